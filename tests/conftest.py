@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real TESS pixels, which is not part of the repository."""
+    folder = os.environ.get("UNPOPULAR_BAYES_DATA")
+    if not folder:
+        pytest.skip("set UNPOPULAR_BAYES_DATA to the folder of real TESS pixels")
+    return Path(folder)

@@ -1,0 +1,9 @@
+"""TESS light curves from a Bayesian causal pixel model."""
+
+from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.version import __version__
+
+__all__ = [
+    "ReliabilityWarning",
+    "__version__",
+]

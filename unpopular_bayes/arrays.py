@@ -1,0 +1,22 @@
+"""Array types, and the read-only views that keep results immutable."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
+    """A read-only copy of `values`."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def robust_std(values: ArrayLike, axis: int | None = None) -> Any:
+    """The standard deviation of a Gaussian with the same median absolute deviation. Skips NaN."""
+    array = np.asarray(values)
+    median = np.nanmedian if np.isnan(array).any() else np.median
+    return 1.4826 * median(np.abs(array - median(array, axis=axis, keepdims=True)), axis=axis)

@@ -1,0 +1,1 @@
+"""Pixels: the cutout, its readers, the archive and the simulator."""

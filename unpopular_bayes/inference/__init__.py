@@ -1,0 +1,1 @@
+"""Numerical kernels: the sectioned ridge, the marginal likelihood and NUTS."""

@@ -1,0 +1,1 @@
+"""What is fitted: apertures, predictors, signal models and the design matrices."""

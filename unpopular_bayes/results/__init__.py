@@ -1,0 +1,1 @@
+"""What comes out: fits, light curves, their files and their plots."""
