@@ -1,9 +1,11 @@
 """TESS light curves from a Bayesian causal pixel model."""
 
+from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.version import __version__
 
 __all__ = [
+    "Cutout",
     "ReliabilityWarning",
     "__version__",
 ]

@@ -1,0 +1,50 @@
+"""The cutout's world coordinates. astropy is imported only once they are asked for."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+_WCS_KEYWORD = re.compile(
+    r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA)[12]|(PC|CD|PV)[12]_\d+|(A|B|AP|BP)_(ORDER|\d+_\d+)"
+    r"|RADESYS|EQUINOX|LONPOLE|LATPOLE"
+)
+
+
+def wcs_keywords(header: Any) -> dict[str, Any] | None:
+    """The keywords of a header's celestial WCS, or None if it has none."""
+    if not str(header.get("CTYPE1")).startswith(("RA--", "DEC-")):
+        return None
+    cards = {key: header[key] for key in header if _WCS_KEYWORD.fullmatch(key)}
+    cards = {key: value for key, value in cards.items() if isinstance(value, str | int | float)}
+    return cards if {"CRVAL1", "CRVAL2", "CRPIX1", "CRPIX2"} <= set(cards) else None
+
+
+def build_wcs(source: Any) -> Any:
+    """A new two-axis astropy WCS from another or from keywords; None if they make none."""
+    if source is None:
+        return None
+    if not isinstance(source, dict):
+        return source.deepcopy()
+    from astropy.io.fits import Header
+    from astropy.wcs import WCS, FITSFixedWarning
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FITSFixedWarning)
+            wcs = WCS(Header(source))
+        wcs.wcs.set()
+    except (ValueError, KeyError, MemoryError):  # wcslib's ways to reject a header
+        return None
+    return wcs
+
+
+def locate(wcs: Any, ra: float, dec: float) -> tuple[float, float]:
+    """The zero-based (row, column) of a sky position in degrees; NaN if it has none."""
+    if wcs is None or not wcs.has_celestial:
+        return np.nan, np.nan
+    wcs = wcs.celestial
+    world = (ra, dec) if wcs.wcs.lng == 0 else (dec, ra)
+    column, row = wcs.all_world2pix(*world, 0, quiet=True)
+    return float(row), float(column)

@@ -1,0 +1,146 @@
+"""Which frames and pixels can be used, and each pixel's level and noise."""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.quality import QualityMask, describe_flags, is_flagged
+from unpopular_bayes.data.stack import spans
+
+SCIENCE_ROWS = (1, 2048)
+SCIENCE_COLUMNS = (45, 2092)
+_MAX_MISSING = 0.1  # of a usable pixel's values
+_MANY_DROPPED = 0.2  # of the frames
+
+
+def _damaged_frames(curves: Array, candidates: Array) -> tuple[Array, Array]:
+    """Frames with no light at all, and frames that lack most of the pixels that others have."""
+    n_pixels, n_frames = curves.shape
+    lit, holed = np.zeros(n_frames, bool), []
+    for pixels in spans(n_pixels, n_frames):
+        block = curves[pixels]
+        finite = np.isfinite(block)
+        if not finite.all():
+            block[~finite] = np.nan
+            holed.append(pixels)
+        lit |= (finite & (block != 0)).any(axis=0)
+
+    candidates = candidates & lit
+    missing, n_good = np.zeros(n_frames, int), n_pixels
+    for pixels in holed:
+        holes = np.isnan(curves[pixels])
+        good = (holes & candidates).sum(axis=1) <= 0.75 * candidates.sum()
+        missing += holes[good].sum(axis=0)
+        n_good -= np.count_nonzero(~good)
+    return ~lit, missing > n_good / 2
+
+
+def select_frames(
+    time: Array, curves: Array, quality: Array, mask: QualityMask
+) -> tuple[Array, dict[str, int], list[str]]:
+    """Choose the frames to keep. Infinities in `curves` become NaN on the way.
+
+    Returns:
+        The kept frames' indices in order of time, the number dropped for each reason (a frame
+        counts once), and warnings.
+    """
+    n_frames = len(time)
+    untimed, flagged = ~np.isfinite(time), is_flagged(quality, mask)
+    if np.any(time > 1000) and not np.any((time != 0) & (time <= 1000)):
+        untimed |= time == 0  # TESS began at 1325: among such times, zero stands for none
+    empty, holed = _damaged_frames(curves, ~untimed & ~flagged)
+
+    keep, dropped = np.ones(n_frames, bool), {}
+    reasons = {"nan_time": untimed, "flagged": flagged, "empty": empty, "mostly_nan": holed}
+    for reason, bad in reasons.items():
+        dropped[reason] = int(np.count_nonzero(keep & bad))
+        keep &= ~bad
+    kept = np.flatnonzero(keep)
+    index = kept[np.unique(time[kept], return_index=True)[1]]
+    dropped["repeated_time"] = len(kept) - len(index)
+
+    notes = []
+    if dropped["flagged"] > _MANY_DROPPED * n_frames:
+        notes.append(
+            f"{dropped['flagged']} of {n_frames} frames are dropped for their quality flags "
+            + describe_flags(quality[~untimed], mask)
+        )
+    others = {reason: n for reason, n in dropped.items() if n and reason != "flagged"}
+    if sum(others.values()) > _MANY_DROPPED * n_frames or (others and not len(index)):
+        notes.append(
+            f"{sum(others.values())} of {n_frames} frames are dropped as unusable "
+            f"({', '.join(f'{reason}: {n}' for reason, n in others.items())}); check the input"
+        )
+    if not len(index):
+        raise ValueError(f"no frame is left: {'; '.join(notes)}")
+    return index, dropped, notes
+
+
+def _sorted_median(ordered: Array) -> tuple[Array, Array]:
+    """The float64 median and the count of each sorted row's values, NaN (sorted last) aside."""
+    count = np.full(len(ordered), ordered.shape[1])
+    holed = np.isnan(ordered[:, -1])
+    count[holed] -= np.isnan(ordered[holed]).sum(axis=1)
+    rows = np.arange(len(ordered))
+    low, high = ordered[rows, (count - 1) // 2], ordered[rows, count // 2]
+    return (low.astype(np.float64) + high) / 2, count
+
+
+def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
+    """Each pixel's median, its point-to-point noise, and whether it holds a light curve."""
+    n_pixels, n_frames = curves.shape
+    median, scatter = np.empty(n_pixels), np.full(n_pixels, np.nan)
+    alive = np.zeros(n_pixels, bool)
+    for pixels in spans(n_pixels, n_frames):
+        block = curves[pixels]
+        ordered = np.sort(block, axis=1)
+        median[pixels], count = _sorted_median(ordered)
+        if n_frames < 2:
+            continue
+        varies = ordered[np.arange(len(block)), count - 1] > ordered[:, 0]
+        with np.errstate(over="ignore"):
+            steps = np.abs(block[:, 1:] - block[:, :-1])
+        steps.sort(axis=1)
+        noise = 1.4826 * _sorted_median(steps)[0]
+        mostly_zero = (noise == 0) & (median[pixels] == 0)
+        if (coarse := varies & (noise == 0)).any():  # rounded values: most steps are exactly zero
+            noise[coarse] = np.sqrt(np.nanmean(steps[coarse].astype(np.float64) ** 2, axis=1))
+        scatter[pixels] = noise / np.sqrt(2)
+        alive[pixels] = varies & ~mostly_zero & (n_frames - count <= _MAX_MISSING * n_frames)
+    return median, scatter, alive
+
+
+def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | None) -> Array:
+    """True for pixels that are read out but see no sky.
+
+    Without the position on the CCD they are known by their looks: whole rows or columns, from an
+    edge inwards, that are dark while every other pixel has sky in it.
+    """
+    if origin is not None:
+        row, column = np.indices(median.shape) + np.reshape(origin, (2, 1, 1))
+        return (row != row.clip(*SCIENCE_ROWS)) | (column != column.clip(*SCIENCE_COLUMNS))
+    bands = np.zeros(median.shape, bool)
+    if not alive.any():
+        return bands
+    level = np.percentile(median[alive], 75)
+    dark = ~alive | (np.abs(median) < 0.05 * level)
+    for axis in (0, 1):
+        lines = dark.all(axis=axis)
+        from_edge = np.minimum.accumulate(lines) | np.minimum.accumulate(lines[::-1])[::-1]
+        bands |= np.expand_dims(from_edge, axis)
+    rest = median[alive & ~bands]
+    return bands & bool(len(rest) >= 9 and rest.min() > 0.3 * level > 0)
+
+
+def sky_level(medians: Array) -> tuple[float, float]:
+    """The sky in e-/s per pixel, and the spread of the faint pixels that it rests on.
+
+    Stars only add light, so the sky is the median of the faintest fifth of the pixels: low enough
+    for crowded fields, and unmoved by a few cold pixels. Where starlight fills the stamp the
+    faint pixels form no plateau, their spread is large, and the level is an upper limit. Fewer
+    than four pixels say nothing about the sky.
+    """
+    if len(medians) < 4:
+        return 0.0, 0.0
+    ordered = np.sort(medians)
+    low, high = np.percentile(ordered, [2, 30])
+    return float(np.median(ordered[: max(1, len(ordered) // 5)])), float(high - low)
