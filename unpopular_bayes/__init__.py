@@ -2,10 +2,12 @@
 
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.version import __version__
 
 __all__ = [
     "Cutout",
+    "LightCurve",
     "ReliabilityWarning",
     "__version__",
 ]

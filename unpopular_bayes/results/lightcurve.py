@@ -1,0 +1,304 @@
+"""A de-trended light curve with its correlated errors."""
+
+import html
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.errors import warn
+from unpopular_bayes.results.metadata import freeze, thaw
+from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
+from unpopular_bayes.results.modes import DeferredModes, Modes
+
+if TYPE_CHECKING:
+    import lightkurve
+    from astropy.timeseries import TimeSeries
+
+BTJD_ZERO = 2457000
+FLUX_COLUMNS = ("flux", "flux_err", "systematics", "systematics_err")
+
+
+class LightCurve:
+    """A de-trended light curve. Immutable, with read-only arrays of shape (N,).
+
+    The errors describe the shape of the curve. Its absolute level is not measured.
+
+    Args:
+        time: BTJD, which is BJD − 2457000, in days.
+        flux: De-trended flux in e-/s. NaN marks a missing cadence.
+        flux_err: Total error: `flux_err² = noise² + systematics_err²`.
+        systematics: What was removed: `flux + systematics` is the raw flux. Zero by default.
+        systematics_err: The error of `systematics`. Zero by default.
+        modes: An (N, R) array F, or a function without arguments that returns it when first
+            needed. The error of the systematics has covariance F Fᵀ, plus an independent part
+            that makes up the rest of `systematics_err²`.
+        sector: One sector, or one for each point. 0 means unknown.
+        meta: Anything that JSON can hold. `meta["sky"]` is the sky that is still in the flux,
+            in e-/s; `meta["settings"]` repeats the run; `meta["warnings"]` lists doubts.
+    """
+
+    time: Array
+    flux: Array
+    flux_err: Array
+    systematics: Array
+    systematics_err: Array
+    sector: Array
+    meta: Mapping[str, Any]
+    _modes: DeferredModes
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        flux: ArrayLike,
+        flux_err: ArrayLike,
+        *,
+        systematics: ArrayLike | None = None,
+        systematics_err: ArrayLike | None = None,
+        modes: ArrayLike | Callable[[], ArrayLike] | DeferredModes | None = None,
+        sector: ArrayLike | None = None,
+        meta: Mapping[str, Any] | None = None,
+    ) -> None:
+        if np.ndim(time) != 1 or not np.size(time):
+            raise ValueError(f"time must have shape (N,) with N ≥ 1, but has {np.shape(time)}")
+        size = np.size(time)
+        given = (time, flux, flux_err, systematics, systematics_err, sector)
+        columns = {
+            name: _column(name, values, size)
+            for name, values in zip(("time", *FLUX_COLUMNS, "sector"), given, strict=True)
+        }
+        _check_columns(columns)
+        columns["sector"] = frozen(columns["sector"], np.int64)
+        if modes is not None and systematics_err is None:
+            raise ValueError("modes came without systematics_err; give both, or neither")
+        if callable(modes):
+            compute = modes
+            modes = DeferredModes(lambda: Modes.single(compute(), size))
+        elif not isinstance(modes, DeferredModes):
+            modes = DeferredModes(Modes.single(modes, size))
+        if not isinstance(meta, Mapping | None):
+            raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
+        vars(self).update(columns, meta=freeze(meta or {}), _modes=modes)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a LightCurve is immutable; build a new one to change {name}")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def noise(self) -> Array:
+        """(N,) the part of `flux_err` that is white noise."""
+        return frozen(np.sqrt(np.maximum(self.flux_err**2 - self.systematics_err**2, 0)))
+
+    @property
+    def unit(self) -> str:
+        """The unit of the flux and its errors: "e-/s", or "relative" after `relative`."""
+        return "relative" if self.meta.get("unit") == "relative" else "e-/s"
+
+    def draws(self, n: int, *, seed: int = 0) -> Array:
+        """(n, N) versions of the flux, each with the systematics drawn anew.
+
+        Measure something on each draw: the spread is the error that de-trending adds to it,
+        correlations included. The white `noise` is in the flux already and is not redrawn.
+        """
+        if not isinstance(n, Integral) or n < 1:
+            raise ValueError(f"n must be a whole number of draws, at least 1, but is {n!r}")
+        rng = np.random.default_rng(seed)
+        modes = self._modes.get()
+        independent = np.sqrt(np.fmax(self.systematics_err**2 - modes.variance(), 0))
+        draws = modes.draw(n, rng)
+        for draw in draws:
+            draw += self.flux + independent * rng.standard_normal(len(self))
+        return draws
+
+    def relative(self) -> "LightCurve":
+        """The dimensionless curve (flux − sky) / median(flux − sky), with its errors.
+
+        Taking out `meta["sky"]` keeps depths and amplitudes from being diluted by the sky.
+        Light from neighbouring stars still dilutes them.
+
+        Raises:
+            ValueError: If the source's own level is not significantly above zero.
+        """
+        if self.unit == "relative":
+            return self
+        sky, level = self._sky(), _median(self.flux) - self._sky()
+        # Faint stars and uneven scattered light leave any estimate of the sky a percent or so off.
+        least = np.nanmax([_median(self.noise), 3 * _median(self.systematics_err), 0.02 * sky, 0])
+        if not level > least:
+            raise ValueError(
+                f"relative flux needs a source whose level is clearly above the sky (over "
+                f"{least:.3g} e-/s here), but it is {level:.3g} e-/s; for a transient or a very "
+                "faint source keep the flux in e-/s"
+            )
+        meta = {**self.meta, "unit": "relative", "sky": 0.0}
+        meta["normalization"] = {"level": level, "sky": sky}
+        if level < 0.1 * sky:
+            message = (
+                f"the source has only {level / sky:.0%} of the sky's flux, so an error of 1% in "
+                f"the sky changes relative amplitudes by {0.01 * sky / level:.0%}"
+            )
+            warn(message)
+            meta["warnings"] = [*self.meta.get("warnings", ()), message]
+        modes = self._modes
+        return LightCurve(
+            self.time,
+            (self.flux - sky) / level,
+            self.flux_err / level,
+            systematics=self.systematics / level,
+            systematics_err=self.systematics_err / level,
+            modes=DeferredModes(lambda: modes.get().scaled(1 / level)),
+            sector=self.sector,
+            meta=meta,
+        )
+
+    def cdpp(self, duration: float = 6.0, *, window: float = TREND_WINDOW) -> float:
+        """The paper's proxy for the photometric precision, in ppm of the median flux.
+
+        A running quadratic is subtracted, 5σ outliers are dropped, and the scatter of the
+        running mean is taken. As in the paper and in lightkurve, the median includes any sky
+        that is in the flux. `lc.relative().cdpp()` is the figure to compare with a transit depth.
+
+        Args:
+            duration: Length of the running mean in hours, rounded to whole cadences.
+            window: Length of the running quadratic in days. Keep it several times `duration`.
+
+        Returns:
+            ppm; NaN, with a warning, if the median is not positive or the curve is too short.
+        """
+        if not 0 < duration < 24 * window < np.inf:
+            raise ValueError(
+                f"duration must be positive and shorter than window, but they are {duration} "
+                f"hours and {window} days; for a long duration give a longer window"
+            )
+        level = _median(self.flux)
+        if not level > 0:
+            warn(f"CDPP is a fraction of the median flux, which is {level:.3g}; returning NaN")
+            return np.nan
+        # Two cameras can see one sector. Only a stitched curve has its modes at hand to say so.
+        piece = self._modes.get().piece if "joins" in self.meta else self.sector
+        scatter = binned_scatter(self.time, self.flux, piece, duration=duration / 24, window=window)
+        if np.isnan(scatter):
+            warn(f"the light curve is too short for a CDPP over {duration} hours; returning NaN")
+        return 1e6 * scatter / level
+
+    def magnitudes(self, zero_point: float = 20.44) -> tuple[Array, Array]:
+        """Approximate TESS magnitudes, `zero_point − 2.5 log₁₀(flux − sky)`, and their errors.
+
+        De-trending does not measure the level of the flux. It holds the light of neighbours and
+        of a host galaxy and lacks what falls outside the aperture, and the errors include neither.
+
+        Args:
+            zero_point: The magnitude of a source that gives 1 e-/s. The default corresponds to
+                15,000 e-/s at magnitude 10.
+
+        Returns:
+            Magnitudes and errors, each (N,), and NaN where the flux is not above the sky.
+        """
+        if self.unit == "relative":
+            raise ValueError("magnitudes need flux in e-/s; use the curve from before relative()")
+        flux = np.where(self.flux > self._sky(), self.flux - self._sky(), np.nan)
+        return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * self.flux_err / flux
+
+    def to_timeseries(self) -> "TimeSeries":
+        """A copy as an astropy `TimeSeries` with units. It holds no correlations."""
+        from astropy.time import Time
+        from astropy.timeseries import TimeSeries
+
+        time = Time(BTJD_ZERO, self.time, format="jd", scale="tdb")
+        return TimeSeries(time=time, data=self._quantities(), meta=thaw(self.meta))
+
+    def to_lightkurve(self) -> "lightkurve.TessLightCurve":
+        """A copy as a lightkurve `TessLightCurve`. It holds no correlations.
+
+        lightkurve's `normalize` leaves the sky in: convert `lc.relative()` for true depths.
+        """
+        try:
+            import lightkurve
+        except ImportError as error:
+            raise ImportError("to_lightkurve needs lightkurve: pip install lightkurve") from error
+        from astropy.time import Time
+
+        meta = {key.upper(): value for key, value in thaw(self.meta).items()}
+        meta.update(MISSION="TESS", LABEL=meta.get("OBJECT"), NORMALIZED=self.unit == "relative")
+        if len(sectors := self._sectors()) == 1:
+            meta["SECTOR"] = sectors[0]
+        time = Time(self.time, format="btjd", scale="tdb")
+        return lightkurve.TessLightCurve(time=time, data=self._quantities(), meta=meta)
+
+    def __repr__(self) -> str:
+        return f"<LightCurve: {'; '.join(f'{k} {v}' for k, v in self._summary().items())}>"
+
+    def _repr_html_(self) -> str:
+        rows = [item for item in self._summary().items() if item[0] != "warnings"]
+        rows += [("warning", message) for message in self.meta.get("warnings", ())]
+        cells = "".join(
+            f'<tr><th>{name}</th><td style="text-align:left">{html.escape(str(text))}</td></tr>'
+            for name, text in rows
+        )
+        return f"<table><caption>LightCurve</caption>{cells}</table>"
+
+    def _summary(self) -> dict[str, Any]:
+        summary = {
+            "object": self.meta.get("object") and repr(self.meta["object"]),
+            "sector": ", ".join(map(str, self._sectors())),
+            "cadences": len(self),
+            "BTJD": f"{self.time.min():.2f} to {self.time.max():.2f}",
+            "median flux": f"{_median(self.flux):.6g} ± {_median(self.flux_err):.2g} ({self.unit})",
+            "warnings": len(self.meta.get("warnings", ())),
+        }
+        return {name: value for name, value in summary.items() if value}
+
+    def _sky(self) -> float:
+        return float(self.meta.get("sky") or 0)
+
+    def _sectors(self) -> list[int]:
+        return np.unique(self.sector[self.sector > 0]).tolist()
+
+    def _quantities(self) -> dict[str, Any]:
+        from astropy import units
+
+        unit = units.Unit("" if self.unit == "relative" else "electron / s")
+        columns = {name: getattr(self, name) * unit for name in FLUX_COLUMNS}
+        return {**columns, "sector": self.sector.copy()}
+
+
+def _median(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else np.nan
+
+
+def _column(name: str, values: ArrayLike | None, size: int) -> Array:
+    array = np.ma.filled(np.ma.asarray(0 if values is None else values, dtype=float), np.nan)
+    if array.shape != (size,) and (array.ndim or name == "flux"):
+        raise ValueError(f"{name} must have shape ({size},) like time, but has {array.shape}")
+    return frozen(np.broadcast_to(array, size))
+
+
+def _check_columns(columns: dict[str, Array]) -> None:
+    sector, total, part = columns["sector"], columns["flux_err"], columns["systematics_err"]
+    faults = {
+        "time must be finite": ~np.isfinite(columns["time"]),
+        "sector must be a whole number from 0 to 32767": ~(
+            (sector >= 0) & (sector < 2**15) & (sector == np.round(sector))
+        ),
+        "flux_err and systematics_err must not be negative": (total < 0) | (part < 0),
+        "flux_err includes systematics_err and must be at least as large": total < 0.999 * part,
+    }
+    for rule, broken in faults.items():
+        if broken.any():
+            raise ValueError(
+                f"{rule}, which fails at {broken.sum()} of {len(broken)} points, first at index "
+                f"{broken.argmax()}; mend or drop them"
+            )

@@ -1,0 +1,100 @@
+"""The correlated error of a light curve, as a low-rank factor stored piece by piece."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """An (N, K) factor F: the error is F z, with z standard normal.
+
+    Each point belongs to one piece, usually a sector. F is block diagonal, plus for each piece
+    one row that all its points share: the error of the offset that stitching gave it.
+
+    Attributes:
+        piece: (N,) index of each point's piece.
+        blocks: For each piece, its own (points, modes) factor, in float32.
+        shifts: (pieces, K) shared rows. The first columns are those of the blocks, in order;
+            any further ones act through the offsets alone.
+    """
+
+    piece: Array
+    blocks: tuple[Array, ...]
+    shifts: Array
+
+    @classmethod
+    def single(cls, factor: ArrayLike | None, size: int) -> "Modes":
+        """The modes of one piece of `size` points, from its dense factor."""
+        block = np.array(np.zeros((size, 0)) if factor is None else factor, np.float32, order="C")
+        if block.ndim != 2 or len(block) != size:
+            raise ValueError(f"modes must have shape ({size}, R), but has shape {block.shape}")
+        if not np.isfinite(block).all():
+            raise ValueError("modes must be finite; set the rows of missing cadences to 0")
+        return cls(np.zeros(size, np.int32), (block,), np.zeros((1, block.shape[1])))
+
+    def _pieces(self) -> Iterator[tuple[Array, slice, Array, Array]]:
+        """For each piece: its points, its columns, its block and its shared row."""
+        start = 0
+        for index, block in enumerate(self.blocks):
+            columns = slice(start, start + block.shape[1])
+            yield np.flatnonzero(self.piece == index), columns, block, self.shifts[index]
+            start = columns.stop
+
+    def variance(self, *, shifted: bool = True) -> Array:
+        """(N,) diagonal of F Fᵀ, with or without the errors of the offsets."""
+        variance = np.empty(len(self.piece))
+        for points, columns, block, shift in self._pieces():
+            own = block.astype(float)
+            variance[points] = np.einsum("ij,ij->i", own, own)
+            if shifted:
+                variance[points] += 2 * own @ shift[columns] + shift @ shift
+        return variance
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """(n, N) draws of F z."""
+        z = rng.standard_normal((n, self.shifts.shape[1]))
+        draws = np.empty((n, len(self.piece)))
+        for points, columns, block, shift in self._pieces():
+            draws[:, points] = z[:, columns] @ block.astype(float).T + (z @ shift)[:, None]
+        return draws
+
+    def combine(self, index: Array, weights: Array) -> Array:
+        """`weights @ F[index]`, for `weights` of shape (M, len(index))."""
+        result = np.zeros((len(weights), self.shifts.shape[1]))
+        for number, (points, columns, block, shift) in enumerate(self._pieces()):
+            inside = self.piece[index] == number
+            if inside.any():
+                part = weights[:, inside]
+                result[:, columns] += part @ block[np.searchsorted(points, index[inside])]
+                result += part.sum(axis=1)[:, None] * shift
+        return result
+
+    def scaled(self, factor: float) -> "Modes":
+        """The modes of the flux times `factor`."""
+        blocks = tuple(block * np.float32(factor) for block in self.blocks)
+        return Modes(self.piece, blocks, self.shifts * factor)
+
+
+class DeferredModes:
+    """Modes that are computed once, when they are first needed or pickled."""
+
+    def __init__(self, source: Modes | Callable[[], Modes]) -> None:
+        self._source = source
+        self._lock = threading.Lock()
+
+    def get(self) -> Modes:
+        """The modes. What computed them is let go, and with it the memory that it held."""
+        with self._lock:
+            if not isinstance(self._source, Modes):
+                self._source = self._source()
+            return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.get(),)
