@@ -1,6 +1,7 @@
 """TESS light curves from a Bayesian causal pixel model."""
 
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.simulator import Simulation, simulate
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.version import __version__
@@ -9,5 +10,7 @@ __all__ = [
     "Cutout",
     "LightCurve",
     "ReliabilityWarning",
+    "Simulation",
     "__version__",
+    "simulate",
 ]
