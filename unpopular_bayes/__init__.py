@@ -1,6 +1,7 @@
 """TESS light curves from a Bayesian causal pixel model."""
 
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.reading import read
 from unpopular_bayes.data.simulator import Simulation, simulate
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.results.lightcurve import LightCurve
@@ -12,5 +13,6 @@ __all__ = [
     "ReliabilityWarning",
     "Simulation",
     "__version__",
+    "read",
     "simulate",
 ]
