@@ -58,13 +58,17 @@ class PSF:
         def profiles(axis: int, scale: float) -> Array:
             """(shifts, pixels, S × 3): the share of each Gaussian in each row or column."""
             centre = position[:, axis, None] + self.offset[axis]
-            edges = np.arange(shape[axis] + 1) - 0.5 - shifts[axis][:, None]
-            z = (edges[..., None, None] - centre) / (scale * self.width[axis])
-            cumulative = (z > 0).astype(float)
-            near = np.abs(z) < 6
-            cumulative[near] = ndtr(z[near])
-            share = np.diff(cumulative, axis=1).astype(np.float32)
-            return share.reshape(len(edges), shape[axis], centre.size)
+            centre, width = centre.ravel(), np.tile(scale * self.width[axis], len(position))
+            # Only the pixels within reach of each star are worked out.
+            count = min(2 * REACH + 1, shape[axis])
+            first = np.clip(np.rint(centre).astype(int) - REACH, 0, shape[axis] - count)
+            pixels = first + np.arange(count + 1)[:, None]
+            z = (pixels - 0.5 - centre - shifts[axis][:, None, None]) / width
+            # The clip keeps denormal numbers, which are slow, out of the products.
+            within = np.diff(ndtr(np.clip(z, -6, 6)), axis=1)
+            share = np.zeros((len(z), shape[axis], len(centre)), dtype=np.float32)
+            share[:, pixels[:-1], np.arange(len(centre))] = within
+            return share
 
         strength = np.outer(flux, _WEIGHTS).ravel().astype(np.float32)
         images = [

@@ -16,6 +16,7 @@ from unpopular_bayes.data.simulator.scene import SPACECRAFT, Placement, Scene, s
 from unpopular_bayes.data.simulator.sources import Source, target_flux, true_parameters
 from unpopular_bayes.data.simulator.spacecraft import SECTOR_DAYS, observe
 from unpopular_bayes.data.simulator.tesscut import write_tesscut
+from unpopular_bayes.data.stack import FrameStack
 
 _LARGEST_SIDE = 500
 _FEWEST_FRAMES = 10
@@ -33,14 +34,14 @@ class Simulation:
     def cutout(self) -> Cutout:
         """The pixels, without the flagged frames. They are made on first use."""
         scene = self._scene
-        flux, error = np.empty((2, len(scene.flux), *scene.shape), dtype=np.float32)
-        for span, *frames in scene.chunks():
-            flux[span], error[span] = frames
+        stack = FrameStack(len(scene.flux), *scene.shape)
+        for span, flux, error in scene.chunks():
+            stack.put_flux(span, flux)
+            stack.append_errors(error)
         return Cutout(
             scene.timeline.time,
-            flux,
-            error,
-            scene.timeline.quality,
+            stack,
+            quality=scene.timeline.quality,
             wcs=scene.wcs(),
             sector=scene.sector,
             camera=scene.placement.camera,
@@ -120,8 +121,8 @@ def simulate(
             default is 12, and none under "supernova" and "tde".
         ra: The target's right ascension in degrees. It only labels the WCS.
         dec: Its declination, likewise.
-        duration: Days. Less than a full sector squeezes both orbits and their systematics into
-            that time, for quick tests.
+        duration: Days. Less than a full sector squeezes both orbits, their systematics and a
+            transient's default rise into that time, for quick tests.
         **parameters: Those of a named source, such as `period=2.5, depth=0.003`. Times are BTJD
             and spans are days. `amplitude` is the peak in e-/s for "supernova" and "tde";
             otherwise it and `depth` are fractions of the star's flux.

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _TILE = 32  # pixels
 _DENSITY = 0.1  # stars per pixel, down to the faintest
 _BRIGHTEST, _FAINTEST = 7.5, 18.0  # brighter stars would saturate
 _SLOPE = 0.3  # of log10 N(< magnitude)
-_VARIABLE_FRACTION, _FAINTEST_VARIABLE = 0.15, 15.5
+_VARIABLE_FRACTION, _FAINTEST_VARIABLE = 0.25, 15.5
 _QUIET_RADIUS = 8.0  # pixels around the target without variables
 
 
@@ -33,7 +34,7 @@ class Stars:
     variability: Array
 
 
-def flux_of(magnitude: float) -> float:
+def flux_of(magnitude: float | Array) -> Any:
     """The e-/s of a TESS magnitude."""
     return 10 ** (0.4 * (_ZERO_POINT - magnitude))
 
@@ -63,7 +64,7 @@ def variation(seed: int, time: Array) -> Array:
     kind, speed, strength, phase = np.random.default_rng(seed).random(4)
     epoch = 1000 * phase
     if kind < 0.65:
-        amplitude = 0.002 * 15**strength
+        amplitude = 0.003 * 15**strength
         return shapes.rotator(time, period=0.5 * 30**speed, amplitude=amplitude, epoch=epoch)
     if kind < 0.85:
         amplitude = 0.003 * 40**strength

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.simulator import shapes
 from unpopular_bayes.data.simulator.sky import flux_of
-from unpopular_bayes.data.simulator.spacecraft import sector_start
+from unpopular_bayes.data.simulator.spacecraft import SECTOR_DAYS, sector_start
 
 Source = str | Callable[[Array], ArrayLike] | None
 
@@ -100,12 +100,21 @@ def target_flux(
 
 def _defaults(name: str, sector: int, duration: float) -> dict[str, float]:
     """Values that show clearly in `sector`, and that the sectors around it share."""
+    squeeze = duration / SECTOR_DAYS
     epoch = sector_start(1) + 0.8
     supernova_start = sector_start(sector - (sector - 1) % 2)
     tde_start = sector_start(max(1, sector - sector % 7))
     return {
-        "supernova": {"explosion_time": supernova_start + 0.22 * duration, "amplitude": 200.0},
-        "tde": {"start_time": tde_start + 0.4 * duration, "amplitude": 200.0},
+        "supernova": {
+            "explosion_time": supernova_start + 0.22 * duration,
+            "amplitude": 200.0,
+            "rise_time": 16 * squeeze,
+        },
+        "tde": {
+            "start_time": tde_start + 0.4 * duration,
+            "amplitude": 200.0,
+            "rise_time": 40 * squeeze,
+        },
         "rotator": {"period": 3.7, "amplitude": 0.01, "epoch": epoch},
         "transit": {"period": 3.3, "depth": 0.01, "epoch": epoch},
         "eclipsing_binary": {"period": 2.6, "depth": 0.1, "epoch": epoch},

@@ -82,7 +82,6 @@ def _common_cards(scene: Scene) -> dict[str, Any]:
         "CREATOR": ("astrocut", "layout imitated; see SIMULATR"),
         "TELESCOP": "TESS",
         "INSTRUME": "TESS Photometer",
-        "FFI_TYPE": "SPOC",
         "SECTOR": scene.sector,
         "CAMERA": scene.placement.camera,
         "CCD": scene.placement.ccd,
