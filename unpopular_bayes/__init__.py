@@ -5,6 +5,7 @@ from unpopular_bayes.data.reading import read
 from unpopular_bayes.data.simulator import Simulation, simulate
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.stitching import stitch
 from unpopular_bayes.version import __version__
 
 __all__ = [
@@ -15,4 +16,5 @@ __all__ = [
     "__version__",
     "read",
     "simulate",
+    "stitch",
 ]

@@ -3,23 +3,30 @@
 import html
 from collections.abc import Callable, Mapping
 from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.atomic import PathLike, atomic_path
 from unpopular_bayes.errors import warn
+from unpopular_bayes.results.fits_file import SIGNATURE, read_fits, write_fits
 from unpopular_bayes.results.metadata import freeze, thaw
 from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
 from unpopular_bayes.results.modes import DeferredModes, Modes
+from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, file_format
+from unpopular_bayes.results.text_files import read_text, write_csv, write_ecsv
 
 if TYPE_CHECKING:
     import lightkurve
     from astropy.timeseries import TimeSeries
 
-BTJD_ZERO = 2457000
-FLUX_COLUMNS = ("flux", "flux_err", "systematics", "systematics_err")
+_UNCORRELATED = (
+    "text files do not keep the correlations of the errors, so draws and stitching understate "
+    "the error on long time scales; use FITS for those"
+)
 
 
 class LightCurve:
@@ -32,7 +39,7 @@ class LightCurve:
         flux: De-trended flux in e-/s. NaN marks a missing cadence.
         flux_err: Total error: `flux_err² = noise² + systematics_err²`.
         systematics: What was removed: `flux + systematics` is the raw flux. Zero by default.
-        systematics_err: The error of `systematics`. Zero by default.
+        systematics_err: The error of `systematics`. By default what `modes` implies, or zero.
         modes: An (N, R) array F, or a function without arguments that returns it when first
             needed. The error of the systematics has covariance F Fᵀ, plus an independent part
             that makes up the rest of `systematics_err²`.
@@ -67,18 +74,18 @@ class LightCurve:
         size = np.size(time)
         given = (time, flux, flux_err, systematics, systematics_err, sector)
         columns = {
-            name: _column(name, values, size)
-            for name, values in zip(("time", *FLUX_COLUMNS, "sector"), given, strict=True)
+            name: _column(name, values, size) for name, values in zip(COLUMNS, given, strict=True)
         }
-        _check_columns(columns)
-        columns["sector"] = frozen(columns["sector"], np.int64)
-        if modes is not None and systematics_err is None:
-            raise ValueError("modes came without systematics_err; give both, or neither")
+        has_modes = modes is not None
         if callable(modes):
             compute = modes
             modes = DeferredModes(lambda: Modes.single(compute(), size))
         elif not isinstance(modes, DeferredModes):
             modes = DeferredModes(Modes.single(modes, size))
+        if has_modes and systematics_err is None:
+            columns["systematics_err"] = frozen(np.sqrt(modes.get().variance()))
+        _check_columns(columns)
+        columns["sector"] = frozen(columns["sector"], np.int64)
         if not isinstance(meta, Mapping | None):
             raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
         vars(self).update(columns, meta=freeze(meta or {}), _modes=modes)
@@ -211,6 +218,37 @@ class LightCurve:
         flux = np.where(self.flux > self._sky(), self.flux - self._sky(), np.nan)
         return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * self.flux_err / flux
 
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Save the curve with its units and settings, whole or not at all.
+
+        Args:
+            path: Ends in .fits, .ecsv or .csv. Only FITS keeps the correlations of the errors.
+            overwrite: Whether an existing file may be replaced.
+        """
+        writer = {"fits": write_fits, "ecsv": write_ecsv, "csv": write_csv}[file_format(path)]
+        with atomic_path(path, overwrite=overwrite) as partial:
+            writer(self, partial)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "LightCurve":
+        """Open a file that `write` made.
+
+        FITS restores the curve whole, with the same `draws` for the same seed. ECSV and CSV
+        restore the columns and `meta`, with a warning that the errors have become independent.
+        """
+        path = Path(path).expanduser()
+        with path.open("rb") as file:
+            is_fits = file.read(len(SIGNATURE)) == SIGNATURE
+        try:
+            arguments = read_fits(path) if is_fits else read_text(path)
+            if not is_fits and (arguments["systematics_err"] > 0).any():
+                warn(f"{path}: {_UNCORRELATED}")
+                doubts = [*arguments["meta"].get("warnings", ()), _UNCORRELATED]
+                arguments["meta"]["warnings"] = list(dict.fromkeys(doubts))
+            return cls(**arguments)
+        except ValueError as error:
+            raise ValueError(f"cannot read {path}: {error}") from error
+
     def to_timeseries(self) -> "TimeSeries":
         """A copy as an astropy `TimeSeries` with units. It holds no correlations."""
         from astropy.time import Time
@@ -280,7 +318,7 @@ def _median(values: Array) -> float:
 
 
 def _column(name: str, values: ArrayLike | None, size: int) -> Array:
-    array = np.ma.filled(np.ma.asarray(0 if values is None else values, dtype=float), np.nan)
+    array: Array = np.ma.filled(np.ma.asarray(0 if values is None else values, dtype=float), np.nan)
     if array.shape != (size,) and (array.ndim or name == "flux"):
         raise ValueError(f"{name} must have shape ({size},) like time, but has {array.shape}")
     return frozen(np.broadcast_to(array, size))

@@ -1,0 +1,129 @@
+"""Light curves as FITS files, which lose nothing. The layout is in docs/outputs.md."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from unpopular_bayes.results import schema
+from unpopular_bayes.results.modes import DeferredModes, Modes
+from unpopular_bayes.version import __version__
+
+if TYPE_CHECKING:
+    from astropy.io import fits
+
+    from unpopular_bayes.results.lightcurve import LightCurve
+
+SIGNATURE = b"SIMPLE  ="
+
+
+def write_fits(curve: "LightCurve", path: Path) -> None:
+    """Write `curve` to a new file."""
+    from astropy.io import fits
+
+    modes = curve._modes.get()
+    unit = None if curve.unit == "relative" else "e-/s"
+    columns = [
+        fits.Column("TIME", "D", "d", array=curve.time),
+        *(fits.Column(c.upper(), "D", unit, array=getattr(curve, c)) for c in schema.FLUX_COLUMNS),
+        fits.Column("SECTOR", "I", array=curve.sector),
+        fits.Column("PIECE", "J", array=modes.piece),
+    ]
+    # An empty table that is given its data afterwards does not import astropy.table.
+    table = fits.BinTableHDU(name="LIGHTCURVE")
+    table.data = fits.FITS_rec.from_columns(columns)
+    table.header["BJDREFI"] = (schema.BTJD_ZERO, "TIME is BJD minus this")
+    table.header.update(BJDREFF=0.0, TIMESYS="TDB", TIMEUNIT="d")
+    # Header cards hold only printable ASCII, so the metadata travels as bytes of JSON.
+    meta = np.frombuffer(json.dumps(curve.meta).encode("ascii"), np.uint8)
+    extensions = [table, fits.ImageHDU(meta, name="META")]
+    # astropy swaps bytes in place while it writes: it gets copies of what other threads may read.
+    arrays = [("SHIFTS", 1, modes.shifts)]
+    arrays += [("MODES", number, block) for number, block in enumerate(modes.blocks, 1)]
+    for name, number, array in arrays:
+        data = array.astype(array.dtype.newbyteorder(">")) if array.size else None
+        extensions.append(fits.ImageHDU(data, name=name, ver=number))
+    primary = fits.PrimaryHDU()
+    _describe(primary.header, curve)
+    primary.header["NEXTEND"] = (len(extensions), "number of extensions")
+    fits.HDUList([primary, *extensions]).writeto(path, checksum=True)
+
+
+def _describe(header: "fits.Header", curve: "LightCurve") -> None:
+    """The usual keywords, for other programs. There is no ORIGIN: it would mislead lightkurve."""
+    header["CONTENT"] = schema.CONTENT
+    header["FMTVERS"] = (schema.FORMAT_VERSION, "version of the file format")
+    header["CREATOR"] = f"unpopular_bayes {__version__}"
+    header["TELESCOP"] = "TESS"
+    if name := curve.meta.get("object"):
+        header["OBJECT"] = json.dumps(str(name))[1:-1].replace("\x7f", "?")[:68]
+    if len(sectors := curve._sectors()) == 1:
+        header["SECTOR"] = sectors[0]
+    keywords = {"ra": "RA_OBJ", "dec": "DEC_OBJ", "camera": "CAMERA", "ccd": "CCD", "sky": "SKY"}
+    for key, keyword in keywords.items():
+        value = curve.meta.get(key)
+        if isinstance(value, int | float) and abs(value) < 1e18:
+            header[keyword] = value
+    if isinstance(barycentric := curve.meta.get("barycentric"), bool):
+        header["BARYCENT"] = (barycentric, "times are corrected to the barycentre")
+    header["COMMENT"] = "The META extension holds the settings and warnings as JSON."
+
+
+def read_fits(path: Path) -> dict[str, Any]:
+    """The arguments of the `LightCurve` in a file."""
+    from astropy.io import fits
+
+    with path.open("rb") as file:
+        if path.stat().st_size % 2880:
+            raise schema.damaged("its size is not a whole number of FITS blocks")
+        try:
+            header = fits.Header.fromfile(file)
+            origin = header.get("CONTENT"), header.get("FMTVERS")
+        except (OSError, ValueError, fits.VerifyError) as error:
+            raise schema.damaged(error) from error
+    schema.check_origin(*origin)
+    try:
+        _check_size(path, header["NEXTEND"])
+        with fits.open(path, memmap=False) as hdus:
+            return _unpack(hdus)
+    except (OSError, EOFError, LookupError, TypeError, ValueError, fits.VerifyError) as error:
+        raise schema.damaged(error) from error
+
+
+def _check_size(path: Path, extensions: int) -> None:
+    """Walk the headers, so that no memory is taken for data that the file does not hold."""
+    from astropy.io import fits
+
+    with path.open("rb") as file:
+        for _ in range(extensions + 1):
+            if file.tell() >= path.stat().st_size:
+                raise ValueError("extensions are missing")
+            size = fits.Header.fromfile(file).data_size_padded
+            if not 0 <= size <= path.stat().st_size - file.tell():
+                raise ValueError("it ends before its data do")
+            file.seek(size, 1)
+
+
+def _unpack(hdus: "fits.HDUList") -> dict[str, Any]:
+    for hdu in hdus:
+        if hdu.verify_datasum() == 0:
+            raise ValueError(f"the checksum of {hdu.name} is wrong")
+    table = hdus["LIGHTCURVE"].data
+    piece = np.array(table["PIECE"], np.int32)
+    stored = [hdu.data for hdu in hdus if hdu.name == "MODES"]
+    if piece.min() < 0 or piece.max() != len(stored) - 1:
+        raise ValueError("PIECE does not match the MODES extensions")
+    blocks = tuple(
+        Modes.single(data, size).blocks[0]
+        for data, size in zip(stored, np.bincount(piece), strict=True)
+    )
+    shifts = hdus["SHIFTS"].data
+    shifts = np.zeros((len(blocks), 0)) if shifts is None else np.array(shifts, float)
+    if len(shifts) != len(blocks) or shifts.shape[1] < sum(block.shape[1] for block in blocks):
+        raise ValueError("SHIFTS does not match the MODES extensions")
+    return {
+        **{name: np.array(table[name.upper()], float) for name in schema.COLUMNS},
+        "modes": DeferredModes(Modes(piece, blocks, shifts)),
+        "meta": json.loads(hdus["META"].data.tobytes()),
+    }

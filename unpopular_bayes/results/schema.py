@@ -1,0 +1,41 @@
+"""What every light-curve file holds, whatever its format."""
+
+from pathlib import Path
+
+from unpopular_bayes.atomic import PathLike
+
+CONTENT = "unpopular_bayes light curve"
+FORMAT_VERSION = 1
+BTJD_ZERO = 2457000
+FLUX_COLUMNS = ("flux", "flux_err", "systematics", "systematics_err")
+COLUMNS = ("time", *FLUX_COLUMNS, "sector")
+
+_FORMATS = {".fits": "fits", ".fit": "fits", ".ecsv": "ecsv", ".csv": "csv"}
+
+
+def file_format(path: PathLike) -> str:
+    """The format that the suffix of `path` asks for: "fits", "ecsv" or "csv"."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise ValueError(f"the name of a light curve must end in .fits, .ecsv or .csv, not {path}")
+    return _FORMATS[suffix]
+
+
+def check_origin(content: object, version: object) -> None:
+    """Refuse a file that this package did not write, or that a later release did."""
+    if content != CONTENT or not str(version).isdecimal():
+        raise ValueError(
+            "it lacks the header of a light curve written by unpopular_bayes; open pixels with "
+            "ub.read, and pass the columns of other light curves to ub.LightCurve"
+        )
+    if int(str(version)) > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, but this release reads up to {FORMAT_VERSION}; "
+            "upgrade unpopular-bayes"
+        )
+
+
+def damaged(detail: object) -> ValueError:
+    """The error for a file of ours that cannot be trusted."""
+    detail = " ".join(str(detail).split())[:120]
+    return ValueError(f"it is truncated or damaged ({detail}); copy or write it again")
