@@ -141,6 +141,8 @@ class Cutout:
     def _measure(self, curves: Array, usable_before: Array | None = None) -> None:
         median, scatter, alive = (x.reshape(self.shape) for x in screening.pixel_statistics(curves))
         if usable_before is None:
+            if self.origin is not None and not screening.is_possible_origin(self.origin, alive):
+                self._set(origin=None)
             usable_before = ~screening.collateral_pixels(median, alive, self.origin)
         usable = alive & usable_before
         sky, self._meta["sky_spread"] = screening.sky_level(median[usable])

@@ -100,7 +100,8 @@ def read_fits(fits: FitsStream, name: str) -> Contents:
         aperture = fits.next_header()
         if aperture is not None and aperture.get("XTENSION") == "IMAGE":
             fitting = image_shape(aperture) == stack.shape[1:]
-            _add_aperture(contents, aperture, fits.image(stack.shape[1:]) if fitting else None)
+            image = fits.image(stack.shape[1:]) if fitting else None
+            _add_aperture(contents, table, aperture, image)
         elif aperture is None and (headers.number(primary, "NEXTEND") or 0) > 1:
             contents.notes.append(
                 "the file ends before its APERTURE extension, so it has no WCS and the target is "
@@ -125,7 +126,8 @@ def read_lightkurve(tpf: Any, name: str) -> Contents:
     if len(tpf.hdu) > 2:
         image = tpf.hdu[2].data
         fitting = image is not None and image.shape == stack.shape[1:]
-        _add_aperture(contents, headers.merged(tpf.hdu[2].header), image if fitting else None)
+        aperture = headers.merged(tpf.hdu[2].header)
+        _add_aperture(contents, table, aperture, image if fitting else None)
     return contents
 
 
@@ -168,9 +170,16 @@ def _pixel_table(
     return contents
 
 
-def _add_aperture(contents: Contents, header: Header, image: Array | None) -> None:
+def _add_aperture(contents: Contents, table: Header, header: Header, image: Array | None) -> None:
     """Take the WCS, and the pipeline's aperture if there is one, from the APERTURE extension."""
-    contents.options["wcs"] = wcs_keywords(header)
+    wcs = contents.options["wcs"] = wcs_keywords(header)
+    for axis in (1, 2):
+        # When lightkurve trims a file it moves the reference pixel in the table's header alone.
+        pixel, world = (headers.number(table, f"{axis}{key}4") for key in ("CRPX", "CRVL"))
+        if wcs and pixel is not None and world is not None:
+            stated = headers.number(wcs, f"CRVAL{axis}")
+            if stated is not None and abs(world - stated) < 1e-7:
+                wcs[f"CRPIX{axis}"] = pixel
     if image is not None and image.dtype.kind in "iu" and contents.meta["format"] == "spoc":
         mask = (image & _IN_OPTIMAL_APERTURE) != 0
         contents.options["pipeline_aperture"] = mask if mask.any() else None

@@ -96,7 +96,6 @@ class Entry:
 
     def _identified(self) -> "Entry":
         """This entry with its sector, camera and CCD, from the name if it cannot be read."""
-        place: dict[str, Any]
         try:
             with _naming(self.name), self._open() as opened:
                 if isinstance(opened, FitsStream):
@@ -105,7 +104,7 @@ class Entry:
                     place = npz.peek_place(opened, self.path.stat().st_size, self.name)
         except ValueError:  # `load` reports it
             place = find_place({}, [self.name])
-        return replace(self, **place)
+        return replace(self, sector=place["sector"], camera=place["camera"], ccd=place["ccd"])
 
     @contextmanager
     def _open(self) -> Iterator[FitsStream | zipfile.ZipFile]:

@@ -6,8 +6,8 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.quality import QualityMask, describe_flags, is_flagged
 from unpopular_bayes.data.stack import spans
 
-SCIENCE_ROWS = (1, 2048)
-SCIENCE_COLUMNS = (45, 2092)
+_CCD_ROWS, _CCD_COLUMNS = (1, 2078), (1, 2136)
+_SCIENCE_ROWS, _SCIENCE_COLUMNS = (1, 2048), (45, 2092)
 _MAX_MISSING = 0.1  # of a usable pixel's values
 _MANY_DROPPED = 0.2  # of the frames
 
@@ -109,6 +109,23 @@ def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
     return median, scatter, alive
 
 
+def _outside(
+    shape: tuple[int, ...], origin: tuple[int, int], rows: tuple[int, int], columns: tuple[int, int]
+) -> Array:
+    row, column = np.indices(shape) + np.reshape(origin, (2, 1, 1))
+    return (row != row.clip(*rows)) | (column != column.clip(*columns))
+
+
+def is_possible_origin(origin: tuple[int, int], alive: Array) -> bool:
+    """False if the origin puts light beyond the CCD and none on its science area.
+
+    Pixels beyond the CCD are NaN, so such an origin is wrong, as in TESScut's files of 2018.
+    """
+    beyond = _outside(alive.shape, origin, _CCD_ROWS, _CCD_COLUMNS)
+    science = ~_outside(alive.shape, origin, _SCIENCE_ROWS, _SCIENCE_COLUMNS)
+    return bool((alive & science).any() or not (alive & beyond).any())
+
+
 def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | None) -> Array:
     """True for pixels that are read out but see no sky.
 
@@ -116,8 +133,7 @@ def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | Non
     edge inwards, that are dark while every other pixel has sky in it.
     """
     if origin is not None:
-        row, column = np.indices(median.shape) + np.reshape(origin, (2, 1, 1))
-        return (row != row.clip(*SCIENCE_ROWS)) | (column != column.clip(*SCIENCE_COLUMNS))
+        return _outside(median.shape, origin, _SCIENCE_ROWS, _SCIENCE_COLUMNS)
     bands = np.zeros(median.shape, bool)
     if not alive.any():
         return bands
