@@ -1,19 +1,31 @@
 """TESS light curves from a Bayesian causal pixel model."""
 
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.mast import download, find_sectors
 from unpopular_bayes.data.reading import read
 from unpopular_bayes.data.simulator import Simulation, simulate
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.model.signals import Aperiodic, Harmonics, Polynomial, QuasiPeriodic
+from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.stitching import stitch
 from unpopular_bayes.version import __version__
+from unpopular_bayes.workflows.cpm import CPM
 
 __all__ = [
+    "CPM",
+    "Aperiodic",
     "Cutout",
+    "Fit",
+    "Harmonics",
     "LightCurve",
+    "Polynomial",
+    "QuasiPeriodic",
     "ReliabilityWarning",
     "Simulation",
     "__version__",
+    "download",
+    "find_sectors",
     "read",
     "simulate",
     "stitch",
