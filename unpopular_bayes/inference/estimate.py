@@ -1,0 +1,203 @@
+"""From a design and its hyperparameters to de-trended series with their errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.inference import lowrank
+from unpopular_bayes.inference.linalg import matrix_root, row_norms2
+from unpopular_bayes.inference.mixture import Moments
+from unpopular_bayes.inference.optimize import Values
+from unpopular_bayes.inference.ridge import SectionedRidge, series_ridge
+from unpopular_bayes.model.design import Design
+from unpopular_bayes.parallel import thread_map
+
+_SERIES_AT_ONCE = 4  # whose modes are held before they are merged
+
+
+class Series(NamedTuple):
+    """A de-trended series in e-/s, shaped (N,), or a stack of them, shaped (P, N).
+
+    `residual` is that of the fit to all the data, and `used` is True where it was trained on.
+    """
+
+    raw: Array
+    systematics: Array
+    trend: Array
+    offset: Array
+    signal: Array
+    residual: Array
+    noise_variance: Array
+    systematics_variance: Array
+    signal_variance: Array
+    used: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The solution for every series of a design.
+
+    Attributes:
+        design: What is fitted.
+        values: The hyperparameters. Without a `sigma`, the noise comes from the residuals.
+        sections: How many sections, or None.
+        moments: The posterior over all hyperparameters, if it is known. It then replaces the fit
+            to all the data, and `values` only set how leaving out a section changes that fit.
+    """
+
+    design: Design
+    values: Values
+    sections: int | None
+    moments: Moments | None = None
+
+    def ridge(self, index: int) -> SectionedRidge:
+        """One series' factorisation. It is rebuilt when needed, being larger than its results."""
+        return series_ridge(self.design, self.values, index, self.sections)
+
+    @cached_property
+    def _solved(self) -> tuple[Series, Array]:
+        series, sigma = zip(*thread_map(self._solve, range(len(self.design.y))), strict=True)
+        return Series(*map(np.array, zip(*series, strict=True))), np.array(sigma)
+
+    @property
+    def series(self) -> Series:
+        """All the series, shaped (P, N)."""
+        return self._solved[0]
+
+    @property
+    def sigma(self) -> Array:
+        """Each series' noise at unit weight, shaped (P,), in normalised flux."""
+        return self._solved[1]
+
+    def _stretch(self, index: int) -> tuple[Array, Array]:
+        """What multiplies σ at each cadence: for the noise, and for the error of the model.
+
+        An unweighted fit takes the noise as constant. Its errors are scaled to the local noise,
+        because a cadence's prediction rests mostly on cadences with similar scattered light.
+        """
+        noise = self.design.noise[index]
+        if self.design.weighted:
+            return noise, np.ones_like(noise)
+        noise = noise / np.sqrt(np.average(noise**2, weights=self.design.weights(index)))
+        return noise, noise
+
+    def _removed_columns(self, index: int) -> Array:
+        """(N, R), less their means over time."""
+        columns = self.design.columns(index)[: self.design.n_removed].T
+        return columns - columns.mean(axis=0)
+
+    def _solve(self, index: int) -> tuple[Series, float]:
+        design, ridge = self.design, self.ridge(index)
+        fit, weights = ridge.predict(), design.weights(index)
+        used = weights > 0
+        if "sigma" in self.values:
+            sigma = float(self.values["sigma"][index])
+        else:
+            dof = used.sum() - fit.leverage.sum()
+            if dof < 1:
+                raise ValueError(
+                    f"the model has as many free weights as its {used.sum()} training cadences; "
+                    "use a larger λ or fewer predictors"
+                )
+            sigma = float(np.sqrt(weights[used] @ fit.residual[used] ** 2 / dof))
+
+        systematics, trend, signal = fit.systematics, fit.trend, fit.signal
+        shared, signal_variance = sigma**2 * fit.shared_variance, sigma**2 * fit.signal_variance
+        if self.moments is not None:
+            X = self._removed_columns(index)
+            systematics = systematics + X @ self._weight_shift(ridge, index)
+            shared = np.vecdot(X @ self.moments.covariance[index], X)
+            change = self.moments.signal[index] - signal
+            signal, trend = signal + change - change.mean(), trend + change - change.mean()
+            signal_variance = self.moments.signal_variance[index]
+
+        noise, stretch = self._stretch(index)
+        scale = design.scale[index]
+        series = Series(
+            raw=design.level[index] + scale * design.y[index],
+            systematics=scale * systematics,
+            trend=scale * trend,
+            offset=scale * fit.offset,
+            signal=scale * signal,
+            residual=scale * fit.residual,
+            noise_variance=(scale * sigma * noise) ** 2,
+            systematics_variance=(scale * stretch) ** 2
+            * (shared + sigma**2 * fit.section_variance),
+            signal_variance=scale**2 * signal_variance,
+            used=used,
+        )
+        return series, sigma
+
+    def _weight_shift(self, ridge: SectionedRidge, index: int) -> Array:
+        assert self.moments is not None
+        return self.moments.weights[index] - ridge.mean_weights()[: self.design.n_removed]
+
+    def weights(self) -> Array:
+        """Every section's weights, shaped (P, sections, K + M + 1)."""
+
+        def one(index: int) -> Array:
+            ridge = self.ridge(index)
+            weights = ridge.weights()
+            if self.moments is not None:
+                shift = self._weight_shift(ridge, index)
+                weights[:, : len(shift)] += shift
+                weights[:, -1] -= self.design.columns(index)[: len(shift)].mean(axis=1) @ shift
+            return weights
+
+        return np.array(thread_map(one, range(len(self.design.y))))
+
+    def coherence(self, subset: Array) -> float:
+        """The variance of a sum of series over the sum of their variances.
+
+        Pixels share noise and predictors, so their errors do not add in quadrature. The factor is
+        measured on the residuals and applied to every error of the sum. That is exact when the
+        pixels have the same design, and when they are independent.
+        """
+        series = self.series
+        used = series.used[subset].all(axis=0)
+        if len(subset) == 1 or not used.any():
+            return 1.0
+        noise = np.sqrt(series.noise_variance[subset].sum(axis=0))
+        residuals = (series.residual[subset] / noise)[:, used]
+        return float(row_norms2(residuals.sum(axis=0)) / row_norms2(residuals).sum())
+
+    def total(self, subset: Array) -> Series:
+        """The sum of the series with these indices."""
+        total = Series(*(part[subset].sum(axis=0) for part in self.series))
+        factor = self.coherence(subset)
+        return total._replace(
+            noise_variance=factor * total.noise_variance,
+            systematics_variance=factor * total.systematics_variance,
+            signal_variance=factor * total.signal_variance,
+            used=total.used == len(subset),
+        )
+
+    def modes(self, subset: Array) -> Array:
+        """The leading modes, shaped (N, R) in e-/s, of the error of a sum's systematics."""
+        factor = np.zeros((len(self.design.time), 0))
+        for batch in _batches(subset):
+            factor = lowrank.truncate(np.hstack([factor, *thread_map(self._series_modes, batch)]))
+        factor[np.isnan(self.design.y[subset]).any(axis=0)] = 0.0
+        return np.sqrt(self.coherence(subset)) * factor
+
+    def _series_modes(self, index: int) -> Array:
+        ridge, sigma = self.ridge(index), self.sigma[index]
+        if self.moments is None:
+            C = sigma * ridge.shared_modes()
+        else:
+            C = self._removed_columns(index) @ matrix_root(self.moments.covariance[index])
+
+        def times(V: Array) -> Array:
+            return C @ (C.T @ V) + sigma**2 * ridge.section_covariance_times(V)
+
+        modes = lowrank.leading_modes(times, len(C))
+        return self.design.scale[index] * self._stretch(index)[1][:, None] * modes
+
+
+def _batches(indices: Array) -> Iterator[Array]:
+    for start in range(0, len(indices), _SERIES_AT_ONCE):
+        yield indices[start : start + _SERIES_AT_ONCE]

@@ -1,0 +1,35 @@
+"""The leading modes of a covariance that is known only through its products."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+
+RANK = 96
+_SPARE = 16  # extra probes, which sharpen the last modes kept
+_NEGLIGIBLE = 1e-12  # of the largest eigenvalue
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues that stand above rounding, largest first, and their vectors."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = np.flatnonzero(values > _NEGLIGIBLE * values.max(initial=0.0))[::-1]
+    return values[kept], vectors[:, kept]
+
+
+def truncate(factor: Array, rank: int = RANK) -> Array:
+    """The factor of at most `rank` columns whose F Fᵀ is closest to this one's."""
+    return factor @ _eigen(factor.T @ factor)[1][:, :rank]
+
+
+def leading_modes(times: Callable[[Array], Array], size: int) -> Array:
+    """An F with F Fᵀ ≈ C and never above it, given `times(V) = C V` (Nyström's method).
+
+    It is exact when the rank of C is at most `RANK`.
+    """
+    probes = np.random.default_rng(0).standard_normal((size, min(RANK + _SPARE, size)))
+    basis = np.linalg.qr(times(probes))[0]
+    image = times(basis)
+    values, vectors = _eigen(basis.T @ image)
+    return image @ (vectors / np.sqrt(values))

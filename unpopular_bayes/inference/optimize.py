@@ -1,0 +1,227 @@
+"""Maximising the marginal likelihood, or the posterior, over the hyperparameters."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.inference import evidence
+from unpopular_bayes.inference.evidence import Slopes, Statistics
+from unpopular_bayes.model.design import Design
+from unpopular_bayes.model.terms import Parameter
+from unpopular_bayes.parallel import single_threaded_blas
+
+Values = dict[str, Array]
+"""Hyperparameters by name, each shaped (P,)."""
+
+Kernel = Callable[[Statistics, Array, Array], Slopes]
+
+MOST_ITERATIONS = 500
+_STEP = 1e-30  # imaginary: a complex step differentiates the precision laws exactly
+_FLAT = 0.05  # a slope of the log evidence, by log parameter, that counts as none
+_SAME = 1e-2  # a difference in log evidence that counts as none
+
+
+def numpy_kernel(stats: Statistics, lambda_l: Array, precision: Array) -> Slopes:
+    """The kernel that needs no compilation, for models whose shapes change from star to star."""
+    return evidence.slopes(evidence.solve(stats, lambda_l, precision), lambda_l, precision)
+
+
+class Optimum(NamedTuple):
+    """Where a search ended.
+
+    Attributes:
+        values: Every hyperparameter, `sigma` included.
+        log_evidence: (P,), without the prior.
+        converged: Whether the slope there is negligible.
+        at_bound: For each parameter that ended on a bound, (P,) the bound or NaN.
+    """
+
+    values: Values
+    log_evidence: Array
+    converged: bool
+    at_bound: Values
+
+
+class Likelihood:
+    """A design's marginal likelihood, as a function of its free hyperparameters.
+
+    σ is maximised in closed form. The others form a vector x of logarithms, each measured from its
+    prior median in a unit that makes their curvatures comparable.
+
+    Args:
+        design: What is fitted.
+        pinned: Values to hold fixed, besides those that the signals pin.
+        kernel: Evaluates the linear algebra.
+        with_prior: Whether `maximize` includes the hyperparameters' log-normal priors.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        pinned: Mapping[str, float | Array] | None = None,
+        *,
+        kernel: Kernel = numpy_kernel,
+        with_prior: bool = False,
+    ) -> None:
+        self.design, self.kernel, self.with_prior = design, kernel, with_prior
+        self.stats, self.vectors = evidence.compress(design)
+        self.n_series = n = len(design.y)
+        given = {p.name: p.pinned for p in design.parameters} | dict(pinned or {})
+        self.pinned = {k: np.broadcast_to(v, n) for k, v in given.items() if v is not None}
+        self.free = [p for p in design.parameters if p.name not in self.pinned]
+
+    def _spread(self, field: Callable[[Parameter], float]) -> Array:
+        """One number a parameter, repeated to one an element of x."""
+        sizes = [self.n_series if p.per_pixel else 1 for p in self.free]
+        return np.repeat(np.array([field(p) for p in self.free], dtype=float), sizes)
+
+    def pack(self, values: Mapping[str, Array]) -> Array:
+        """The x of these values."""
+        parts = [
+            np.log(values[p.name][: None if p.per_pixel else 1] / p.median) / _unit(p)
+            for p in self.free
+        ]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def unpack(self, x: Array) -> Values:
+        """The values at x, with the pinned ones."""
+        values, start = dict(self.pinned), 0
+        for p in self.free:
+            stop = start + (self.n_series if p.per_pixel else 1)
+            values[p.name] = p.median * np.exp(_unit(p) * x[start:stop]) * np.ones(self.n_series)
+            start = stop
+        return values
+
+    def _evaluate(self, values: Values) -> tuple[Array, Array, Slopes, Array]:
+        precision = self.design.term_precisions(values)
+        slopes = self.kernel(self.stats, values["lambda_l"], precision)
+        sigma = values.get("sigma", np.sqrt(slopes.misfit / self.stats.dof))
+        log_evidence = evidence.log_evidence(self.stats, slopes.log_det, slopes.misfit, sigma)
+        return log_evidence, sigma, slopes, precision
+
+    def log_evidence(self, values: Values) -> Array:
+        """Of each series, shaped (P,), at its best σ unless `values` holds one."""
+        return self._evaluate(values)[0]
+
+    def with_sigma(self, values: Values) -> Values:
+        """These values, and the best σ at them unless they hold one."""
+        return values | {"sigma": self._evaluate(values)[1]}
+
+    def cost(self, x: Array) -> tuple[float, Array]:
+        """The negative log evidence, or log posterior, and its gradient."""
+        values = self.unpack(x)
+        log_evidence, sigma, slopes, precision = self._evaluate(values)
+        pull = (slopes.d_log_det + slopes.d_misfit / sigma[:, None] ** 2) / 2
+        parts = []
+        for p in self.free:
+            if p.name == "lambda_l":
+                slope = pull[:, 0]
+            else:
+                nudged = values | {p.name: values[p.name] * (1 + 1j * _STEP)}
+                response = self.design.term_precisions(nudged).imag / (_STEP * precision)
+                slope = np.vecdot(pull[:, 1:], response)
+            parts.append(_unit(p) * (slope if p.per_pixel else slope.sum(keepdims=True)))
+        value, gradient = -float(log_evidence.sum()), np.concatenate(parts)
+        if self.with_prior:
+            stiffness = self.prior_precision()
+            value, gradient = value + float(stiffness @ x**2) / 2, gradient + stiffness * x
+        return value, gradient
+
+    def units(self) -> Array:
+        """The change in a parameter's logarithm for a unit change of each element of x."""
+        return self._spread(_unit)
+
+    def prior_precision(self) -> Array:
+        """Of each element of x."""
+        return self._spread(lambda p: (_unit(p) / p.width) ** 2)
+
+    def bounds(self) -> Array:
+        """The limits of x, shaped (len(x), 2)."""
+        low = self._spread(lambda p: np.log(p.low / p.median) / _unit(p))
+        high = self._spread(lambda p: np.log(p.high / p.median) / _unit(p))
+        return np.column_stack([low, high])
+
+    def curvature(self, x: Array) -> Array:
+        """The Hessian of `cost`, raised to the prior's where the data add nothing."""
+        step = 1e-3
+        here = self.cost(x)[1]
+        hessian = np.array([self.cost(x + step * e)[1] - here for e in np.eye(len(x))]) / step
+        root = np.sqrt(np.outer(self.prior_precision(), self.prior_precision()))
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2 / root)
+        return (vectors * np.maximum(values, 1.0)) @ vectors.T * root
+
+    def log_errors(self, values: Values) -> Values:
+        """The standard deviation of each free parameter's logarithm, by Laplace's approximation."""
+        x = self.pack(values)
+        high = self.unpack(x + np.sqrt(np.diag(np.linalg.inv(self.curvature(x)))))
+        return {p.name: np.log(high[p.name] / values[p.name]) for p in self.free}
+
+    def starting_values(self, start: Mapping[str, Array] | None = None) -> Values:
+        """A start for `maximize`: each strength not in `start` is scanned over its range."""
+        start = start or {}
+        values = self.unpack(np.zeros(len(self.bounds())))
+        values |= {
+            p.name: np.clip(start[p.name], p.low, p.high) for p in self.free if p.name in start
+        }
+        # The signal first: with too little of it, λ_L falls until the predictors fit the star.
+        for p in self.free[::-1]:
+            if p.per_pixel and p.name not in start:
+                trials = p.median * np.exp(p.width * np.linspace(-3, 3, 7)).clip(p.low / p.median)
+                scores = np.array(
+                    [
+                        self.log_evidence(values | {p.name: np.full(self.n_series, v)})
+                        for v in trials
+                    ]
+                )
+                # The prior breaks ties on plateaus, where a gradient would give no lead.
+                values[p.name] = trials[
+                    np.argmax(scores - np.linspace(-3, 3, 7)[:, None] ** 2 / 2, 0)
+                ]
+        return values
+
+    def maximize(
+        self, start: Mapping[str, Array] | None = None, tolerance: float = 1e-3
+    ) -> Optimum:
+        """Climb by L-BFGS-B until no slope exceeds `tolerance`."""
+        from scipy.optimize import minimize
+
+        with single_threaded_blas():
+            values, converged = self.starting_values(start), True
+            if self.free:
+                bounds = self.bounds()
+                options = {
+                    "maxiter": MOST_ITERATIONS,
+                    "gtol": tolerance,
+                    "ftol": 1e-13,
+                    "maxcor": 30,
+                }
+                result = minimize(
+                    self.cost, self.pack(values), jac=True, bounds=bounds, options=options
+                )
+                step = np.clip(result.x - result.jac, *bounds.T) - result.x
+                converged = bool(np.abs(step).max() < max(_FLAT, 2 * tolerance))
+                values = self.unpack(result.x)
+            at_bound = {} if self.with_prior else self._settle_on_bounds(values)
+            log_evidence, sigma, *_ = self._evaluate(values)
+        return Optimum(values | {"sigma": sigma}, log_evidence, converged, at_bound)
+
+    def _settle_on_bounds(self, values: Values) -> Values:
+        """Move, in place, what has drifted onto a plateau to the bound that ends it."""
+        at_bound = {}
+        for p in self.free:
+            bound = np.where(values[p.name] > p.median, p.high, p.low)
+            loss = self.log_evidence(values) - self.log_evidence(values | {p.name: bound})
+            settled = (loss if p.per_pixel else np.full_like(loss, loss.sum())) < _SAME
+            # A shape is undetermined, not on a bound, once its amplitude has switched it off.
+            if not p.per_pixel:
+                settled &= np.isclose(values[p.name], bound)
+            if settled.any():
+                values[p.name] = np.where(settled, bound, values[p.name])
+                at_bound[p.name] = np.where(settled, bound, np.nan)
+        return at_bound
+
+
+def _unit(parameter: Parameter) -> float:
+    return min(parameter.width, 1.0)

@@ -1,0 +1,173 @@
+"""The periodogram that marginalises over the systematics, and the searches built on it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.inference.optimize import Likelihood, Values
+from unpopular_bayes.inference.ridge import series_ridge
+from unpopular_bayes.model import spectra
+from unpopular_bayes.model.design import Design
+from unpopular_bayes.model.signals import Aperiodic, Signal
+
+CELL_COUNTS = (32, 64, 128, 256)
+HIGHEST_FREQUENCY = 24.0  # per day: the default search stops at one hour, or at Nyquist
+OVERSAMPLING = 4
+
+_PRECISION = 1e-4  # of a trial sinusoid's weights: a hundred times the noise
+_BLOCK = 500_000  # complex numbers held at a time
+
+
+class Periodogram(NamedTuple):
+    """The evidence for a sinusoid, with the systematics marginalised at every period.
+
+    Attributes:
+        period: (F,), in days, evenly spaced in frequency and decreasing.
+        log_bayes_factor: (F,), the natural log of the evidence with the sinusoid over that without.
+    """
+
+    period: Array
+    log_bayes_factor: Array
+
+
+def frequency_grid(time: Array, limits: tuple[float, float] | None = None) -> Array:
+    """Trial frequencies, per day, between two periods; by default from an hour to ⅔ of the span."""
+    span = float(np.ptp(time))
+    if limits is None:
+        nyquist = 0.5 / float(np.median(np.diff(time)))
+        low, high = 1.5 / span, min(HIGHEST_FREQUENCY, 0.98 * nyquist)
+    else:
+        low, high = 1 / limits[1], 1 / limits[0]
+    count = OVERSAMPLING * span * (high - low)
+    if count > 1e6:
+        raise ValueError(
+            f"periods down to {1 / high:.3g} d are too many to search; raise the limit"
+        )
+    return np.linspace(low, high, max(int(count), 8) + 1)
+
+
+def _phasors(time: Array, frequencies: Array, per_block: int) -> Iterator[Array]:
+    """exp(2πi f t) for blocks of an even grid: one product a value, in place of a sine."""
+    turn = 2j * np.pi * (time - time.mean())
+    steps = np.exp(np.outer(frequencies[:per_block] - frequencies[0], turn))
+    for start in range(0, len(frequencies), per_block):
+        yield steps[: len(frequencies) - start] * np.exp(frequencies[start] * turn)
+
+
+class PeriodSearch:
+    """Adds trial harmonics to a design whose other hyperparameters stay at `values`."""
+
+    def __init__(self, design: Design, values: Values) -> None:
+        self.time = design.time
+        self.series: list[tuple[Array, Array, Array, float]] = []
+        for index in range(len(design.y)):
+            ridge = series_ridge(design, values, index, None)
+            root = np.sqrt(design.weights(index))
+            residual = root * np.nan_to_num(ridge.residual)
+            misfit = float(residual @ (root * np.nan_to_num(design.y[index])))
+            self.series.append((ridge.Bw, root, residual, misfit))
+
+    def log_bayes_factor(self, frequencies: Array, n_harmonics: int = 1) -> Array:
+        """At evenly spaced frequencies, summed over the series, with σ at its best."""
+        N, width = len(self.time), 2 * n_harmonics
+        per_block = max(1, min(64, _BLOCK // (N * n_harmonics)))
+        blocks = []
+        for phasor in _phasors(self.time, frequencies, per_block):
+            columns = np.empty((len(phasor), width, N))
+            wave = phasor
+            for h in range(n_harmonics):
+                wave = wave * phasor if h else wave
+                columns[:, 2 * h], columns[:, 2 * h + 1] = wave.real, wave.imag
+            total = np.zeros(len(phasor))
+            for Bw, root, residual, misfit in self.series:
+                Z = columns * root
+                explained = (Z.reshape(-1, N) @ Bw).reshape(len(Z), width, -1)
+                G = Z @ Z.mT - explained @ explained.mT + _PRECISION * np.eye(width)
+                b = Z @ residual
+                gain = np.vecdot(b, np.linalg.solve(G, b[..., None])[..., 0]) / misfit
+                total -= (np.count_nonzero(root) - 1) * np.log(np.maximum(1 - gain, 1e-12)) / 2
+                total -= np.linalg.slogdet(G / _PRECISION)[1] / 2
+            blocks.append(total)
+        return np.concatenate(blocks)
+
+    def periodogram(self, limits: tuple[float, float] | None = None) -> Periodogram:
+        """For one sinusoid, on the grid of `frequency_grid`."""
+        frequencies = frequency_grid(self.time, limits)
+        return Periodogram(1 / frequencies, self.log_bayes_factor(frequencies))
+
+    def refine(self, period: float, n_harmonics: int) -> tuple[float, float]:
+        """The nearest peak for this many harmonics, and its error from the curvature there."""
+        frequency = 1 / period
+        reach = min(0.3 / np.ptp(self.time), frequency / 3)
+        for _ in range(3):
+            grid = frequency + np.linspace(-reach, reach, 9)
+            score = self.log_bayes_factor(grid, n_harmonics)
+            peak = int(np.clip(np.argmax(score), 1, len(grid) - 2))
+            frequency, reach = grid[peak], grid[1] - grid[0]
+        before, at, after = score[peak - 1 : peak + 2]
+        bend = max(2 * at - before - after, (reach * np.ptp(self.time)) ** 2)
+        frequency += reach * np.clip((after - before) / (2 * bend), -1, 1)
+        return float(1 / frequency), float(reach / np.sqrt(bend) / frequency**2)
+
+
+def cells_needed(design: Design, values: Values) -> int:
+    """The fewest of `CELL_COUNTS` beyond which the residuals of this fit are close to white."""
+    residual = np.zeros(len(design.time))
+    for index, scale in enumerate(design.scale):
+        ridge = series_ridge(design, values, index, None)
+        residual += scale * np.sqrt(design.weights(index)) * np.nan_to_num(ridge.residual)
+    span = np.ptp(design.time)
+    reach = spectra.cell_edges(CELL_COUNTS[-1])[list(CELL_COUNTS)] / span
+    frequencies = np.arange(reach[0], 1.5 * reach[-1], 1 / span)
+    power = np.concatenate(
+        [np.abs(z @ residual) ** 2 for z in _phasors(design.time, frequencies, 32)]
+    )
+    white = np.median(power[frequencies > reach[-1]]) / np.log(2)
+    usable = [n for n in CELL_COUNTS if 4 * n <= design.trained.sum()] or [CELL_COUNTS[0]]
+    for count, highest in zip(usable, reach, strict=False):
+        octave = power[(frequencies >= highest) & (frequencies < 2 * highest)]
+        if octave.mean() < 2.5 * white:
+            return count
+    return usable[-1]
+
+
+class _Search:
+    """Answers a signal's questions from the design as it is before that signal is added."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    @cached_property
+    def _periods(self) -> PeriodSearch:
+        return PeriodSearch(self.design, _rough_fit(self.design))
+
+    def period(self, limits: tuple[float, float] | None, n_harmonics: int) -> tuple[float, float]:
+        period, score = self._periods.periodogram(limits)
+        return self._periods.refine(period[np.argmax(score)], n_harmonics)
+
+    def n_cells(self) -> int:
+        design = self.design
+        shortest = np.ptp(design.time) / spectra.cell_edges(CELL_COUNTS[0])[-1]
+        trial = design.with_signal(Aperiodic(shortest_period=shortest).term(design.time, self))
+        return cells_needed(trial, _rough_fit(trial))
+
+
+def _rough_fit(design: Design) -> Values:
+    return Likelihood(design, with_prior=True).maximize(tolerance=0.1).values
+
+
+def periodogram(design: Design, limits: tuple[float, float] | None) -> Periodogram:
+    """The periodogram of what a design, at its best hyperparameters, leaves unexplained."""
+    return PeriodSearch(design, _rough_fit(design)).periodogram(limits)
+
+
+def add_signal(design: Design, signal: Signal | None) -> Design:
+    """The design with the terms of a signal, whose open periods and bands come from the data."""
+    parts = signal.parts if signal else ()
+    # An aperiodic process comes last, or it would hide the periods from the search.
+    for part in sorted(parts, key=lambda part: isinstance(part, Aperiodic)):
+        design = design.with_signal(part.term(design.time, _Search(design)))
+    return design

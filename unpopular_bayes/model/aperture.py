@@ -1,0 +1,132 @@
+"""Apertures, and how far the target's own light reaches."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.data.cutout import Cutout
+
+_WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
+_UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
+_LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
+_WIDEST = 4  # pixels from the target that a chosen aperture may reach
+
+
+def as_aperture(cutout: Cutout, aperture: Any) -> Array:
+    """A checked, read-only boolean image, from one or from the side of a central square."""
+    rows, columns = cutout.shape
+    if isinstance(aperture, Integral) and not isinstance(aperture, bool):
+        side = int(aperture)
+        if side < 1 or side % 2 == 0 or side > min(cutout.shape):
+            raise ValueError(
+                f"aperture={side}, but a square's side must be odd and fit in the {rows}×{columns} "
+                "cutout; pass a boolean image for any other shape"
+            )
+        mask = _square(cutout.shape, (rows // 2, columns // 2), side // 2)
+    else:
+        mask = np.asarray(aperture)
+        if mask.shape != cutout.shape or not np.isin(mask, (0, 1)).all():
+            raise ValueError(
+                f"aperture must be an odd integer or a boolean image of shape {cutout.shape}; "
+                f"got {mask.dtype} of shape {mask.shape}"
+            )
+    mask = frozen(mask, bool)
+    if not mask.any():
+        raise ValueError("the aperture is empty; set its pixels to True")
+    if len(bad := np.argwhere(mask & ~cutout.usable)):
+        raise ValueError(
+            f"{len(bad)} of the aperture's {mask.sum()} pixels, the first at {bad[0].tolist()}, "
+            "are NaN, zero, constant or collateral, as at a CCD's edge; "
+            "use aperture & cutout.usable"
+        )
+    return mask
+
+
+def _square(shape: tuple[int, int], centre: tuple[int, int], reach: int) -> Array:
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    return (np.abs(rows - centre[0]) <= reach) & (np.abs(columns - centre[1]) <= reach)
+
+
+def _excess(cutout: Cutout) -> Array:
+    return np.where(cutout.usable, cutout.median - cutout.sky, 0.0)
+
+
+def _typical_noise(cutout: Cutout) -> float:
+    return float(np.median(cutout.scatter[cutout.usable]))
+
+
+def target_light(cutout: Cutout, aperture: Array) -> Array:
+    """The light in e-/s of the pixels that lie downhill from the aperture's brightest one."""
+    excess, floor = _excess(cutout), 3 * _typical_noise(cutout)
+    rows, columns = cutout.shape
+    start = divmod(int(np.argmax(np.where(aperture, excess, -np.inf))), columns)
+    image = excess.tolist()
+    reached, frontier = {start}, [start]
+    while frontier:
+        row, column = frontier.pop()
+        ceiling = _UPHILL * image[row][column]
+        for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+            inside = 0 <= r < rows and 0 <= c < columns
+            if inside and floor < image[r][c] <= ceiling and (r, c) not in reached:
+                reached.add((r, c))
+                frontier.append((r, c))
+    light = np.zeros(cutout.shape)
+    where = tuple(zip(*reached, strict=True))
+    light[where] = np.maximum(excess[where], 0.0)
+    return light
+
+
+def leakage(cutout: Cutout, aperture: Array) -> Array:
+    """The target's light in each pixel, in units of the noise. Neighbours' light is discounted."""
+    light = target_light(cutout, aperture)
+    return np.minimum(light, _WING * light.max()) / max(_typical_noise(cutout), 1e-30)
+
+
+def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[str]:
+    """A warning if the predictors, flat indices shaped (P, K), can copy the target."""
+    if inside := len(np.unique(predictors[aperture.ravel()[predictors]])):
+        return [
+            f"{inside} predictors lie in the aperture and hold the target's light, so its "
+            "variability may be removed; use an exclusion at least as wide as the aperture"
+        ]
+    leak = leakage(cutout, aperture).ravel()[predictors]
+    if np.linalg.norm(leak, axis=1).max() < _LEAK_LIMIT:
+        return []
+    return [
+        f"{len(np.unique(predictors[leak > 0]))} predictors hold the target's light, which reaches "
+        "past the exclusion zone, so its variability may be removed; use a larger exclusion or "
+        "cutout, or zone='columns' or 'cross' for a bleed column"
+    ]
+
+
+def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
+    """An aperture for the cutout's target, and the reason for it.
+
+    The 3×3 pixels around the position hold most of any point source, even one that the median
+    image does not show. A star's further pixels are added while they raise its signal-to-noise.
+    """
+    row, column = (int(np.floor(x + 0.5)) for x in cutout.target)
+    if not cutout.usable[row, column]:
+        raise ValueError(
+            f"the target's pixel [{row}, {column}] is NaN, zero, constant or collateral, as at a "
+            "CCD's edge; give an aperture of usable pixels"
+        )
+    core = _square(cutout.shape, (row, column), 1) & cutout.usable
+    reason = f"the {core.sum()} pixels around the target at [{row}, {column}]"
+    light, variance = target_light(cutout, core), cutout.scatter**2
+    peak = divmod(int(np.argmax(light)), cutout.shape[1])
+    if light.max() < 10 * _typical_noise(cutout):
+        return frozen(core), reason + ", which the median image does not show"
+    if _excess(cutout)[_square(cutout.shape, peak, 1)].max() > _UPHILL * light.max():
+        return frozen(core), reason + ", which lies on the slope of a brighter neighbour"
+
+    aperture, near = core.copy(), _square(cutout.shape, (row, column), _WIDEST)
+    for index in np.argsort(-light, axis=None, kind="stable")[: np.count_nonzero(light)]:
+        share = light.flat[index] / light[aperture].sum()
+        if near.flat[index] and share > variance.flat[index] / (2 * variance[aperture].sum()):
+            aperture.flat[index] = True
+    if added := int(aperture.sum() - core.sum()):
+        reason += f", and {added} more that raise its signal-to-noise"
+    return frozen(aperture), reason

@@ -1,0 +1,143 @@
+"""The regression problems of one aperture, as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
+from unpopular_bayes.model.terms import LAMBDA_L, Parameter, Term, precisions
+
+FEWEST_CADENCES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The curves, shaped (U, N), that predictors are taken from, and how to normalise them.
+
+    It is a copy of the few pixels needed, so that a light curve does not keep its cutout alive.
+    """
+
+    curves: Array
+    level: Array
+    scale: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """P series to de-trend, each with its own K predictors, and the terms they have in common.
+
+    Columns are always in the order: predictors, regressors, signal terms, offset.
+
+    Attributes:
+        time: (N,), in days.
+        y: (P, N), normalised flux, NaN where it is missing.
+        level: (P,), e-/s: flux = level + scale × y.
+        scale: (P,), e-/s.
+        pool: The predictors' curves.
+        chosen: (P, K), each series' rows of the pool.
+        noise: (P, N), how the noise varies with time, with a median of 1.
+        weighted: Whether the fit weighs cadences by 1 / noise².
+        trained: (N,), True where a cadence is trained on.
+        regressors: The user's regressors, which are removed with the predictors.
+        signals: The star's terms, which are not.
+    """
+
+    time: Array
+    y: Array
+    level: Array
+    scale: Array
+    pool: Pool
+    chosen: Array
+    noise: Array
+    weighted: bool
+    trained: Array
+    regressors: tuple[Term, ...] = ()
+    signals: tuple[Term, ...] = ()
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.regressors + self.signals
+
+    @property
+    def n_predictors(self) -> int:
+        return int(self.chosen.shape[1])
+
+    @property
+    def n_removed(self) -> int:
+        """The number of leading columns that are systematics."""
+        return self.n_predictors + sum(len(term.columns) for term in self.regressors)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Every hyperparameter but the noise level."""
+        return (LAMBDA_L, *(parameter for term in self.terms for parameter in term.parameters))
+
+    def columns(self, series: int) -> Array:
+        """The transposed design matrix of one series, shaped (K + M + 1, N), in float64."""
+        rows, k = self.chosen[series], self.n_predictors
+        width = k + sum(len(term.columns) for term in self.terms) + 1
+        columns = np.empty((width, len(self.time)))
+        columns[:k] = self.pool.curves[rows]
+        columns[:k] -= self.pool.level[rows, None]
+        columns[:k] *= 1 / self.pool.scale[rows, None]
+        if self.terms:
+            np.concatenate([term.columns for term in self.terms], out=columns[k:-1])
+        columns[-1] = 1.0
+        return columns
+
+    def weights(self, series: int) -> Array:
+        """Each cadence's weight in the fit, shaped (N,): zero where it is not trained on."""
+        used = self.trained & np.isfinite(self.y[series])
+        return used / self.noise[series] ** 2 if self.weighted else used.astype(float)
+
+    def term_precisions(self, values: Mapping[str, Any]) -> Array:
+        """The prior precisions of the terms' columns at these hyperparameters, shaped (P, M)."""
+        return precisions([t.rule for t in self.terms], [t.grid for t in self.terms], values)
+
+    def with_signal(self, term: Term) -> "Design":
+        """This design with one more signal term, renamed if its kind is already there."""
+        repeats = sum(other.law is term.law for other in self.signals)
+        if repeats:
+            suffix = f"_{repeats + 1}"
+            parameters = tuple(p._replace(name=p.name + suffix) for p in term.parameters)
+            term = term._replace(name=term.name + suffix, parameters=parameters)
+        if term.name != "polynomial":
+            # A process's mean is the offset's to fit; the paper leaves the polynomial uncentred.
+            term = term._replace(columns=term.columns - term.columns.mean(axis=1, keepdims=True))
+        return replace(self, signals=(*self.signals, term))
+
+    def trained_on(self, trained: Array) -> "Design":
+        """This design with another training set."""
+        fewest = int((trained & np.isfinite(self.y)).sum(axis=1).min())
+        if fewest < FEWEST_CADENCES:
+            raise ValueError(
+                f"only {fewest} cadences are left to train on, and a fit needs {FEWEST_CADENCES}; "
+                "cadence_mask is True where a cadence is trained on"
+            )
+        return replace(self, trained=trained)
+
+
+def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted: bool) -> Design:
+    """The paper's design: each target pixel on its own predictors, all given as flat indices."""
+    median = cutout.median.ravel()
+    needed, chosen = np.unique(predictors, return_inverse=True)
+    curves = fill_holes(cutout.time, cutout.curves[needed])
+    level, scale = median[targets], pixel_scale(cutout, targets)
+    y = (cutout.curves[targets] - level[:, None]) / scale[:, None]
+    y[~np.isfinite(y)] = np.nan
+    errors = reported_noise(cutout, targets)
+    return Design(
+        time=cutout.time,
+        y=y,
+        level=level,
+        scale=scale,
+        pool=Pool(curves, median[needed], pixel_scale(cutout, needed)),
+        chosen=chosen.reshape(predictors.shape),
+        noise=np.ones_like(y) if errors is None else errors / np.median(errors, 1, keepdims=True),
+        weighted=weighted,
+        trained=np.ones(len(cutout.time), dtype=bool),
+    )

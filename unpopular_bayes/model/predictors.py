@@ -1,0 +1,89 @@
+"""Which pixels may predict a target, and which of them do."""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model.normalisation import normalised_curves
+
+ZONES = ("square", "cross", "rows", "columns")
+METHODS = ("brightness", "cosine", "random")
+
+_CHUNK = 512  # pixels normalised at a time
+
+
+def exclusion_zone(pixels: Array, exclusion: int, zone: str = "square") -> Array:
+    """The boolean image of everything within `exclusion` of the True pixels of an image."""
+    near_row, near_column = (
+        np.abs(np.arange(size)[:, None] - where) <= exclusion
+        for size, where in zip(pixels.shape, np.nonzero(pixels), strict=True)
+    )
+    if zone == "square":
+        return near_row @ near_column.T
+    rows: Array = near_row.any(axis=1, keepdims=True) & (zone != "columns")
+    columns = near_column.any(axis=1) & (zone != "rows")
+    return rows | columns
+
+
+def allowed_pixels(cutout: Cutout, aperture: Array, exclusion: int, zone: str) -> list[Array]:
+    """For each aperture pixel, the flat indices of the usable pixels outside its zone."""
+    allowed = []
+    for index in np.flatnonzero(aperture):
+        pixel = np.zeros(cutout.shape, dtype=bool)
+        pixel.flat[index] = True
+        allowed.append(np.flatnonzero(cutout.usable & ~exclusion_zone(pixel, exclusion, zone)))
+    return allowed
+
+
+def check_supply(n_predictors: int, n_allowed: int) -> None:
+    """Refuse to choose more predictors than there are."""
+    if n_allowed == 0:
+        raise ValueError(
+            "no usable pixel lies outside the exclusion zone; "
+            "use a larger cutout or a smaller exclusion"
+        )
+    if n_predictors > n_allowed:
+        raise ValueError(
+            f"n_predictors={n_predictors}, but only {n_allowed} usable pixels lie outside the "
+            f"exclusion zone; use a larger cutout or n_predictors<={n_allowed}"
+        )
+
+
+def choose_predictors(
+    cutout: Cutout, targets: Array, allowed: list[Array], n_predictors: int, method: str, seed: int
+) -> Array:
+    """The flat indices, shaped (P, K), of each target pixel's predictors, best first."""
+    check_supply(n_predictors, min(map(len, allowed)))
+    if method == "brightness":
+        median = cutout.median.ravel()
+        distance = np.abs(median - median[targets, None])
+    elif method == "cosine":
+        distance = -_cosine_similarity(cutout, targets)
+    else:
+        # Seeded by position, so that a pixel's predictors do not depend on the aperture.
+        generators = (np.random.default_rng([seed, int(target)]) for target in targets)
+        distance = np.array([rng.random(cutout.usable.size) for rng in generators])
+    return np.array(
+        [
+            pixels[_smallest(row[pixels], n_predictors)]
+            for row, pixels in zip(distance, allowed, strict=True)
+        ]
+    )
+
+
+def _smallest(values: Array, count: int) -> Array:
+    """The head of a stable argsort, without sorting the rest."""
+    head = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
+    return head[np.argsort(values[head], kind="stable")[:count]]
+
+
+def _cosine_similarity(cutout: Cutout, targets: Array) -> Array:
+    """Up to each target's own norm, which does not change the ranking."""
+    y = normalised_curves(cutout, targets)
+    usable = np.flatnonzero(cutout.usable)
+    similarity = np.zeros((len(targets), cutout.usable.size))
+    for start in range(0, len(usable), _CHUNK):
+        pixels = usable[start : start + _CHUNK]
+        x = normalised_curves(cutout, pixels)
+        similarity[:, pixels] = y @ x.T / np.sqrt(np.einsum("ij,ij->i", x, x))
+    return similarity

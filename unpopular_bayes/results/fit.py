@@ -1,0 +1,290 @@
+"""The result of de-trending an aperture."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.checks import one_of, positive_number
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.metadata import ReadOnlyDict
+from unpopular_bayes.inference import diagnostics
+from unpopular_bayes.inference.estimate import Estimate, Series
+from unpopular_bayes.inference.optimize import Likelihood
+from unpopular_bayes.model.aperture import as_aperture
+from unpopular_bayes.results.display import html_table
+from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.version import __version__
+
+_FROM_CUTOUT = ("source", "object", "ra", "dec", "barycentric", "dropped", "simulated")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Components:
+    """The parts of a fit in e-/s: shaped (N,) for an aperture, (P, N) for its pixels.
+
+    Attributes:
+        raw: The flux as observed.
+        flux: The de-trended flux, `raw − systematics`.
+        flux_err: Its error, from the noise and the systematics.
+        systematics: All that is removed: the predictors, the regressors and the offset.
+        systematics_err: The error of its shape.
+        offset: The part of `systematics` that is each section's constant.
+        trend: The signal model with each section's own weights. It stays in `flux`.
+        signal: The signal model fitted to all the data, about zero.
+        signal_err: The error of its shape.
+    """
+
+    raw: Array
+    flux: Array
+    flux_err: Array
+    systematics: Array
+    systematics_err: Array
+    offset: Array
+    trend: Array
+    signal: Array
+    signal_err: Array
+
+    def __post_init__(self) -> None:
+        for part in fields(self):
+            getattr(self, part.name).flags.writeable = False
+
+    def band(self, level: float = 0.95, *, of: str = "systematics") -> tuple[Array, Array]:
+        """The lower and upper edge of the pointwise credible band of "systematics" or "signal"."""
+        if not positive_number("level", level) < 1:
+            raise ValueError(f"level is a probability below 1, such as 0.95; got {level}")
+        centre = getattr(self, one_of("of", of, ("systematics", "signal")))
+        reach = NormalDist().inv_cdf((1 + level) / 2) * getattr(self, f"{of}_err")
+        return centre - reach, centre + reach
+
+    def __repr__(self) -> str:
+        return f"<Components {self.raw.shape}: {', '.join(part.name for part in fields(self))}>"
+
+
+def _components(series: Series) -> Components:
+    missing = 0 * series.raw  # NaN where the pixel is
+    return Components(
+        raw=series.raw,
+        flux=series.raw - series.systematics,
+        flux_err=np.sqrt(series.noise_variance + series.systematics_variance) + missing,
+        systematics=series.systematics,
+        systematics_err=np.sqrt(series.systematics_variance),
+        offset=series.offset,
+        trend=series.trend,
+        signal=series.signal,
+        signal_err=np.sqrt(series.signal_variance),
+    )
+
+
+class Choice(NamedTuple):
+    """Something that `detrend` decided, and why."""
+
+    value: Any
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A de-trended aperture, as `detrend` and the methods of `CPM` return it. Immutable.
+
+    A fit holds P series: one for each aperture pixel, in the order of `numpy.argwhere(aperture)`,
+    or a single one where the aperture's sum was fitted.
+
+    Attributes:
+        cutout: The pixels.
+        aperture: (rows, columns) boolean image.
+        excluded: (rows, columns), True in the exclusion zone of any aperture pixel.
+        predictors: (P, K, 2), the row and column of each series' predictors.
+        settings: What repeats the fit, in JSON's types. `settings["method"]` names the method.
+        warnings: Every doubt that was raised about the cutout and the fit.
+        log_evidence: The log marginal likelihood of the normalised series, summed; None from `fit`.
+        converged: Whether the optimiser or the sampler passed its checks.
+        at_bound: For each hyperparameter that ended on a bound, (P,) True where it did.
+        period: Of the first periodic signal, in days, or None.
+        period_err: Its standard deviation; 0 if the period was given.
+        inference_data: From `sample`, the posterior for ArviZ; otherwise None.
+        choices: From `detrend`, each thing it decided as a (value, reason) pair.
+    """
+
+    cutout: Cutout
+    aperture: Array
+    excluded: Array
+    predictors: Array
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    _estimate: Estimate
+    log_evidence: float | None = None
+    converged: bool = True
+    at_bound: Mapping[str, Array] = field(default_factory=ReadOnlyDict)
+    period: float | None = None
+    period_err: float | None = None
+    inference_data: Any = None
+    choices: Mapping[str, Choice] = field(default_factory=ReadOnlyDict)
+
+    @property
+    def time(self) -> Array:
+        """(N,) BTJD."""
+        return self.cutout.time
+
+    @property
+    def cadence_mask(self) -> Array:
+        """(N,), True where a cadence was trained on."""
+        return frozen(self._estimate.design.trained)
+
+    @property
+    def hyperparameters(self) -> Mapping[str, Array]:
+        """Each λ, σ and signal parameter, shaped (P,); posterior medians after `sample`."""
+        values = self._estimate.values | {"sigma": self._estimate.sigma}
+        return ReadOnlyDict({name: frozen(value) for name, value in values.items()})
+
+    @cached_property
+    def pixels(self) -> Components:
+        """The components of each series, shaped (P, N)."""
+        return _components(self._estimate.series)
+
+    @cached_property
+    def total(self) -> Components:
+        """The components of the aperture, shaped (N,). Errors include the pixels' covariance."""
+        return _components(self._estimate.total(self._everything))
+
+    @cached_property
+    def lightcurve(self) -> LightCurve:
+        """The aperture's de-trended light curve."""
+        return self.extract()
+
+    @cached_property
+    def weights(self) -> Mapping[str, Array]:
+        """The weights on the normalised columns, by block, each shaped (P, sections, columns).
+
+        The blocks are "predictors", "regressors", one for each signal, and "offset".
+        """
+        design = self._estimate.design
+        sizes = {"predictors": design.n_predictors}
+        sizes |= {term.name: len(term.columns) for term in design.terms} | {"offset": 1}
+        blocks = np.split(self._estimate.weights(), np.cumsum(list(sizes.values()))[:-1], axis=2)
+        return ReadOnlyDict(zip(sizes, map(frozen, blocks), strict=True))
+
+    @property
+    def _everything(self) -> Array:
+        return np.arange(len(self.predictors))
+
+    def extract(self, *, pixels: ArrayLike | None = None, remove_trend: bool = False) -> LightCurve:
+        """A light curve from this fit, without fitting again.
+
+        Args:
+            pixels: A boolean image of the aperture pixels to sum. All of them by default.
+            remove_trend: Whether to remove the signal model too, as for a transit search. The
+                errors stay as they are, which overstates them on the trend's time scales.
+        """
+        mask = self.aperture if pixels is None else as_aperture(self.cutout, pixels)
+        subset, parts = self._everything, self.total
+        if (mask & ~self.aperture).any():
+            raise ValueError("pixels must lie within the fitted aperture; fit a larger one")
+        if (mask != self.aperture).any():
+            if len(subset) != self.aperture.sum():
+                raise ValueError("this fit modelled the aperture's sum; use CPM to fit its pixels")
+            subset = np.flatnonzero(mask[self.aperture])
+            parts = _components(self._estimate.total(subset))
+        trend = parts.trend - parts.signal.mean() if remove_trend else 0.0
+        cutout, known = self.cutout, self.cutout.meta
+        settings = dict(self.settings)
+        if pixels is not None or remove_trend:
+            settings["extract"] = {"pixels": np.argwhere(mask), "remove_trend": remove_trend}
+        meta = {key: known[key] for key in _FROM_CUTOUT if known.get(key) is not None} | {
+            "camera": cutout.camera,
+            "ccd": cutout.ccd,
+            "sky": cutout.sky * mask.sum(),
+            "version": __version__,
+            "settings": settings,
+            "hyperparameters": self.hyperparameters,
+            "period": self.period,
+            "period_err": self.period_err,
+            "choices": {name: choice.reason for name, choice in self.choices.items()},
+            "warnings": self.warnings,
+        }
+        return LightCurve(
+            self.time,
+            parts.flux - trend,
+            parts.flux_err,
+            systematics=parts.systematics + trend,
+            systematics_err=parts.systematics_err,
+            modes=partial(self._estimate.modes, subset),
+            sector=cutout.sector,
+            meta=meta,
+        )
+
+    def outliers(self, threshold: float = 4.0, *, window: float = 1.0) -> Array:
+        """(N,), True in flares, transits and glitches. Refit with `cadence_mask=~fit.outliers()`.
+
+        Args:
+            threshold: How many robust standard deviations an event must stand out by.
+            window: Days of the running median that it must stand out from, after the signal model
+                is subtracted. Keep it over twice the length of the longest event.
+        """
+        positive_number("threshold", threshold)
+        residual = self.total.flux - self.total.signal
+        smooth = diagnostics.running_median(self.time, residual, positive_number("window", window))
+        return diagnostics.outliers(self.time, (residual - smooth) / self.total.flux_err, threshold)
+
+    def evidence_grid(self, **grids: ArrayLike) -> Array:
+        """The log evidence of each series over a grid of hyperparameters.
+
+        Those not named stay at this fit's values, and σ is at its best at every point.
+
+        Args:
+            **grids: Values to try, by name: `lambda_l=numpy.logspace(-6, 2, 33)`, for instance.
+
+        Returns:
+            An array shaped (P, len(first grid), len(second grid), …).
+        """
+        values = {k: v for k, v in self._estimate.values.items() if k != "sigma"}
+        axes = {
+            one_of("a grid's name", name, self.hyperparameters): [
+                positive_number(name, value) for value in np.ravel(grid).tolist()
+            ]
+            for name, grid in grids.items()
+        }
+        if any((value <= 0).any() for name, value in values.items() if name not in axes):
+            raise ValueError("a model with λ = 0 has no evidence; give a grid for that λ too")
+        likelihood = Likelihood(self._estimate.design)
+        shape = tuple(map(len, axes.values()))
+        result = np.empty((likelihood.n_series, *shape))
+        for index in np.ndindex(shape):
+            point = {k: np.full(len(result), axes[k][i]) for k, i in zip(axes, index, strict=True)}
+            result[(slice(None), *index)] = likelihood.log_evidence(values | point)
+        return result
+
+    def _summary(self) -> dict[str, str]:
+        settings, total = self.settings, self.total
+        rows = {
+            "method": settings["method"],
+            "aperture": f"{self.aperture.sum()} pixels",
+            "predictors": f"{self.predictors.shape[1]}, exclusion {settings['exclusion']}",
+            "signal": settings["signal"] or "none",
+            "cadences": f"{len(self.time)}, {self.cadence_mask.sum()} trained on",
+            "sections": str(settings["sections"] or "none"),
+        }
+        for name, values in self.hyperparameters.items():
+            low, high = f"{values.min():.3g}", f"{values.max():.3g}"
+            rows[name] = low if low == high else f"{low} to {high}"
+        if self.period is not None:
+            rows["period"] = f"{self.period:.6g} ± {self.period_err:.2g} d"
+        rows["median error"] = (
+            f"{np.nanmedian(total.flux_err):.3g} e-/s, "
+            f"of which systematics {np.median(total.systematics_err):.3g}"
+        )
+        rows |= {name: choice.reason for name, choice in self.choices.items()}
+        return rows | {f"warning {i + 1}": text for i, text in enumerate(self.warnings)}
+
+    def __repr__(self) -> str:
+        rows = self._summary()
+        width = max(map(len, rows))
+        return "\n".join(["Fit", *(f"  {name:<{width}}  {text}" for name, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        return html_table("Fit", self._summary().items())
