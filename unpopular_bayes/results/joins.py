@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.results.misfit import weigh_sources
 
 # The source is studied over this many windows on each side of a join, in bins of a 16th of one.
 CONTEXT = 4
@@ -130,7 +131,7 @@ def join_slopes(
     modes -= modes[0].copy()  # no join can see an error that all points share
     covariance = np.diag(1 / precision) + modes @ modes.T
     y = average @ (flux - np.median(flux))
-    misfit, curve, curve_variance = _weigh_curves(t, y, side, covariance, binned_line, window)
+    misfit, curve, curve_variance = weigh_sources(t, y, side, covariance, binned_line, window)
 
     line_variance = binned_line @ covariance @ binned_line
     extrapolates = -time[len(before.time) - 1] > CONTEXT * window
@@ -146,62 +147,3 @@ def _line_weights(time: Array, later: Array, precision: Array) -> Array:
     leverage = precision @ centred**2
     slope = precision * centred / leverage if leverage > 0 else 0.0
     return first - second + slope * (second @ time - first @ time)
-
-
-def _kernels(time: Array, window: float) -> list[Array]:
-    """Matérn correlations, from rough to smooth and from a few bins to well past the data."""
-    lag = np.abs(time[:, None] - time)
-    kernels = []
-    for length in window * 2.0 ** np.arange(-4, 4):
-        x = lag / length
-        kernels += [np.exp(-x) * factor for factor in (1, 1 + x, 1 + x + x**2 / 3)]
-    return kernels
-
-
-def _weigh_curves(
-    time: Array, y: Array, later: Array, covariance: Array, line: Array, window: float
-) -> tuple[float, Array, float]:
-    """Average over Gaussian processes for the source, each by its evidence.
-
-    The data are a line, a step, and a Gaussian vector of covariance s C + A K. C holds the stated
-    errors, s ≥ 1 allows for their being too small, and A K is the source. The line and the step
-    are projected out. One eigendecomposition for each K then serves every s and A.
-
-    Returns:
-        The posterior mean square of the error that `line` makes beyond the stated errors; the
-        weights that give the posterior mean of the offset; and its posterior variance.
-    """
-    design = np.column_stack([np.ones(len(time)), time, later])
-    null = np.linalg.qr(design, mode="complete")[0][:, 3:]
-    values, vectors = np.linalg.eigh(null.T @ covariance @ null)
-    whiten = (null @ vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))).T
-    stated = line @ covariance @ line
-    reach = max(np.sum((whiten @ y) ** 2), 100.0)
-    # Half of the prior is on s = 1, and half on A = 0. The rest is uniform in the logarithm.
-    scale = np.concatenate([[1], np.geomspace(1.3, reach, 24)])[:, None, None]
-    strength = np.concatenate([[0], np.geomspace(1, 1e4 * reach, 48)])[None, :, None]
-    log_prior = -np.log(np.where(scale == 1, 1, 24) * np.where(strength == 0, 1, 48))[..., 0]
-
-    models = []
-    for kernel in _kernels(time, window):
-        power, vectors = np.linalg.eigh(whiten @ kernel @ whiten.T)
-        rotate = vectors.T @ whiten
-        z, amplitude = rotate @ y, strength / power[-1]
-        total = scale + amplitude * np.maximum(power, 0)
-        log_weight = log_prior - 0.5 * np.sum(z**2 / total + np.log(total), axis=-1)
-        peak = log_weight.max()
-        weight = np.exp(log_weight - peak)
-        own = rotate @ covariance @ line
-        # Covariances of the line's error with z and with itself: the misfit first, then all of it.
-        cross = (scale - 1) * own + amplitude * (rotate @ kernel @ line)
-        prior = ((scale - 1) * stated + amplitude * (line @ kernel @ line))[..., 0]
-        misfit = prior - np.sum(cross**2 / total, axis=-1) + (cross / total @ z) ** 2
-        gain = (cross + own) / total
-        variance = prior + stated - np.sum((cross + own) * gain, axis=-1)
-        moments = [np.sum(weight * m) for m in (1, misfit, variance + (gain @ z) ** 2)]
-        models.append((peak, np.concatenate([moments, np.tensordot(weight, gain) @ rotate])))
-    peaks, sums = (np.array(part) for part in zip(*models, strict=True))
-    mean = np.exp(peaks - peaks.max()) @ sums
-    mean /= mean[0]
-    correction = mean[3:]
-    return max(mean[1], 0), line - correction, max(mean[2] - (correction @ y) ** 2, 0)

@@ -270,10 +270,11 @@ class LightCurve:
 
         meta = {key.upper(): value for key, value in thaw(self.meta).items()}
         meta.update(MISSION="TESS", LABEL=meta.get("OBJECT"), NORMALIZED=self.unit == "relative")
-        if len(sectors := self._sectors()) == 1:
-            meta["SECTOR"] = sectors[0]
+        data = self._quantities()
+        if self.sector[0] and (self.sector == self.sector[0]).all():
+            meta["SECTOR"] = int(data.pop("sector")[0])  # a column would hide lightkurve's .sector
         time = Time(self.time, format="btjd", scale="tdb")
-        return lightkurve.TessLightCurve(time=time, data=self._quantities(), meta=meta)
+        return lightkurve.TessLightCurve(time=time, data=data, meta=meta)
 
     def __repr__(self) -> str:
         return f"<LightCurve: {'; '.join(f'{k} {v}' for k, v in self._summary().items())}>"

@@ -181,24 +181,24 @@ class _Chain:
         self.columns["systematics"][piece == number] -= offset
 
         name, unit = _name(self.parts[number]), self.parts[number].unit
-        misfit = np.sqrt(join.misfit_variance)
         if join.method == "level":
             doubts.append(
                 f"no slope can bridge the {gap:.3g} days before {name}, so its mean level was "
                 f"matched to the earlier one (±{step_error:.2g} {unit} if the source drifts as it "
                 "does within sectors); any real change across the gap is lost"
             )
-        elif misfit > max(np.sqrt(np.median(self.variance[used])), 0.25 * self.flux[used].std()):
+        elif independent > max(4 * np.median(self.variance[used]), self.flux[used].var() / 16):
             doubts.append(
-                f"the source varies too much near the join to {name} to fix its offset better "
-                f"than ±{step_error:.2g} {unit}; for a periodic star, stitch with normalize=True"
+                f"the offset of {name} is only known to ±{step_error:.2g} {unit}, because the "
+                "source varies too much near the join or the data there are too few; for a "
+                "periodic star, stitch with normalize=True"
             )
         return {
             "method": join.method,
             "offset": offset,
             "error": np.linalg.norm(shift),
             "step_error": step_error,
-            "misfit_error": misfit,
+            "misfit_error": np.sqrt(join.misfit_variance),
             "time": self.time[after[0]],
             "gap": gap,
         }
