@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.checks import whole_number
 from unpopular_bayes.data.stack import FrameStack
 
 BTJD_ZERO = 2457000.0
@@ -66,11 +67,7 @@ def as_quality(quality: Any, n_frames: int) -> Array:
 
 def as_integer(value: Any, name: str) -> int | None:
     """A plain non-negative integer, or None."""
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
-        raise ValueError(f"{name} must be a non-negative integer, not {value!r}")
-    return int(value)
+    return None if value is None else whole_number(name, value)
 
 
 def as_pair(value: Any, name: str) -> tuple[float, float] | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.atomic import PathLike
+from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.data.cache import Cache, cache_folder
 from unpopular_bayes.data.limits import check_cube
 from unpopular_bayes.data.targets import Position, parse_target
@@ -121,7 +122,8 @@ class Archive:
     ) -> None:
         self._size = _checked_size(size)
         self._cache = Cache(cache_folder(cache))
-        self._service = Tesscut(_checked_timeout(timeout), throttle)
+        timeout = None if timeout is None else positive_number("timeout", timeout)
+        self._service = Tesscut(timeout, throttle)
         self._progress = progress
 
     def locate(self, target: Any) -> Position:
@@ -233,33 +235,19 @@ def _reporting(
         yield None
 
 
-def _is_count(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value > 0)
-
-
 def _checked_sectors(sectors: Any) -> list[int] | None:
     if sectors is None:
         return None
-    values = list(sectors) if np.iterable(sectors) else [sectors]
-    if not values or not all(map(_is_count, values)):
-        raise ValueError(f"sectors must be one or more positive integers, or None, not {sectors!r}")
-    return sorted({int(value) for value in values})
+    values = list(sectors) if np.iterable(sectors) and not isinstance(sectors, str) else [sectors]
+    if not values:
+        raise ValueError("sectors is empty; give one or more, or None for all")
+    return sorted({whole_number("each of sectors", value, least=1) for value in values})
 
 
 def _checked_size(size: Any) -> tuple[int, int]:
     sides = list(size) if np.iterable(size) else [size, size]
-    if len(sides) != 2 or not all(map(_is_count, sides)):
-        raise ValueError(
-            f"size must be a positive number of pixels or (rows, columns), not {size!r}"
-        )
-    rows, columns = map(int, sides)
+    if len(sides) != 2:
+        raise ValueError(f"size must be a number of pixels or (rows, columns), not {size!r}")
+    rows, columns = (whole_number("size", side, least=1) for side in sides)
     check_cube(_usual_frames(99), rows, columns)
     return rows, columns
-
-
-def _checked_timeout(timeout: Any) -> float | None:
-    if timeout is None:
-        return None
-    if not isinstance(timeout, int | float | np.integer | np.floating) or not 0 < timeout < np.inf:
-        raise ValueError(f"timeout must be a positive number of seconds, or None, not {timeout!r}")
-    return float(timeout)

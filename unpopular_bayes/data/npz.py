@@ -1,6 +1,8 @@
 """Cutouts saved by `numpy.savez`: time and flux, and optionally flux_err and quality."""
 
+import io
 import math
+import tokenize
 import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
@@ -13,6 +15,8 @@ from unpopular_bayes.data.fits_stream import read_array
 from unpopular_bayes.data.formats import Contents
 from unpopular_bayes.data.limits import MAX_COMPRESSION, check_cube
 from unpopular_bayes.data.stack import FrameStack
+
+_MAX_HEADER = 10_000
 
 
 def capacity(member: zipfile.ZipInfo, archive_size: int) -> int:
@@ -42,9 +46,17 @@ class _Saved:
 
     @staticmethod
     def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-        if np.lib.format.read_magic(stream) == (1, 0):
-            return np.lib.format.read_array_header_1_0(stream)
-        return np.lib.format.read_array_header_2_0(stream)
+        # NumPy reads as long a header as the file claims, so it is shown only a sane amount.
+        start = io.BytesIO(stream.read(_MAX_HEADER))
+        try:
+            if np.lib.format.read_magic(start) == (1, 0):
+                header = np.lib.format.read_array_header_1_0(start)
+            else:
+                header = np.lib.format.read_array_header_2_0(start)
+        except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+            raise ValueError("an array's header is damaged; save or copy the file again") from None
+        stream.seek(start.tell())
+        return header
 
     def expect(self, shape: tuple[int, ...]) -> "_Saved":
         if self.shape != shape:

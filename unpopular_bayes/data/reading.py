@@ -1,5 +1,6 @@
 """Opening whatever holds cutouts: a FITS file, gzipped or not, a zip, an npz, a lightkurve TPF."""
 
+import errno
 import gzip
 import os
 import re
@@ -201,7 +202,11 @@ def _naming(label: str) -> Iterator[None]:
         raise ValueError(
             f"{label}: the archive is truncated or damaged ({error}); download or copy it again"
         ) from None
-    except NotImplementedError as error:
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # a zip's index that points before the start of the file
+            raise
+        raise ValueError(f"{label}: the archive is damaged; download or copy it again") from None
+    except RuntimeError as error:  # zipfile's answer to encryption and to unknown methods
         raise ValueError(f"{label}: cannot unpack it ({error}); unpack it first") from None
     except ValueError as error:
         raise ValueError(f"{label}: {' '.join(str(error).split())}") from None

@@ -75,13 +75,19 @@ def select_frames(
     return index, dropped, notes
 
 
-def _sorted_median(ordered: Array) -> tuple[Array, Array]:
-    """The float64 median and the count of each sorted row's values, NaN (sorted last) aside."""
-    count = np.full(len(ordered), ordered.shape[1])
-    holed = np.isnan(ordered[:, -1])
-    count[holed] -= np.isnan(ordered[holed]).sum(axis=1)
-    rows = np.arange(len(ordered))
-    low, high = ordered[rows, (count - 1) // 2], ordered[rows, count // 2]
+def _row_medians(values: Array) -> tuple[Array, Array]:
+    """The float64 median and the count of each row's values, NaN aside. Reorders `values`."""
+    n_rows, length = values.shape
+    count = np.full(n_rows, length)
+    # NumPy vectorises a partition at one index, but not np.median's, which is at several.
+    values.partition(length // 2, axis=1)
+    high = values[:, length // 2].copy()
+    low = high.copy() if length % 2 else values[:, : length // 2].max(axis=1)
+    if (holed := np.isnan(values[:, length // 2 :].max(axis=1))).any():  # NaN goes last
+        ordered = np.sort(values[holed], axis=1)
+        count[holed] = left = length - np.isnan(ordered).sum(axis=1)
+        rows = np.arange(len(ordered))
+        low[holed], high[holed] = ordered[rows, (left - 1) // 2], ordered[rows, left // 2]
     return (low.astype(np.float64) + high) / 2, count
 
 
@@ -92,15 +98,13 @@ def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
     alive = np.zeros(n_pixels, bool)
     for pixels in spans(n_pixels, n_frames):
         block = curves[pixels]
-        ordered = np.sort(block, axis=1)
-        median[pixels], count = _sorted_median(ordered)
+        median[pixels], count = _row_medians(block.copy())
         if n_frames < 2:
             continue
-        varies = ordered[np.arange(len(block)), count - 1] > ordered[:, 0]
+        varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
         with np.errstate(over="ignore"):
             steps = np.abs(block[:, 1:] - block[:, :-1])
-        steps.sort(axis=1)
-        noise = 1.4826 * _sorted_median(steps)[0]
+        noise = 1.4826 * _row_medians(steps)[0]
         mostly_zero = (noise == 0) & (median[pixels] == 0)
         if (coarse := varies & (noise == 0)).any():  # rounded values: most steps are exactly zero
             noise[coarse] = np.sqrt(np.nanmean(steps[coarse].astype(np.float64) ** 2, axis=1))
