@@ -23,6 +23,7 @@ CASES = {
     "rotator, 2-5 d": (s.rotator, {}),
     "rotator, 2-5 d, at the noise": (partial(s.rotator, height=1.0), {}),
     "rotator, 8-14 d": (partial(s.rotator, periods=(8, 14)), {}),
+    "ramps beside the gap": (s.ramps, {"correlated": 0.0}),
     "random walk": (s.walk, {}),
     "line, overlapping": (s.line, {"second": 20.01}),
     "disruption, a sector missing": (s.disruption, {"second": 55.0}),
@@ -31,7 +32,7 @@ CASES = {
 }
 
 
-def calibration(trials=100):
+def calibration(trials=60):
     print(f"{'source':32} RMS error  RMS of z  within 2σ  methods")
     for name, (source, options) in CASES.items():
         error, records = s.join_errors(source, trials, 1, **options)

@@ -59,6 +59,13 @@ def rotator(time, rng, periods=(2.0, 5.0), height=10.0):
     )
 
 
+def ramps(time, rng):
+    """A decline, with unstated systematics in the hours on each side of the gap at t = 26 to 28."""
+    distance = np.where(time < 27, 26 - time, time - 28)
+    size = np.where(time < 27, *rng.normal(0, 10, 2))
+    return 100 * np.exp(-time / 40) + size * np.exp(-distance / rng.uniform(0.1, 0.6))
+
+
 def walk(time, rng):
     return np.cumsum(2 * np.sqrt(np.diff(time, prepend=time[0])) * rng.standard_normal(len(time)))
 

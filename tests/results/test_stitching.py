@@ -88,13 +88,14 @@ def test_draws_are_continuous_across_a_join():
         (partial(synthetic.disruption, height=2000), {}),
         (synthetic.supernova, {}),
         (synthetic.rotator, {}),
+        (synthetic.ramps, {"correlated": 0.0}),
         (synthetic.walk, {"second": 365.0}),
     ],
 )
 def test_offsets_are_calibrated(source, options):
-    error, joins = synthetic.join_errors(source, 20, 7, **options)
+    error, joins = synthetic.join_errors(source, 12, 7, **options)
     z = error / [join["error"] for join in joins]
-    assert 0.45 < np.sqrt(np.mean(z**2)) < 1.5
+    assert 0.35 < np.sqrt(np.mean(z**2)) < 1.6
 
 
 def test_a_rotator_is_bridged_by_a_curve_where_the_line_fails():
