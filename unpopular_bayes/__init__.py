@@ -11,6 +11,7 @@ from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.stitching import stitch
 from unpopular_bayes.version import __version__
 from unpopular_bayes.workflows.cpm import CPM
+from unpopular_bayes.workflows.detrend import detrend
 
 __all__ = [
     "CPM",
@@ -24,6 +25,7 @@ __all__ = [
     "ReliabilityWarning",
     "Simulation",
     "__version__",
+    "detrend",
     "download",
     "find_sectors",
     "read",

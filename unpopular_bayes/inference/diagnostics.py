@@ -3,8 +3,9 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.model.cadences import cadence
 
-REDNESS_LIMIT = 2.0
+REDNESS_LIMIT = 2.5
 _REDNESS_HOURS = (2.0, 6.0)
 
 
@@ -15,7 +16,7 @@ def redness(time: Array, residual: Array) -> float:
     white noise of the same point-to-point scatter would give. Faster cadences are first averaged
     to half an hour, so that one limit serves them all.
     """
-    per_half_hour = max(1, round(1 / (48 * np.median(np.diff(time)))))
+    per_half_hour = max(1, round(1 / (48 * cadence(time))))
     residual = _bin_means(residual, per_half_hour)
     if len(residual) < 100:
         return 1.0
@@ -28,24 +29,6 @@ def _bin_means(values: Array, size: int) -> Array:
     return values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
 
 
-def stretches(time: Array, gap: float) -> list[Array]:
-    """The indices of each run of cadences without a break longer than `gap` days."""
-    return np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > gap) + 1)
-
-
-def running_median(time: Array, values: Array, window: float) -> Array:
-    """The median within `window` days around each cadence. It skips NaN and stops at gaps."""
-    from scipy.ndimage import median_filter
-
-    width = 2 * round(window / np.median(np.diff(time)) / 2) + 1
-    smooth = np.full(len(time), np.nan)
-    known = np.flatnonzero(np.isfinite(values))
-    for run in stretches(time[known], window / 2):
-        size = min(width, 2 * (len(run) // 2) + 1)
-        smooth[known[run]] = median_filter(values[known[run]], size, mode="mirror")
-    return smooth
-
-
 def outliers(time: Array, deviation: Array, threshold: float) -> Array:
     """True in and next to events that stand out by `threshold` robust standard deviations.
 
@@ -54,8 +37,8 @@ def outliers(time: Array, deviation: Array, threshold: float) -> Array:
     one more cadence, to take in an ingress or a flare's tail.
     """
     z = np.nan_to_num(deviation - np.nanmedian(deviation))
-    cadence = np.median(np.diff(time))
-    half_hour, *longer = (max(1, round(hours / 24 / cadence)) for hours in (0.5, 1.5, 3.0))
+    step = cadence(time)
+    half_hour, *longer = (max(1, round(hours / 24 / step)) for hours in (0.5, 1.5, 3.0))
     level = _standardised_mean(z, half_hour)
     found = np.abs(_standardised_mean(z, 1)) > threshold
     for size in {half_hour, *longer} - {1}:
@@ -63,7 +46,7 @@ def outliers(time: Array, deviation: Array, threshold: float) -> Array:
         found |= (np.abs(mean) > threshold) & (level * np.sign(mean) > 1)
 
     side = np.sign(level) * (np.abs(level) > 1)
-    runs = np.cumsum(np.r_[True, (np.diff(side) != 0) | (np.diff(time) > 3 * half_hour * cadence)])
+    runs = np.cumsum(np.r_[True, (np.diff(side) != 0) | (np.diff(time) > 3 * half_hour * step)])
     events = np.isin(runs, runs[found & (side != 0)])
     lasting = events & (np.bincount(runs)[runs] > half_hour)
     return found | events | (_running_sum(lasting.astype(float), 2 * half_hour + 1) > 0)

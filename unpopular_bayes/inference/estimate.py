@@ -118,8 +118,8 @@ class Estimate:
         noise, stretch = self._stretch(index)
         scale = design.scale[index]
         series = Series(
-            raw=design.level[index] + scale * design.y[index],
-            systematics=scale * systematics,
+            raw=design.level[index] + scale * (design.y[index] + design.forecast[index]),
+            systematics=scale * (systematics + design.forecast[index]),
             trend=scale * trend,
             offset=scale * fit.offset,
             signal=scale * signal,

@@ -105,9 +105,10 @@ class Likelihood:
         """Of each series, shaped (P,), at its best σ unless `values` holds one."""
         return self._evaluate(values)[0]
 
-    def with_sigma(self, values: Values) -> Values:
-        """These values, and the best σ at them unless they hold one."""
-        return values | {"sigma": self._evaluate(values)[1]}
+    def score(self, values: Values) -> tuple[Array, Values]:
+        """`log_evidence`, and the values with the σ that it was taken at."""
+        log_evidence, sigma, *_ = self._evaluate(values)
+        return log_evidence, values | {"sigma": sigma}
 
     def cost(self, x: Array) -> tuple[float, Array]:
         """The negative log evidence, or log posterior, and its gradient."""
@@ -185,27 +186,16 @@ class Likelihood:
         self, start: Mapping[str, Array] | None = None, tolerance: float = 1e-3
     ) -> Optimum:
         """Climb by L-BFGS-B until no slope exceeds `tolerance`."""
-        from scipy.optimize import minimize
+        import scipy.optimize  # noqa: F401  (before the limit, which must see SciPy's BLAS)
 
         with single_threaded_blas():
             values, converged = self.starting_values(start), True
             if self.free:
-                bounds = self.bounds()
-                options = {
-                    "maxiter": MOST_ITERATIONS,
-                    "gtol": tolerance,
-                    "ftol": 1e-13,
-                    "maxcor": 30,
-                }
-                result = minimize(
-                    self.cost, self.pack(values), jac=True, bounds=bounds, options=options
-                )
-                step = np.clip(result.x - result.jac, *bounds.T) - result.x
-                converged = bool(np.abs(step).max() < max(_FLAT, 2 * tolerance))
-                values = self.unpack(result.x)
+                x, converged = _descend(self.cost, self.pack(values), self.bounds(), tolerance)
+                values = self.unpack(x)
             at_bound = {} if self.with_prior else self._settle_on_bounds(values)
-            log_evidence, sigma, *_ = self._evaluate(values)
-        return Optimum(values | {"sigma": sigma}, log_evidence, converged, at_bound)
+            log_evidence, values = self.score(values)
+        return Optimum(values, log_evidence, converged, at_bound)
 
     def _settle_on_bounds(self, values: Values) -> Values:
         """Move, in place, what has drifted onto a plateau to the bound that ends it."""
@@ -225,3 +215,28 @@ class Likelihood:
 
 def _unit(parameter: Parameter) -> float:
     return min(parameter.width, 1.0)
+
+
+def _descend(
+    cost: Callable[[Array], tuple[float, Array]], x: Array, bounds: Array, tolerance: float
+) -> tuple[Array, bool]:
+    """Minimise within the bounds, and say whether the slope at the end is negligible."""
+    from scipy.optimize import minimize
+
+    first, slope = cost(x)
+    # L-BFGS-B's first step is the gradient itself, which unscaled would leap to a corner.
+    scale = max(1.0, np.abs(slope).max())
+
+    def scaled(x: Array) -> tuple[float, Array]:
+        try:
+            value, gradient = cost(x)
+        except np.linalg.LinAlgError:
+            value = np.nan
+        if not np.isfinite(value):  # too extreme to factorise: make the line search step back
+            return 1.0, np.zeros_like(x)
+        return (value - first) / scale, gradient / scale
+
+    options = {"maxiter": MOST_ITERATIONS, "gtol": tolerance / scale, "ftol": 1e-14, "maxcor": 30}
+    result = minimize(scaled, x, jac=True, bounds=bounds, options=options)
+    step = np.clip(result.x - scale * result.jac, *bounds.T) - result.x
+    return result.x, bool(np.abs(step).max() < max(_FLAT, 2 * tolerance))

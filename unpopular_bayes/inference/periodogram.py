@@ -10,6 +10,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model import spectra
+from unpopular_bayes.model.cadences import cadence
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.model.signals import Aperiodic, Signal
 
@@ -37,7 +38,7 @@ def frequency_grid(time: Array, limits: tuple[float, float] | None = None) -> Ar
     """Trial frequencies, per day, between two periods; by default from an hour to ⅔ of the span."""
     span = float(np.ptp(time))
     if limits is None:
-        nyquist = 0.5 / float(np.median(np.diff(time)))
+        nyquist = 0.5 / cadence(time)
         low, high = 1.5 / span, min(HIGHEST_FREQUENCY, 0.98 * nyquist)
     else:
         low, high = 1 / limits[1], 1 / limits[0]

@@ -10,7 +10,7 @@ from unpopular_bayes.data.cutout import Cutout
 
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
-_LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
+LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
 _WIDEST = 4  # pixels from the target that a chosen aperture may reach
 
 
@@ -92,7 +92,7 @@ def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[st
             "variability may be removed; use an exclusion at least as wide as the aperture"
         ]
     leak = leakage(cutout, aperture).ravel()[predictors]
-    if np.linalg.norm(leak, axis=1).max() < _LEAK_LIMIT:
+    if np.linalg.norm(leak, axis=1).max() < LEAK_LIMIT:
         return []
     return [
         f"{len(np.unique(predictors[leak > 0]))} predictors hold the target's light, which reaches "

@@ -35,7 +35,8 @@ class Design:
     Attributes:
         time: (N,), in days.
         y: (P, N), normalised flux, NaN where it is missing.
-        level: (P,), e-/s: flux = level + scale × y.
+        forecast: (P, N), normalised systematics that are known beforehand, and already out of y.
+        level: (P,), e-/s: flux = level + scale × (y + forecast).
         scale: (P,), e-/s.
         pool: The predictors' curves.
         chosen: (P, K), each series' rows of the pool.
@@ -48,6 +49,7 @@ class Design:
 
     time: Array
     y: Array
+    forecast: Array
     level: Array
     scale: Array
     pool: Pool
@@ -133,6 +135,7 @@ def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted:
     return Design(
         time=cutout.time,
         y=y,
+        forecast=np.broadcast_to(0.0, y.shape),
         level=level,
         scale=scale,
         pool=Pool(curves, median[needed], pixel_scale(cutout, needed)),

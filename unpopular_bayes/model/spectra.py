@@ -56,6 +56,23 @@ def aperiodic_precision(xp: Any, grid: Array, amplitude: Any, timescale: Any) ->
     return 1 / (amplitude**2 * power) + _LEAST_PRECISION
 
 
+def open_ended_precision(xp: Any, grid: Array, amplitude: Any, timescale: Any, slow: Any) -> Any:
+    """A Matérn-3/2 process plus a slow one, whose variance is `slow`² above a floor.
+
+    The grid holds the cells' edges, the slow process's spectrum, and the floor's variance.
+    """
+    low, high, spectrum, floor = grid
+    fast = 2 * amplitude**2 * _matern_power(xp, low, high, timescale)
+    return 1 / (fast + (slow**2 + floor) * spectrum) + _LEAST_PRECISION
+
+
+def open_ended_basis(time: Array, n_cells: int, timescale: float, floor: float) -> tuple[Array, Array]:
+    """The columns and the grid for `open_ended_precision`, given the slow process's least RMS."""
+    columns, cells = aperiodic_basis(time, n_cells)
+    spectrum = 2 * _matern_power(np, cells[0], cells[1], timescale)
+    return columns, np.vstack([cells, spectrum, np.full_like(spectrum, floor**2)])
+
+
 def harmonic_basis(time: Array, period: float, n_harmonics: int) -> tuple[Array, Array]:
     """The columns and the grid for `harmonic_precision`."""
     order = np.arange(1.0, n_harmonics + 1)

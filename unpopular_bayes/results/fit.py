@@ -17,6 +17,7 @@ from unpopular_bayes.inference import diagnostics
 from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.model.aperture import as_aperture
+from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.results.display import html_table
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.version import __version__
@@ -228,7 +229,7 @@ class Fit:
         """
         positive_number("threshold", threshold)
         residual = self.total.flux - self.total.signal
-        smooth = diagnostics.running_median(self.time, residual, positive_number("window", window))
+        smooth = running_median(self.time, residual, positive_number("window", window))
         return diagnostics.outliers(self.time, (residual - smooth) / self.total.flux_err, threshold)
 
     def evidence_grid(self, **grids: ArrayLike) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model.cadences import cadence
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.model.signals import Signal
 
@@ -41,7 +42,7 @@ def count_sections(sections: Sections, time: Array) -> int | None:
     if sections is None:
         return None
     if isinstance(sections, str) and sections == "auto":
-        hours = 24 * np.median(np.diff(time)) * len(time)
+        hours = 24 * cadence(time) * len(time)
         return int(np.clip(round(hours / SECTION_HOURS), 2, len(time)))
     if whole_number("sections", sections) < 2 or sections > len(time):
         raise ValueError(

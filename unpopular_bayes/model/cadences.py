@@ -1,0 +1,29 @@
+"""The spacing of a time series, and smoothing that respects its gaps."""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+
+
+def cadence(time: Array) -> float:
+    """The usual step, in the unit of `time`."""
+    return float(np.median(np.diff(time)))
+
+
+def stretches(time: Array, gap: float) -> list[Array]:
+    """The indices of each run of cadences without a break longer than `gap` days."""
+    breaks = np.diff(time) > max(gap, 3 * cadence(time))
+    return np.split(np.arange(len(time)), np.flatnonzero(breaks) + 1)
+
+
+def running_median(time: Array, values: Array, window: float) -> Array:
+    """The median within `window` days around each cadence. It skips NaN and stops at gaps."""
+    from scipy.ndimage import median_filter
+
+    width = max(3, 2 * round(window / cadence(time) / 2) + 1)
+    smooth = np.full(len(time), np.nan)
+    known = np.flatnonzero(np.isfinite(values))
+    for run in stretches(time[known], window / 2):
+        size = min(width, 2 * (len(run) // 2) + 1)
+        smooth[known[run]] = median_filter(values[known[run]], size, mode="mirror")
+    return smooth

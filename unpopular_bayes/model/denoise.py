@@ -1,0 +1,60 @@
+"""Separating what many pixels share from the noise of each.
+
+Noise in a predictor biases its weight towards zero. That is harmless while slow changes help to
+set the weights, but once a signal model takes those over, the bias leaves systematics in the curve
+and the posterior does not know. So the noise is taken out first: in each of a few bands of
+frequency, only the patterns that rise above the noise's own singular values are kept.
+"""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.model.cadences import cadence, stretches
+
+BAND_EDGES = (1.0, 4.0, 24.0)  # cycles a day
+_GAP = 0.3  # days: the cosine transform starts afresh after a longer break
+_FEWEST_PIXELS = 12  # with fewer, the noise cannot be told from the patterns
+
+
+def _patterns(block: Array) -> tuple[Array, Array]:
+    """The squared singular values of a (P, n) block, largest first, and their pixel patterns."""
+    values, vectors = np.linalg.eigh(block @ block.T)
+    rank = min(block.shape)
+    return np.maximum(values[::-1][:rank], 0.0), vectors[:, ::-1][:, :rank]
+
+
+def own_noise(curves: Array) -> Array:
+    """Each pixel's white noise, shaped (P,), without the jitter that it shares with others."""
+    steps = np.diff(curves) / np.sqrt(2)
+    noise = np.maximum(steps.std(axis=1), 1e-30)
+    if len(curves) < _FEWEST_PIXELS:
+        return noise
+    for _ in range(2):
+        power, vectors = _patterns(steps / noise[:, None])
+        edge = 1.3 * (1 + np.sqrt(min(steps.shape) / max(steps.shape))) ** 2
+        shared = power > edge * np.median(power)
+        own = vectors[:, ~shared] ** 2
+        variance = own @ power[~shared] / np.maximum(own.sum(axis=1), 0.2) / steps.shape[1]
+        noise = noise * np.sqrt(np.maximum(variance, 1e-6))
+    return noise
+
+
+def shared_part(time: Array, curves: Array) -> Array:
+    """The curves (P, N), whose white noise must be about 1, with that noise taken out."""
+    from scipy.fft import dct, idct
+
+    if len(curves) < _FEWEST_PIXELS:
+        return curves
+    runs = stretches(time, _GAP)
+    spectrum = np.hstack([dct(curves[:, run], norm="ortho") for run in runs])
+    frequency = np.hstack([np.arange(len(run)) / (2 * len(run)) for run in runs]) / cadence(time)
+    band = np.digitize(frequency, [edge for edge in BAND_EDGES if 1.5 * edge < frequency.max()])
+    for index in np.unique(band):
+        block = spectrum[:, band == index]
+        power, vectors = _patterns(block)
+        p, n = block.shape
+        kept = power > (np.sqrt(p) + np.sqrt(n)) ** 2  # the largest that noise alone gives
+        power, vectors = power[kept], vectors[:, kept]
+        gain = np.sqrt((power - p - n) ** 2 - 4 * p * n) / power  # minimises the squared error
+        spectrum[:, band == index] = (vectors * gain) @ (vectors.T @ block)
+    return np.hstack([idct(spectrum[:, run], norm="ortho") for run in runs])

@@ -1,0 +1,120 @@
+"""De-trending with every choice made from the data."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.metadata import ReadOnlyDict
+from unpopular_bayes.errors import warn
+from unpopular_bayes.inference import averaging, selection
+from unpopular_bayes.inference.estimate import Estimate
+from unpopular_bayes.inference.periodogram import add_signal
+from unpopular_bayes.model.aperture import as_aperture, choose_aperture, leak_warnings
+from unpopular_bayes.model.neighbourhood import choose_neighbourhood
+from unpopular_bayes.model.signals import Signal
+from unpopular_bayes.model.summed import summed_design
+from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.results.fit import Choice, Fit
+from unpopular_bayes.workflows import options, report
+from unpopular_bayes.workflows.options import Sections
+
+
+def detrend(
+    cutout: Cutout,
+    *,
+    aperture: int | ArrayLike | None = None,
+    exclusion: int | None = None,
+    n_predictors: int | None = None,
+    signal: Signal | Literal["auto"] | None = "auto",
+    lambda_l: float | None = None,
+    lambda_p: float | None = None,
+    sections: Sections = None,
+    cadence_mask: ArrayLike | None = None,
+    mask_events: bool = True,
+) -> Fit:
+    """De-trend a cutout's target with no tuning. `fit.choices` says what was chosen, and why.
+
+    The aperture's sum is fitted as one series. Aperiodic, quasi-periodic and periodic models of
+    the star are weighed by their evidence, and the bands average over them and over their
+    hyperparameters. Use `CPM` for each pixel's own curve.
+
+    Args:
+        cutout: The pixels.
+        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2]. By
+            default it is grown around `cutout.target`.
+        exclusion: No predictor lies within this many pixels of the aperture. By default it is 5,
+            less in a small cutout, and more around a bright star.
+        n_predictors: How many pixels predict the systematics.
+        signal: A model of the star, or None for a constant one, in place of the comparison.
+        lambda_l: Pins the prior precision of the predictors' weights.
+        lambda_p: Pins that of a `Polynomial` given as `signal`.
+        sections: As in `CPM.fit`. With a signal model they are seldom needed.
+        cadence_mask: (N,), True where a cadence may be trained on. All are de-trended.
+        mask_events: Whether to keep flares, eclipses, transits and asteroids out of the training.
+            They stay in the light curve either way.
+    """
+    import scipy.optimize  # noqa: F401  (before BLAS is limited, since it brings its own)
+
+    options.check_cutout(cutout)
+    automatic = isinstance(signal, str) and signal == "auto"
+    chosen = None if automatic else options.check_signal(signal)
+    count = options.count_sections(sections, cutout.time)
+    allowed = options.training_mask(cadence_mask, cutout)
+    if aperture is None:
+        mask, why_aperture = choose_aperture(cutout)
+    else:
+        mask = as_aperture(cutout, aperture)
+        why_aperture = f"{mask.sum()} pixels, as given"
+    around = choose_neighbourhood(cutout, mask, exclusion, n_predictors)
+    doubts = around.doubts + leak_warnings(cutout, mask, around.predictors[None])
+    for doubt in doubts:
+        warn(doubt)
+
+    with single_threaded_blas():
+        design = summed_design(cutout, mask, around.predictors).trained_on(allowed)
+        given = {"lambda_l": lambda_l, "lambda_p": lambda_p}
+        if automatic:
+            pinned = options.pinned_values(design, **given)
+            candidates = selection.compare_signals(design, pinned, masking=mask_events)
+        else:
+            design = add_signal(design, chosen)
+            pinned = options.pinned_values(design, **given)
+            design = selection.mask_events(design, pinned) if mask_events else design
+            candidates = [averaging.fit_candidate(repr(chosen), design, pinned)]
+        shares = averaging.probabilities(candidates)
+        best = candidates[int(np.argmax(shares))]
+        estimate = Estimate(best.design, best.values, count, averaging.average(candidates))
+
+        events = allowed & ~best.design.trained
+        odds: dict[str, float] = {}
+        for index in np.argsort(-shares):
+            name = candidates[index].name
+            odds[name] = odds.get(name, 0.0) + float(shares[index])
+        ranking = ", ".join(f"{name} {share:.0%}" for name, share in odds.items())
+        choices = {
+            "aperture": Choice(mask, why_aperture),
+            "exclusion": Choice(around.exclusion, around.why_exclusion),
+            "n_predictors": Choice(len(around.predictors), around.why_predictors),
+            "signal": Choice(best.name, f"by evidence: {ranking}" if automatic else "as given"),
+            "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
+        }
+        settings = {
+            "exclusion": around.exclusion,
+            "n_predictors": len(around.predictors),
+            "signal": "auto" if automatic else chosen and repr(chosen),
+            "mask_events": bool(mask_events),
+        }
+        setup = report.Setup(
+            cutout, mask, around.excluded, around.predictors[None], settings, tuple(doubts)
+        )
+        return setup.report(
+            estimate,
+            {"method": "auto", **given},
+            [],
+            log_evidence=best.log_evidence,
+            converged=best.converged,
+            choices=ReadOnlyDict(choices),
+            **report.period_at(best.likelihood, best.values),
+        )
