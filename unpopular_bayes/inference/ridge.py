@@ -53,20 +53,23 @@ class Prediction(NamedTuple):
 
 
 class _Group(NamedTuple):
-    """Sections of equal length n, stacked: Qₛ is `left`, or `left @ right` if they are long."""
+    """Sections of equal length n, stacked: Qₛ is `left`, or `left @ right` if they are long.
+
+    `inverse` is (I − B̃ₛB̃ₛᵀ)⁻¹, or (I − B̃ₛᵀB̃ₛ)⁻¹ if they are long.
+    """
 
     rows: slice
     n: int
     left: Array
     right: Array | None
+    inverse: Array
 
 
-class SectionedRidge:
-    """The ridge solution for each section of one series, trained on all the other sections.
+class RidgeFactors:
+    """All of the sectioned ridge that does not depend on y, and so can serve many series.
 
     Args:
         Xt: (K, N), the transposed design: removed columns, kept columns, then the offset's.
-        y: (N,). Ignored where the weight is zero.
         weights: (N,), zero for masked cadences.
         precision: (K,), the diagonal of Λ.
         n_removed: How many leading columns are systematics.
@@ -74,16 +77,10 @@ class SectionedRidge:
     """
 
     def __init__(
-        self,
-        Xt: Array,
-        y: Array,
-        weights: Array,
-        precision: Array,
-        n_removed: int,
-        sections: int | None,
+        self, Xt: Array, weights: Array, precision: Array, n_removed: int, sections: int | None
     ) -> None:
         uniform = bool((weights == 1).all())
-        root = np.sqrt(weights)
+        self.root = root = np.sqrt(weights)
         Xw = Xt if uniform else Xt * root
         A = Xw @ Xw.T
         del Xw
@@ -99,47 +96,125 @@ class SectionedRidge:
         self.kept = Xt[m:-1].T.copy()
         self.B = B = whiten(Xt, Linv)
         self.Bw = B if uniform else B * root[:, None]
-        known = np.where(weights > 0, y, 0.0)
-        self.z = (root * known) @ self.Bw
-        fitted = B @ self.z
-        self.residual = y - fitted
         # The kept columns come last, so only the last columns of B hold any of them.
         self.Bk = self.kept @ Linv[m:, m:-1].T
 
-        self.section_z = self.z[None]
-        self.section_variance = np.zeros(len(y))
-        self.counts = np.array([len(y)])
+        self.section_variance = np.zeros(len(B))
+        self.counts = np.array([len(B)])
         self.groups: list[_Group] = []
         if sections is not None:
-            self._leave_out(sections, root * (known - fitted), root)
+            self._leave_out(sections)
 
-    def _leave_out(self, sections: int, r: Array, root: Array) -> None:
+    def _leave_out(self, sections: int) -> None:
         N, K = self.B.shape
         m = self.n_removed
         self.counts = N // sections + (np.arange(sections) < N % sections)
-        changes = []
         for rows, n in _equal_sections(N, sections):
-            B, Bw, Bk, rs = (
-                a[rows].reshape(-1, n, a.shape[1]) for a in (self.B, self.Bw, self.Bk, r[:, None])
-            )
+            B, Bw, Bk = (a[rows].reshape(-1, n, a.shape[1]) for a in (self.B, self.Bw, self.Bk))
             if n <= K:
                 P = B @ Bw.mT
-                inverse = _inverse_complement(root[rows].reshape(-1, n, 1) * P)
+                inverse = _inverse_complement(self.root[rows].reshape(-1, n, 1) * P)
                 G = P - Bk @ Bw[..., m:].mT
-                group = _Group(rows, n, G @ inverse, None)
+                group = _Group(rows, n, G @ inverse, None, inverse)
                 variance = np.vecdot(group.left, G)
-                changes.append(((inverse @ rs).mT @ Bw)[:, 0])
             else:
                 S = Bw.mT @ Bw
                 inverse = _inverse_complement(S)
                 C = B.copy()
                 C[..., m:] -= Bk
-                group = _Group(rows, n, C @ inverse, Bw.mT)
+                group = _Group(rows, n, C @ inverse, Bw.mT, inverse)
                 variance = np.vecdot(group.left @ S, C)
-                changes.append((inverse @ (Bw.mT @ rs))[..., 0])
             self.section_variance[rows] = np.maximum(variance.ravel(), 0.0)
             self.groups.append(group)
-        self.section_z = self.z - np.concatenate(changes)
+
+    def _fit(self, y: Array) -> tuple[Array, Array, Array]:
+        """z, B z and r̃ of the fit to all the data, for y shaped (N,) or (P, N)."""
+        known = np.where(self.root > 0, y, 0.0)
+        z = (self.root * known) @ self.Bw
+        fitted = z @ self.B.T
+        return z, fitted, self.root * (known - fitted)
+
+    def _q_times(self, U: Array) -> Array:
+        """Q U, for U shaped (N, R)."""
+        out, R = np.zeros(U.shape), U.shape[1]
+        for rows, n, left, right, _ in self.groups:
+            block = U[rows].reshape(-1, n, R)
+            out[rows] = (left @ (block if right is None else right @ block)).reshape(-1, R)
+        return out
+
+    def solve_many(self, Y: Array) -> tuple[Array, Array]:
+        """The systematics of many series, C z − Q r̃, without forming each section's weights.
+
+        Args:
+            Y: (P, N). Ignored where the weight is zero.
+
+        Returns:
+            The systematics, shaped (P, N), and the weighted sum of the squared residuals of each
+            fit to all the data, shaped (P,).
+        """
+        z, systematics, r = self._fit(Y)
+        systematics -= z[:, self.n_removed :] @ self.Bk.T
+        systematics -= self._q_times(np.ascontiguousarray(r.T)).T
+        return systematics, row_norms2(r)
+
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix, shaped (N,)."""
+        return row_norms2(self.Bw)
+
+    def shared_modes(self) -> Array:
+        """C, shaped (N, K), less its mean over time: the level of a curve is not measured."""
+        C = self.B.copy()
+        C[:, self.n_removed :] -= self.Bk
+        C -= C.mean(axis=0)
+        return C
+
+    def shared_variance(self) -> Array:
+        """The squared row norms of `shared_modes`, without making it."""
+        B, m = self.B, self.n_removed
+        head, tail = B[:, :m], B[:, m:] - self.Bk
+        mean = np.full(len(B), 1 / len(B)) @ head
+        shared = row_norms2(head) - 2 * (head @ mean) + mean @ mean
+        shared += row_norms2(tail - tail.mean(axis=0))
+        return np.maximum(shared, 0.0)
+
+    def section_covariance_times(self, V: Array) -> Array:
+        """Q (I − B̃B̃ᵀ) Qᵀ V, for V shaped (N, R)."""
+        U, R = np.zeros_like(V), V.shape[1]
+        if not self.groups:
+            return U
+        for rows, n, left, right, _ in self.groups:
+            block = left.mT @ V[rows].reshape(-1, n, R)
+            U[rows] = (block if right is None else right.mT @ block).reshape(-1, R)
+        U -= self.Bw @ (self.Bw.T @ U)
+        return self._q_times(U)
+
+
+class SectionedRidge(RidgeFactors):
+    """The ridge solution for each section of one series, trained on all the other sections.
+
+    `y` is shaped (N,), and ignored where the weight is zero. The rest is as in `RidgeFactors`.
+    """
+
+    def __init__(
+        self,
+        Xt: Array,
+        y: Array,
+        weights: Array,
+        precision: Array,
+        n_removed: int,
+        sections: int | None,
+    ) -> None:
+        super().__init__(Xt, weights, precision, n_removed, sections)
+        self.z, fitted, r = self._fit(y)
+        self.residual = y - fitted
+        changes = []
+        for rows, n, _, right, inverse in self.groups:
+            rs = r[rows].reshape(-1, n, 1)
+            if right is None:
+                changes.append(((inverse @ rs).mT @ self.Bw[rows].reshape(len(rs), n, -1))[:, 0])
+            else:
+                changes.append((inverse @ (right @ rs))[..., 0])
+        self.section_z = self.z - np.concatenate(changes) if changes else self.z[None]
 
     def weights(self) -> Array:
         """Each section's weights, shaped (sections, K)."""
@@ -148,13 +223,6 @@ class SectionedRidge:
     def mean_weights(self) -> Array:
         """The weights fitted to all the data, shaped (K,)."""
         return self.z @ self.Linv
-
-    def shared_modes(self) -> Array:
-        """C, shaped (N, K), less its mean over time: the level of a curve is not measured."""
-        C = self.B.copy()
-        C[:, self.n_removed :] -= self.Bk
-        C -= C.mean(axis=0)
-        return C
 
     def predict(self) -> Prediction:
         """The components of the fit and their variances."""
@@ -166,38 +234,17 @@ class SectionedRidge:
             done += len(blocks)
         last = np.repeat(self.section_z[:, m:] @ self.Linv[m:, m:], self.counts, axis=0)
         trend = np.vecdot(self.kept, last[:, :-1])
-
-        # The row norms of `shared_modes`, without making it.
-        head, tail = B[:, :m], B[:, m:] - self.Bk
-        mean = np.full(len(B), 1 / len(B)) @ head
-        shared = row_norms2(head) - 2 * head @ mean + mean @ mean
-        shared += row_norms2(tail - tail.mean(axis=0))
         return Prediction(
             systematics=total - trend,
             trend=trend,
             offset=last[:, -1].copy(),
-            shared_variance=np.maximum(shared, 0.0),
+            shared_variance=self.shared_variance(),
             section_variance=self.section_variance,
             signal=self.Bk @ self.z[m:],
             signal_variance=row_norms2(self.Bk - self.Bk.mean(axis=0)),
             residual=self.residual,
-            leverage=row_norms2(self.Bw),
+            leverage=self.leverage(),
         )
-
-    def section_covariance_times(self, V: Array) -> Array:
-        """Q (I − B̃B̃ᵀ) Qᵀ V, for V shaped (N, R)."""
-        U, out = np.zeros_like(V), np.zeros_like(V)
-        if not self.groups:
-            return out
-        R = V.shape[1]
-        for rows, n, left, right in self.groups:
-            block = left.mT @ V[rows].reshape(-1, n, R)
-            U[rows] = (block if right is None else right.mT @ block).reshape(-1, R)
-        U -= self.Bw @ (self.Bw.T @ U)
-        for rows, n, left, right in self.groups:
-            block = U[rows].reshape(-1, n, R)
-            out[rows] = (left @ (block if right is None else right @ block)).reshape(-1, R)
-        return out
 
 
 def _equal_sections(N: int, sections: int) -> Iterator[tuple[slice, int]]:
@@ -228,16 +275,21 @@ def _singular() -> ValueError:
     )
 
 
-def series_ridge(
-    design: Design, values: Mapping[str, Array], series: int, sections: int | None
-) -> SectionedRidge:
-    """The ridge solution of one of a design's series at the given hyperparameters."""
-    precision = np.concatenate(
+def column_precisions(design: Design, values: Mapping[str, Array], series: int) -> Array:
+    """The diagonal of Λ for one of a design's series at the given hyperparameters."""
+    return np.concatenate(
         [
             np.full(design.n_predictors, values["lambda_l"][series]),
             design.term_precisions(values)[series],
             [0.0],
         ]
     )
+
+
+def series_ridge(
+    design: Design, values: Mapping[str, Array], series: int, sections: int | None
+) -> SectionedRidge:
+    """The ridge solution of one of a design's series at the given hyperparameters."""
+    precision = column_precisions(design, values, series)
     columns, weights = design.columns(series), design.weights(series)
     return SectionedRidge(columns, design.y[series], weights, precision, design.n_removed, sections)

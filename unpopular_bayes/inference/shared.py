@@ -1,0 +1,43 @@
+"""De-trending many series that have the same predictors, from one factorisation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.inference.ridge import RidgeFactors, column_precisions
+from unpopular_bayes.model.design import Design
+
+
+def detrend_shared(
+    design: Design, values: Mapping[str, Array], sections: int | None
+) -> tuple[Array, Array]:
+    """The de-trended flux and its error in e-/s, each shaped (P, N), as `Estimate` gives them.
+
+    The design is unweighted, and all its series take the first one's predictors and `values`.
+    Series that lack different cadences are trained on different rows, so each pattern of missing
+    values costs a factorisation of its own.
+    """
+    precision = column_precisions(design, values, 0)
+    patterns: dict[bytes, list[int]] = {}
+    for index, missing in enumerate(np.isnan(design.y)):
+        patterns.setdefault((missing & design.trained).tobytes(), []).append(index)
+
+    flux, error = np.empty_like(design.y), np.empty_like(design.y)
+    for members in patterns.values():
+        weights, y = design.weights(members[0]), design.y[members]
+        ridge = RidgeFactors(design.columns(0), weights, precision, design.n_removed, sections)
+        dof = weights.sum() - ridge.leverage().sum()
+        if dof < 1:
+            raise ValueError(
+                f"the model has as many free weights as its {weights.sum():.0f} training cadences; "
+                "use a larger λ or fewer predictors"
+            )
+        systematics, misfit = ridge.solve_many(y)
+        scale, noise = design.scale[members, None], design.noise[members]
+        flux[members] = design.level[members, None] + scale * (y - systematics)
+        sigma = np.sqrt(misfit / dof / (noise**2 @ weights / weights.sum()))
+        inflation = np.sqrt(1 + ridge.shared_variance() + ridge.section_variance)
+        error[members] = scale * sigma[:, None] * noise * inflation
+    error[np.isnan(flux)] = np.nan
+    return flux, error
