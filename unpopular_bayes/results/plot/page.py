@@ -1,0 +1,96 @@
+"""A fit on one page."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.results.plot import curves, images, series, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FONT_POINTS = 7.5
+_LINE_INCHES = 0.135
+_CHARACTERS = 100  # in a line of the table's second column
+
+
+def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) -> "Figure":
+    """One page: the light curve, the pixels used, the residuals, the choices and the warnings.
+
+    A periodic fit shows its folded curve in place of the residuals.
+
+    Args:
+        fit: From `detrend` or any method of `CPM`.
+        level: As in `lightcurve`.
+        truth: As in `lightcurve`.
+    """
+    rows = _rows(style.check_fit(fit))
+    heights = (4.3, 3.2, _LINE_INCHES * sum(len(lines) for _, lines in rows) + 0.15)
+    figure = style.new_figure(8.0, sum(heights) + 0.3)
+    top, centre, bottom = figure.subfigures(3, height_ratios=heights)
+    title = style.heading(fit.cutout.meta, fit.cutout.sector)
+    figure.suptitle(title or "De-trended aperture", **style.VERBATIM)
+
+    curves.lightcurve(fit, level=level, truth=truth, axes=top.subplots(2, sharex=True))
+    left, right = centre.subfigures(1, 2)
+    images.cutout(fit, ax=left.add_subplot())
+    (_residuals if fit.period is None else _folded)(right.add_subplot(), fit)
+    _table(bottom.add_axes((0.02, 0.02, 0.96, 0.96)), rows)
+    return figure
+
+
+def _rows(fit: Fit) -> list[tuple[str, list[str]]]:
+    """The fit's description as names and wrapped lines, with the hyperparameters run together."""
+    texts: dict[str, str] = {}
+    for name, text in fit._summary().items():
+        if name in fit.hyperparameters:
+            before = texts.get("hyperparameters")
+            name, text = "hyperparameters", f"{f'{before}, ' if before else ''}{name}={text}"
+        texts[name] = str(text)
+    if not fit.warnings:
+        texts["warnings"] = "none"
+    return [(name, textwrap.wrap(text, _CHARACTERS) or [""]) for name, text in texts.items()]
+
+
+def _residuals(ax: "Axes", fit: Fit) -> None:
+    """The scatter about the signal in units of the error bars, against a unit Gaussian."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pulls = (fit.total.flux - curves.aligned_signal(fit)) / fit.total.flux_err
+    pulls = pulls[fit.cadence_mask & np.isfinite(pulls)]
+    if len(pulls):
+        reach = max(4.5, float(np.percentile(np.abs(pulls), 99)))
+        counts, edges = np.histogram(pulls, 45, (-reach, reach))
+        density = counts / (len(pulls) * np.diff(edges))
+        label = f"trained on, spread {pulls.std():.2f}"
+        ax.stairs(density, edges, fill=True, color=style.GREY, label=label)
+    x = np.linspace(-4.5, 4.5, 181)
+    ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.BLUE, label="unit Gaussian")
+    ax.set(xlabel="(Flux $-$ signal) / error", ylabel="Density")
+    style.tidy(ax)
+    style.legend(ax)
+
+
+def _folded(ax: "Axes", fit: Fit) -> None:
+    phase, flux = (fit.time - fit.time[0]) / fit.period % 1, fit.total.flux
+    series.points(ax, phase, flux, crowd=2 * len(flux))
+    series.frame(ax, phase, flux, series.limits(flux))
+    ax.set_xlabel(f"Phase at {fit.period:.5g} days, from BTJD {fit.time[0]:.3f}")
+    ax.set(xlim=(0, 1), ylabel=f"De-trended flux ({style.RATE})")
+
+
+def _table(ax: "Axes", rows: list[tuple[str, list[str]]]) -> None:
+    ax.set_axis_off()
+    ax.set_ylim(sum(len(lines) for _, lines in rows), 0)
+    look = {"fontsize": _FONT_POINTS, "verticalalignment": "top", "in_layout": False}
+    look |= style.VERBATIM
+    number = 0
+    for name, lines in rows:
+        colour = style.VERMILION if name.startswith("warning ") else "black"
+        ax.text(0, number, name, color=colour, fontweight="bold", **look)  # type: ignore[arg-type]
+        for text in lines:
+            ax.text(0.16, number, text, **look)  # type: ignore[arg-type]
+            number += 1
