@@ -1,0 +1,60 @@
+"""The commands put together, and every failure turned into one line."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from unpopular_bayes.cli import console
+from unpopular_bayes.cli.demo import demo
+from unpopular_bayes.cli.detrend import detrend
+from unpopular_bayes.version import __version__
+from unpopular_bayes.workflows.job import describe_error
+
+PROGRAM = "unpopular-bayes"
+_NEGATIVE_NUMBER = re.compile(r"-\.?\d[-+\d.,:edgms°'\"′″ ]*")
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, detrend):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _program(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Light curves from TESS full-frame images, de-trended with a Bayesian causal pixel model."""
+    if version or context.invoked_subcommand is None:
+        print(f"{PROGRAM} {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default the one in `sys.argv`, and return its exit status."""
+    words = sys.argv[1:] if arguments is None else arguments
+    # A leading space keeps a southern declination from being taken for an option.
+    words = [f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in words]
+    try:
+        with console.plain_output():
+            run = typer.main.get_command(app).main
+            return run(words, prog_name=PROGRAM, standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        # Usage errors are Click's or Typer's own, depending on the version of Typer.
+        if hasattr(error, "format_message"):
+            console.complain("error", f"{error.format_message().rstrip('.')} (see --help)")
+            return 2
+        if os.environ.get("UNPOPULAR_BAYES_TRACEBACK"):
+            raise
+        console.complain("error", describe_error(error))
+        return 1

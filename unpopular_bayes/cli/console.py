@@ -1,0 +1,79 @@
+"""What the commands print: plain lines, with no markup and no control characters."""
+
+import io
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.results.fit import Fit
+
+# The library's advice, as it is followed on the command line.
+_ADVICE = {
+    "ask to overwrite it": "pass --overwrite",
+    "normalize=True": "--normalize",
+    "overwrite=True": "--overwrite",
+    "cache= or": "--cache or",
+    "add a signal, mask events with cadence_mask, or use ub.detrend": "use --method auto",
+}
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def say(text: str) -> None:
+    """Print one line on standard output."""
+    print(_printable(text), flush=True)
+
+
+def complain(kind: str, text: str) -> None:
+    """Print one line on standard error."""
+    text = " ".join(text.split())
+    for python, shell in _ADVICE.items():
+        text = text.replace(python, shell)
+    print(f"{kind}: {_printable(text)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def plain_output() -> Iterator[None]:
+    """Show warnings as single lines, and escape what the terminal's encoding lacks."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        complain("warning", str(message))
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ReliabilityWarning)
+        warnings.simplefilter("ignore", FutureWarning)  # meant for those who call the libraries
+        warnings.showwarning = show
+        yield
+
+
+def describe_fit(fit: Fit) -> None:
+    """Print what a fit used or chose."""
+    settings = fit.settings
+    rows = {
+        "method": settings["method"],
+        "aperture": f"{fit.aperture.sum()} pixels",
+        "exclusion": f"{settings['exclusion']} pixels",
+        "n_predictors": str(settings["n_predictors"]),
+        "signal": settings["signal"] or "none",
+        "sections": str(settings["sections"] or "none"),
+    }
+    rows |= {name: choice.reason for name, choice in fit.choices.items()}
+    if settings["signal"] != "auto":
+        rows["signal"] = settings["signal"] or "none"
+    for name in ("lambda_l", "lambda_p"):
+        if name in fit.hyperparameters:
+            rows[name] = f"{np.median(fit.hyperparameters[name]):.3g}"
+    if fit.period is not None:
+        rows["period"] = f"{fit.period:.6g} ± {fit.period_err:.2g} d"
+    rows["median error"] = f"{np.nanmedian(fit.total.flux_err):.3g} e-/s"
+    for name, text in rows.items():
+        say(f"  {name:<13} {text}")

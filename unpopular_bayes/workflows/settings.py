@@ -1,0 +1,167 @@
+"""The settings of one target: the options of the command line, and the columns of a batch."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any
+
+from unpopular_bayes.checks import one_of, positive_number, whole_number
+from unpopular_bayes.data.quality import parse_mask
+
+METHODS = ("auto", "ridge", "evidence", "nuts")
+_LAST_SECTOR = 9999
+
+
+def _integer(name: str, value: Any, *, least: int = 0, words: tuple[str, ...] = ()) -> Any:
+    if value in words:
+        return value
+    # A column with empty cells is saved as 3.0 by many programs. "3.000" may mean thousands.
+    if match := re.fullmatch(r"\+?(\d{1,18})([.,]00?)?", str(value)):
+        value = int(match[1])
+    try:
+        return whole_number(name, value, least=least)
+    except ValueError as error:
+        others = "".join(f", or {word}" for word in words)
+        raise ValueError(str(error).replace(", got", f"{others}, got", 1)) from None
+
+
+def _aperture(name: str, value: Any) -> int:
+    if (side := _integer(name, value, least=1)) % 2 == 0:
+        raise ValueError(f"{name} is the side of a centred square and must be odd, got {side}")
+    return side
+
+
+def _degree(name: str, value: Any) -> int:
+    return 0 if value == "none" else _integer(name, value)
+
+
+def _precision(name: str, value: Any) -> float:
+    if isinstance(value, str):
+        if re.fullmatch(r"\+?[1-9]\d{0,2},\d{3}", value):
+            raise ValueError(
+                f"{name}={value!r} can be read in two ways; write {value.replace(',', '.')} "
+                f"or {value.replace(',', '')}"
+            )
+        if re.fullmatch(r"\+?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", value):
+            value = float(value.replace(",", "."))
+    return positive_number(name, value, or_zero=True)
+
+
+def _sectors(name: str, value: Any) -> tuple[int, ...] | str:
+    if value == "all":
+        return value
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        value = ",".join(map(str, value))
+    sectors: set[int] = set()
+    for word in re.split(r"[,;\s]+", re.sub(r"\s*[-–]\s*", "-", str(value))):
+        match = re.fullmatch(r"(\d{1,4})(?:\.0|-(\d{1,4}))?", word)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or _LAST_SECTOR):
+            raise ValueError(f"{name} must be like 7, 7,8 or 7-9,12, or all; got {value!r}")
+        sectors.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return tuple(sorted(sectors))
+
+
+def _size(name: str, value: Any) -> tuple[int, int]:
+    sides = value if isinstance(value, tuple | list) else re.split(r"\s*[x×]\s*", str(value))
+    if len(sides) not in (1, 2):
+        raise ValueError(f"{name} must be like 50 or 40x60, got {value!r}")
+    return _integer(name, sides[0], least=1), _integer(name, sides[-1], least=1)
+
+
+def _quality_mask(name: str, value: Any) -> str | int:
+    return parse_mask(value.removesuffix(".0") if isinstance(value, str) else value)
+
+
+def _switch(name: str, value: Any) -> bool:
+    yes, no = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+    if str(value).lower() not in yes + no:
+        raise ValueError(f"{name} must be yes or no, got {value!r}")
+    return str(value).lower() in yes
+
+
+def _setting(parse: Callable[[str, Any], Any], form: str | None, help: str) -> Any:
+    return field(default=None, metadata={"parse": parse, "form": form, "help": help})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to de-trend a target. None leaves a choice to the method. Build it with `parse`."""
+
+    method: str | None = _setting(
+        partial(one_of, options=METHODS),
+        "|".join(METHODS),
+        "auto, the default, makes every choice from the data. ridge is the paper's method; "
+        "evidence and nuts infer its lambdas.",
+    )
+    aperture: int | None = _setting(_aperture, "N", "Odd side of a square on the central pixel.")
+    n_predictors: int | None = _setting(
+        partial(_integer, least=1), "N", "How many pixels predict the systematics."
+    )
+    exclusion: int | None = _setting(_integer, "N", "No predictor lies within this many pixels.")
+    degree: int | None = _setting(
+        _degree, "N", "Model the source as a polynomial of this degree; 0 for a constant."
+    )
+    lambda_l: float | None = _setting(_precision, "X", "Regularization of the predictors.")
+    lambda_p: float | None = _setting(_precision, "X", "Regularization of the polynomial.")
+    sections: int | str | None = _setting(
+        partial(_integer, least=2, words=("auto", "none")),
+        "N|auto|none",
+        "De-trend each of N sections with weights from the others. auto makes them 5 hours long.",
+    )
+    seed: int | None = _setting(_integer, "N", "Random seed of nuts; 0 by default.")
+    sectors: tuple[int, ...] | str | None = _setting(
+        _sectors, "LIST", "Use only these sectors, such as 7 or 7-9,12."
+    )
+    size: tuple[int, int] | None = _setting(
+        _size, "N|RxC", "Pixels to download, a side or rows x columns; 100 by default."
+    )
+    quality_mask: str | int | None = _setting(
+        _quality_mask,
+        "MASK",
+        "Flags that drop a frame: all (the default), none, default, hard, hardest or a bit mask.",
+    )
+    background: int | None = _setting(
+        _integer, "N", "First subtract the median curve of the N faintest pixels."
+    )
+    normalize: bool | None = _setting(
+        _switch, None, "Make each sector relative instead of shifting it; for periodic stars."
+    )
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Settings":
+        """Settings from values or from their text, each checked alone. None is skipped."""
+        parsers = {setting.name: setting.metadata["parse"] for setting in fields(cls)}
+        values = {}
+        for name, value in given.items():
+            parse = parsers[one_of("a setting's name", name, parsers)]
+            if isinstance(value, str):
+                value = value.strip().lower()
+            elif hasattr(value, "tolist"):
+                value = value.tolist()
+            if value is not None:
+                values[name] = parse(name, value)
+        return cls(**values)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of the named settings, or of all, that are set."""
+        values = {name: getattr(self, name) for name in names or vars(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def idle(self, *, downloads: bool) -> dict[str, str]:
+        """The settings that are set but would have no effect, each with the reason."""
+        rules = {
+            "lambda_p": (self.degree, "lambda_p has no effect without a polynomial; give a degree"),
+            "seed": (self.method == "nuts", "seed has no effect unless the method is nuts"),
+            "size": (downloads, "size has no effect on files; it is the size of a download"),
+        }
+        return {name: rules[name][1] for name in self.given(*rules) if not rules[name][0]}
+
+    def check(self, *, downloads: bool) -> None:
+        """Refuse settings that do not go together."""
+        if reasons := self.idle(downloads=downloads):
+            raise ValueError(next(iter(reasons.values())))
+        if self.method != "ridge":
+            for name, value in self.given("lambda_l", "lambda_p").items():
+                if value == 0:
+                    raise ValueError(f"{name}=0 has no evidence; use method ridge or a small value")
