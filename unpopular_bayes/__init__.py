@@ -11,6 +11,7 @@ from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.stitching import stitch
 from unpopular_bayes.version import __version__
+from unpopular_bayes.workflows.batch import batch
 from unpopular_bayes.workflows.cpm import CPM
 from unpopular_bayes.workflows.cube import detrend_cube
 from unpopular_bayes.workflows.detrend import detrend
@@ -27,6 +28,7 @@ __all__ = [
     "ReliabilityWarning",
     "Simulation",
     "__version__",
+    "batch",
     "detrend",
     "detrend_cube",
     "download",

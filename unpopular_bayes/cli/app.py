@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from unpopular_bayes.cli import console
+from unpopular_bayes.cli.batch import batch
+from unpopular_bayes.cli.cube import cube
 from unpopular_bayes.cli.demo import demo
 from unpopular_bayes.cli.detrend import detrend
 from unpopular_bayes.version import __version__
@@ -23,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, detrend):
+for command in (demo, detrend, cube, batch):
     app.command()(command)
 
 

@@ -8,8 +8,7 @@ import typer
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.cli.console import describe_fit, say
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
-from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, with_settings
-from unpopular_bayes.data.mast import Archive
+from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, archive_for, with_settings
 from unpopular_bayes.results.schema import file_format
 from unpopular_bayes.workflows.job import Job, Result
 from unpopular_bayes.workflows.settings import Settings
@@ -52,11 +51,7 @@ def detrend(
     """
     source = Source.parse(inputs)
     job = Job(source, settings)
-    archive = None
-    if not source.files:
-        archive = Archive(**settings.given("size"), cache=cache, timeout=timeout, progress=True)
-    elif cache is not None or timeout is not None:
-        raise ValueError("--cache and --timeout have no effect on files; they are for downloads")
+    archive = archive_for(job, cache, timeout)
     if posterior is not None and settings.method != "nuts":
         raise ValueError("--posterior needs --method nuts")
 
@@ -69,7 +64,7 @@ def detrend(
 
     result = job.run(
         archive,
-        only_one=posterior and "--posterior saves the fit of one cutout",
+        only_one="--posterior saves the fit of one cutout" if posterior else None,
         on_start=lambda label: say(f"De-trending {label}"),
         on_fit=describe_fit,
         progress=None,

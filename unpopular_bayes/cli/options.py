@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from unpopular_bayes.data.mast import Archive
+from unpopular_bayes.workflows.job import Job
 from unpopular_bayes.workflows.settings import Settings
 
 Command = Callable[..., Any]
@@ -21,6 +23,15 @@ Cache = Annotated[
 Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Time allowed for each request to MAST.")
 ]
+
+
+def archive_for(job: Job, cache: Path | None, timeout: float | None) -> Archive | None:
+    """Where a job's pixels are downloaded from; None if they are in files."""
+    if not job.source.files:
+        return Archive(**job.settings.given("size"), cache=cache, timeout=timeout, progress=True)
+    if cache is not None or timeout is not None:
+        raise ValueError("--cache and --timeout have no effect on files; they are for downloads")
+    return None
 
 
 def with_settings(*names: str) -> Callable[[Command], Command]:

@@ -11,7 +11,6 @@ from unpopular_bayes.data.mast import Archive
 from unpopular_bayes.data.reading import Entry, iter_cutouts
 from unpopular_bayes.data.targets import Position
 from unpopular_bayes.errors import warn
-from unpopular_bayes.model.signals import Polynomial
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.schema import COLUMNS
@@ -42,14 +41,9 @@ class _MixedObjectsError(ValueError):
     """The cutouts are not of one object, so no part of the job can be trusted."""
 
 
-def fit_cutout(cutout: Cutout, settings: Settings, *, progress: bool | None = False) -> Fit:
+def _fit_cutout(cutout: Cutout, settings: Settings, progress: bool | None) -> Fit:
     """Fit by the method of `settings`. What they leave open keeps the library's default."""
-    model = settings.given("aperture", "n_predictors", "exclusion")
-    if settings.degree is not None:
-        model["signal"] = Polynomial(settings.degree) if settings.degree else None
-    options = settings.given("lambda_l", "lambda_p", "sections")
-    if settings.sections == "none":
-        options["sections"] = None
+    model, options = settings.model_options(), settings.fit_options()
     if settings.method == "ridge":
         return CPM(cutout, **model).fit(**options)
     if settings.method == "evidence":
@@ -59,7 +53,7 @@ def fit_cutout(cutout: Cutout, settings: Settings, *, progress: bool | None = Fa
     return detrend(cutout, **model, **options)
 
 
-def load_cutout(entry: Entry, settings: Settings) -> Cutout:
+def _load(entry: Entry, settings: Settings) -> Cutout:
     """The pixels, with the quality mask and the background subtraction of `settings`."""
     cutout = entry.load(**settings.given("quality_mask"))
     return cutout.subtract_background(settings.background) if settings.background else cutout
@@ -142,6 +136,14 @@ class Job:
                     on_fit(fit)
         return Result(self._join(curves, failed), fit if len(curves) == 1 else None)
 
+    def cutout(self, archive: Archive | None, *, only_one: str) -> Cutout:
+        """The pixels of a job that must have a single cutout. The arguments are as in `run`."""
+        parts, _ = self._parts(archive)
+        _check_single(len(parts), only_one)
+        entries = list(parts[0].entries())
+        _check_single(len(entries), only_one)
+        return _load(entries[0], self.settings)
+
     def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any]]:
         """What there is to de-trend, and what is known of the object beyond its files."""
         wanted = self.settings.sectors if isinstance(self.settings.sectors, tuple) else None
@@ -156,10 +158,10 @@ class Job:
         return parts, {"object": position.name} if position.name else {}
 
     def _fit(self, entry: Entry, earlier: list[LightCurve], progress: bool | None) -> Fit:
-        cutout = load_cutout(entry, self.settings)
+        cutout = _load(entry, self.settings)
         for curve in earlier:
             _check_same_object(curve.meta, cutout.meta)
-        return fit_cutout(cutout, self.settings, progress=progress)
+        return _fit_cutout(cutout, self.settings, progress)
 
     def _curve(self, fit: Fit, about: Mapping[str, Any]) -> LightCurve:
         signal = fit.choices["signal"].value if "signal" in fit.choices else fit.settings["signal"]

@@ -8,6 +8,7 @@ from typing import Any
 
 from unpopular_bayes.checks import one_of, positive_number, whole_number
 from unpopular_bayes.data.quality import parse_mask
+from unpopular_bayes.model.signals import Polynomial
 
 METHODS = ("auto", "ridge", "evidence", "nuts")
 _LAST_SECTOR = 9999
@@ -147,6 +148,18 @@ class Settings:
         """Those of the named settings, or of all, that are set."""
         values = {name: getattr(self, name) for name in names or vars(self)}
         return {name: value for name, value in values.items() if value is not None}
+
+    def model_options(self) -> dict[str, Any]:
+        """The keywords that these settings pin among those of `CPM`."""
+        options = self.given("aperture", "n_predictors", "exclusion")
+        if self.degree is not None:
+            options["signal"] = Polynomial(self.degree) if self.degree else None
+        return options
+
+    def fit_options(self) -> dict[str, Any]:
+        """The keywords that these settings pin among those of `CPM.fit`."""
+        options = self.given("lambda_l", "lambda_p", "sections")
+        return options | {"sections": None} if self.sections == "none" else options
 
     def idle(self, *, downloads: bool) -> dict[str, str]:
         """The settings that are set but would have no effect, each with the reason."""
