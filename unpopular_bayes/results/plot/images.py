@@ -22,7 +22,7 @@ def cutout(source: Fit | Cutout, *, wcs: bool = False, ax: "Axes | None" = None)
     """The median image and the target; for a fit also the aperture, exclusion zone and predictors.
 
     In a `CPM` each aperture pixel has its own zone and predictors, and all are drawn together. An
-    open circle is a predictor within one pixel's zone that serves pixels on the aperture's far side.
+    open circle is a predictor within one pixel's zone that serves the aperture's far side.
 
     Args:
         source: A fit or a cutout.
@@ -37,7 +37,8 @@ def cutout(source: Fit | Cutout, *, wcs: bool = False, ax: "Axes | None" = None)
     if wcs and data.wcs is None:
         raise ValueError("wcs=True needs a cutout with a WCS, but this has none; leave it False")
     if ax is None:
-        figure = style.new_figure(4.8, float(np.clip(3.3 * np.divide(*data.shape), 1, 4.5)) + 1.2)
+        figure = style.new_figure(4.8, float(np.clip(3.3 * np.divide(*data.shape), 1, 4.5)) + 1.4)
+        figure.set_layout_engine("compressed")
         ax = figure.add_subplot(projection=data.wcs if wcs else None)
         style.set_title(ax, style.heading(data.meta, data.sector))
     (ax,) = style.given_axes(ax, 1, "for the image")
@@ -160,7 +161,7 @@ def _mosaic(places: Array, label: str, title: str) -> list["Axes"]:
     height, width = rows.max() + 1, columns.max() + 1
     figure = style.new_figure(max(style.WIDTH, 1.75 * width), max(1.3 * height + 0.8, 2.8))
     grid = figure.add_gridspec(height, width)
-    panels = []
+    panels: list[Axes] = []
     for row, column in zip(rows, columns, strict=True):
         ax = figure.add_subplot(grid[height - 1 - row, column], sharex=next(iter(panels), None))
         ax.tick_params(labelbottom=not ((columns == column) & (rows == row - 1)).any())

@@ -46,7 +46,8 @@ def _broken(time: Array, *columns: Array) -> list[Array]:
 
 def line(ax: "Axes", time: Array, values: Array, **options: Any) -> None:
     """A line that stops at gaps and NaN."""
-    ax.plot(*_broken(time, values), **({"linewidth": 0.9, "zorder": 4} | options))
+    look: dict[str, Any] = {"linewidth": 0.9, "zorder": 4}
+    ax.plot(*_broken(time, values), **(look | options))
 
 
 def band(ax: "Axes", time: Array, centre: Array, reach: Array, colour: str, label: str) -> None:
@@ -60,7 +61,7 @@ def band(ax: "Axes", time: Array, centre: Array, reach: Array, colour: str, labe
 def points(ax: "Axes", time: Array, values: Array, *, crowd: int = 0, **options: Any) -> None:
     """Dots, sized for `crowd` of them across a page. Many are rasterised, to keep PDFs small."""
     crowd = crowd or len(time)
-    look = {
+    look: dict[str, Any] = {
         "color": style.INK,
         "marker": "o",
         "markersize": float(np.clip(65 / np.sqrt(max(crowd, 1)), 1.1, 3.0)),

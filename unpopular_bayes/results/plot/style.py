@@ -10,7 +10,6 @@ from unpopular_bayes.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -30,7 +29,7 @@ VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text options for anything that a user or a file may have written."""
 
 
-def new_figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float) -> Any:
     """An empty figure of this many inches."""
     from unpopular_bayes.results.plot import figure
 
@@ -108,7 +107,7 @@ def legend(ax: "Axes", *, columns: int = 4, **options: Any) -> None:
     """A legend above the axes, where it covers no data."""
     if not ax.get_legend_handles_labels()[0]:
         return
-    placed = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1} | options
+    placed: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     box = ax.legend(
         ncols=columns,
         fontsize="small",
@@ -116,7 +115,7 @@ def legend(ax: "Axes", *, columns: int = 4, **options: Any) -> None:
         handlelength=1.5,
         handletextpad=0.4,
         columnspacing=1.1,
-        **placed,
+        **(placed | options),
     )
     for handle in box.legend_handles:
         if hasattr(handle, "set_markersize"):
