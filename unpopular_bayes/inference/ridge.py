@@ -127,7 +127,7 @@ class RidgeFactors:
             self.section_variance[rows] = np.maximum(variance.ravel(), 0.0)
             self.groups.append(group)
 
-    def _fit(self, y: Array) -> tuple[Array, Array, Array]:
+    def full_fit(self, y: Array) -> tuple[Array, Array, Array]:
         """z, B z and r̃ of the fit to all the data, for y shaped (N,) or (P, N)."""
         known = np.where(self.root > 0, y, 0.0)
         z = (self.root * known) @ self.Bw
@@ -152,7 +152,7 @@ class RidgeFactors:
             The systematics, shaped (P, N), and the weighted sum of the squared residuals of each
             fit to all the data, shaped (P,).
         """
-        z, systematics, r = self._fit(Y)
+        z, systematics, r = self.full_fit(Y)
         systematics -= z[:, self.n_removed :] @ self.Bk.T
         systematics -= self._q_times(np.ascontiguousarray(r.T)).T
         return systematics, row_norms2(r)
@@ -205,7 +205,7 @@ class SectionedRidge(RidgeFactors):
         sections: int | None,
     ) -> None:
         super().__init__(Xt, weights, precision, n_removed, sections)
-        self.z, fitted, r = self._fit(y)
+        self.z, fitted, r = self.full_fit(y)
         self.residual = y - fitted
         changes = []
         for rows, n, _, right, inverse in self.groups:

@@ -1,20 +1,24 @@
 """Tiles: nearby pixels of like brightness that share one set of predictors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model.events import event_strength
 from unpopular_bayes.model.predictors import exclusion_zone
+from unpopular_bayes.parallel import thread_map
 
-# From which quantile of brightness a pixel belongs to a class, and the side of that class's tiles.
 # Sky pixels follow the scattered light, which is local. Stars follow the pointing, which is not.
-_CLASSES = ((0.0, 10), (0.8, 13), (0.96, 20))
+_CLASS_EDGES = (0.8, 0.96)  # quantiles of brightness
+_TILE_SIDES = (10, 13, 20)  # of each class, in pixels
 _LARGEST_TILE = 128  # pixels, which bounds the memory of a fit
 _LEAST_SUPPLY = 0.8  # of the pixels that one pixel could choose from
 _NEAR, _BRIGHT = 3 / 8, 1 / 8  # shares of the predictors
 _NEAR_POOL, _BRIGHT_POOL = 6, 3  # candidates for each predictor of those kinds
+_EVENT = 6.0  # the strength from which a pixel is avoided as a predictor
+_MOST_AVOIDED = 0.3  # of a class
 
 
 def outside_zones(cutout: Cutout, pixels: Array, exclusion: int) -> Array:
@@ -33,72 +37,97 @@ def supply(cutout: Cutout, exclusion: int) -> Array:
     return cutout.usable.sum() - inside.astype(int)
 
 
-def make_tiles(cutout: Cutout, wanted: Array, n_predictors: int, exclusion: int) -> list[Array]:
-    """The flat indices of each tile that holds a pixel of the boolean image `wanted`.
+class Tiling:
+    """The tiles of a cutout and their predictors. Neither depends on which pixels are wanted.
 
-    The tiles themselves do not depend on `wanted`. They shrink, down to single pixels, where their
-    exclusion zones would take up much of the cutout.
+    Attributes:
+        events: For each flat index, the strength of the pixel's event, or zero if it has none.
     """
-    usable = np.flatnonzero(cutout.usable)
-    position = np.array(np.unravel_index(usable, cutout.shape))
-    starts, sides = np.array(_CLASSES).T
-    rank = np.argsort(np.argsort(cutout.median.ravel()[usable], kind="stable"))
-    kind = np.searchsorted(starts, rank / len(usable), side="right") - 1
-    size = np.array(cutout.shape)[:, None]
-    row, column = position * np.ceil(size / sides[kind]).astype(int) // size
-    label = np.ravel_multi_index((row, column, kind), (*cutout.shape, len(starts)))
-    order = np.argsort(label, kind="stable")
-    alone = supply(cutout, exclusion).ravel()
 
-    def split(tile: Array) -> Iterator[Array]:
-        if not wanted.ravel()[tile].any():
+    def __init__(self, cutout: Cutout, n_predictors: int, exclusion: int) -> None:
+        self._cutout, self._n_predictors, self._exclusion = cutout, n_predictors, exclusion
+        usable = np.flatnonzero(cutout.usable)
+        self._faint_first = usable[np.argsort(cutout.median.ravel()[usable], kind="stable")]
+        edges = np.ceil(np.multiply(_CLASS_EDGES, len(usable))).astype(int)
+        self._classes = np.split(self._faint_first, edges)
+
+        self.events = np.zeros(cutout.usable.size)
+        for pixels in filter(len, self._classes):
+            groups = list(self._halve(pixels, lambda group: len(group) <= _LARGEST_TILE))
+            strength = np.concatenate(thread_map(lambda g: event_strength(cutout, g), groups))
+            limit = max(_EVENT, np.quantile(strength, 1 - _MOST_AVOIDED))
+            self.events[np.concatenate(groups)] = np.where(strength > limit, strength, 0.0)
+
+    def _halve(self, pixels: Array, is_small: Callable[[Array], bool]) -> Iterator[Array]:
+        """Cut `pixels` across their longer side, and the halves again, until they are small."""
+        if len(pixels) == 1 or is_small(pixels):
+            yield pixels
             return
-        needed = max(n_predictors, _LEAST_SUPPLY * alone[tile].min())
-        if len(tile) == 1 or (
-            len(tile) <= _LARGEST_TILE and len(outside_zones(cutout, tile, exclusion)) >= needed
-        ):
-            yield tile
-            return
-        along = max(np.unravel_index(tile, cutout.shape), key=np.ptp)
+        along = max(np.unravel_index(pixels, self._cutout.shape), key=np.ptp)
         first = along <= (along.min() + along.max()) // 2
-        yield from split(tile[first])
-        yield from split(tile[~first])
+        yield from self._halve(pixels[first], is_small)
+        yield from self._halve(pixels[~first], is_small)
 
-    blocks = np.split(usable[order], np.flatnonzero(np.diff(label[order])) + 1)
-    return [tile for block in blocks for tile in split(block)]
+    def tiles(self, wanted: Array) -> list[Array]:
+        """The flat indices of each tile that holds a pixel of the boolean image `wanted`.
 
+        Tiles shrink, down to single pixels, where their zones would take up much of the cutout.
+        """
+        cutout, wanted = self._cutout, wanted.ravel()
+        alone = supply(cutout, self._exclusion).ravel()
 
-def tile_predictors(cutout: Cutout, tile: Array, n_predictors: int, exclusion: int) -> Array:
-    """The flat indices, shaped (K,), of predictors outside all of a tile's exclusion squares.
+        def is_small(tile: Array) -> bool:
+            if not wanted[tile].any():
+                return True
+            needed = max(self._n_predictors, _LEAST_SUPPLY * alone[tile].min())
+            left = len(outside_zones(cutout, tile, self._exclusion))
+            return len(tile) <= _LARGEST_TILE and left >= needed
 
-    Some are spread around the tile, to follow its scattered light. Some are among the brightest,
-    which measure the pointing best. The rest match the tile in brightness, as in the paper.
-    """
-    median = cutout.median.ravel()
-    free = outside_zones(cutout, tile, exclusion)
-    n_near, n_bright = int(_NEAR * n_predictors), int(_BRIGHT * n_predictors)
+        found: list[Array] = []
+        size = np.array(cutout.shape)[:, None]
+        for pixels, side in zip(self._classes, _TILE_SIDES, strict=True):
+            row, column = np.unravel_index(pixels, cutout.shape) * -(-size // side) // size
+            label = row * cutout.shape[1] + column
+            for block in np.unique(label[wanted[pixels]]):
+                found += self._halve(pixels[label == block], is_small)
+        return [tile for tile in found if wanted[tile].any()]
 
-    rows, columns = np.unravel_index(free, cutout.shape)
-    centre = np.mean(np.unravel_index(tile, cutout.shape), axis=1)
-    distance = np.hypot(rows - centre[0], columns - centre[1])
-    around = free[np.argsort(distance, kind="stable")[: _NEAR_POOL * n_near]]
-    near = _matching(median, tile, around, n_near)
-    free = np.setdiff1d(free, near, assume_unique=True)
+    def predictors(self, tile: Array) -> Array:
+        """The flat indices, shaped (K,), of predictors outside all of a tile's exclusion squares.
 
-    brightest = free[np.argsort(-median[free], kind="stable")[: _BRIGHT_POOL * n_bright]]
-    bright = brightest[np.linspace(0, len(brightest), n_bright, endpoint=False).astype(int)]
-    free = np.setdiff1d(free, bright, assume_unique=True)
+        Some are spread around the tile, to follow its scattered light. Some are among the
+        brightest, which measure the pointing best. The rest match the tile in brightness, as in the
+        paper. Pixels with an event are left out as far as there are others, the worst first.
+        """
+        cutout, count = self._cutout, self._n_predictors
+        free = np.zeros(cutout.usable.size, dtype=bool)
+        free[outside_zones(cutout, tile, self._exclusion)] = True
+        eventful = np.flatnonzero(free & (self.events > 0))
+        free[eventful[np.argsort(-self.events[eventful])[: free.sum() - count]]] = False
+        n_near, n_bright = int(_NEAR * count), int(_BRIGHT * count)
 
-    alike = _matching(median, tile, free, n_predictors - n_near - n_bright)
-    return np.concatenate([near, bright, alike])
+        def candidates() -> Array:
+            return self._faint_first[free[self._faint_first]]
 
+        around = candidates()
+        rows, columns = np.unravel_index(around, cutout.shape)
+        row, column = np.mean(np.unravel_index(tile, cutout.shape), axis=1)
+        nearest = np.argsort((rows - row) ** 2 + (columns - column) ** 2, kind="stable")
+        near = self._matching(tile, around[np.sort(nearest[: _NEAR_POOL * n_near])], n_near)
+        free[near] = False
 
-def _matching(median: Array, tile: Array, candidates: Array, count: int) -> Array:
-    """`count` different candidates whose medians are distributed like the tile's."""
-    candidates = candidates[np.argsort(median[candidates], kind="stable")]
-    step = np.arange(count)
-    levels = np.sort(median[tile])[(2 * step + 1) * len(tile) // (2 * count)]
-    # Places that coincide are pushed apart, as much upwards as downwards.
-    slack = np.searchsorted(median[candidates], levels) - step
-    slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) // 2
-    return candidates[np.clip(slack, 0, len(candidates) - count) + step]
+        brightest = candidates()[::-1][: _BRIGHT_POOL * n_bright]
+        bright = brightest[np.linspace(0, len(brightest), n_bright, endpoint=False).astype(int)]
+        free[bright] = False
+
+        alike = self._matching(tile, candidates(), count - n_near - n_bright)
+        return np.concatenate([near, bright, alike])
+
+    def _matching(self, tile: Array, candidates: Array, count: int) -> Array:
+        """`count` of the candidates, given faint first, with medians spread like the tile's."""
+        median, step = self._cutout.median.ravel(), np.arange(count)
+        levels = np.sort(median[tile])[(2 * step + 1) * len(tile) // (2 * count)]
+        # Places that coincide are pushed apart, as much upwards as downwards.
+        slack = np.searchsorted(median[candidates], levels) - step
+        slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) // 2
+        return candidates[np.clip(slack, 0, len(candidates) - count) + step]

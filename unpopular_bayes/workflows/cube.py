@@ -1,10 +1,10 @@
 """De-trending every pixel of a cutout into a FITS cube."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +94,7 @@ def detrend_cube(
     if path.suffix.lower() not in (".fits", ".fit"):
         raise ValueError(f"the name of a cube must end in .fits, not {path}")
     wanted, doubts = job.wanted_pixels(window)
-    groups = job.groups(wanted)
+    groups, predictors, eventful = job.plan(wanted)
     # Where each of the cutout's pixels goes in the region's flattened frames.
     size, place = wanted[window].size, np.zeros(cutout.shape, dtype=int)
     place[window] = np.arange(size).reshape(place[window].shape)
@@ -108,8 +108,9 @@ def detrend_cube(
 
         def run(group: Array) -> bool:
             pixels = group[wanted.ravel()[group]]
-            design, values, converged = job.model(pixels, job.predictors(group))
-            store.add(place.ravel()[pixels], *detrend_shared(design, values, job.sections))
+            design, values, converged = job.model(pixels, predictors(group))
+            flux, error = detrend_shared(design, values, job.sections, eventful[pixels])
+            store.add(place.ravel()[pixels], flux, error)
             advance((1 - _WRITING) / len(groups))
             return converged
 
@@ -122,6 +123,14 @@ def detrend_cube(
             warn(doubt)
         write_cube(partial, store, cutout, window, job.trained, job.meta(window, doubts))
     return path
+
+
+class _Plan(NamedTuple):
+    """By flat index: who shares predictors, what chooses those, and who is fitted robustly."""
+
+    groups: list[Array]
+    predictors: Callable[[Array], Array]
+    eventful: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,23 +170,21 @@ class _Job:
             "values in the cadences that are trained on; use a wider cadence_mask"
         ]
 
-    def groups(self, wanted: Array) -> list[Array]:
-        """The flat indices of each set of pixels that share predictors."""
+    def plan(self, wanted: Array) -> _Plan:
+        """How this mode de-trends the True pixels of an image."""
         if self.mode == "exact":
-            return list(np.flatnonzero(wanted)[:, None])
+            singles = list(np.flatnonzero(wanted)[:, None])
+            return _Plan(singles, self._own_predictors, np.zeros(wanted.size, dtype=bool))
         for part in self.signal.parts if self.signal else ():
             parameters = part.term(self.cutout.time, _NoSearch()).parameters
             if any(p.pinned is None and p.name != "lambda_p" for p in parameters):
                 _refuse_inference()
-        return tiles.make_tiles(self.cutout, wanted, self.n_predictors, self.exclusion)
+        tiling = tiles.Tiling(self.cutout, self.n_predictors, self.exclusion)
+        return _Plan(tiling.tiles(wanted), tiling.predictors, tiling.events > 0)
 
-    def predictors(self, group: Array) -> Array:
-        """The flat indices of a group's predictors, shaped (K,)."""
-        cutout, count = self.cutout, self.n_predictors
-        if self.mode == "fast":
-            return tiles.tile_predictors(cutout, group, count, self.exclusion)
-        allowed = [tiles.outside_zones(cutout, group, self.exclusion)]
-        return choose_predictors(cutout, group, allowed, count, "brightness", 0)[0]
+    def _own_predictors(self, pixel: Array) -> Array:
+        allowed = [tiles.outside_zones(self.cutout, pixel, self.exclusion)]
+        return choose_predictors(self.cutout, pixel, allowed, self.n_predictors, "brightness", 0)[0]
 
     def model(self, pixels: Array, predictors: Array) -> tuple[Design, Values, bool]:
         """The pixels' design, its hyperparameters, and whether any search for them converged."""
