@@ -11,7 +11,7 @@ from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.model.design import Design
 
 _TOLERANCE = 0.05
-_DRAWS = 12  # pairs of hyperparameter draws that a model's posterior is averaged over
+_DRAWS = 12  # pairs of hyperparameter draws that a certain model is averaged over
 _NEGLIGIBLE = 1e-3  # a probability too small to change the result
 
 
@@ -59,7 +59,9 @@ def fit_candidate(
     log_evidence = float(optimum.log_evidence.sum())
     occam = np.log(np.diag(axes) * np.sqrt(stiffness)).sum() - stiffness @ x**2 / 2
     weight = log_evidence + float(occam) + log_prior
-    return Candidate(name, likelihood, optimum.values, axes, weight, log_prior, log_evidence, optimum.converged)
+    return Candidate(
+        name, likelihood, optimum.values, axes, weight, log_prior, log_evidence, optimum.converged
+    )
 
 
 def probabilities(candidates: list[Candidate]) -> Array:
@@ -72,11 +74,13 @@ def _normalised(log_weights: Array) -> Array:
     return weights / weights.sum()
 
 
-def _integrate(candidate: Candidate) -> Moments:
+def _integrate(candidate: Candidate, share: float) -> Moments:
     """Importance sampling from the Laplace approximation, with fixed draws so that it repeats."""
     likelihood = candidate.likelihood
     mode, bounds = likelihood.pack(candidate.values), likelihood.bounds()
-    u = np.random.default_rng(0).standard_normal((_DRAWS if len(mode) else 0, len(mode)))
+    u = np.random.default_rng(0).standard_normal(
+        (round(_DRAWS * share**0.5) if len(mode) else 0, len(mode))
+    )
     u = np.vstack([np.zeros((1, len(mode))), u, -u])
     xs = np.clip(mode + u @ candidate.axes.T, *bounds.T)
     scored = [likelihood.score(likelihood.unpack(x)) for x in xs]
@@ -91,4 +95,6 @@ def average(candidates: list[Candidate]) -> Moments:
     """The posterior with the hyperparameters and the choice of model integrated out."""
     shares = probabilities(candidates)
     kept = np.flatnonzero(shares > _NEGLIGIBLE)
-    return blend([_integrate(candidates[i]) for i in kept], shares[kept] / shares[kept].sum())
+    return blend(
+        [_integrate(candidates[i], shares[i]) for i in kept], shares[kept] / shares[kept].sum()
+    )

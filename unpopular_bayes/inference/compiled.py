@@ -11,10 +11,20 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import evidence
 from unpopular_bayes.inference.evidence import Backend, Slopes, Statistics
 
+_UNROLLED = 6
+
 
 def _inverse_root(S: Any) -> Any:
+    size = S.shape[-1]
+    identity = jnp.eye(size)
+    if size <= _UNROLLED:
+        # Gaussian elimination, which XLA fuses: a LAPACK call would cost more than all the rest.
+        R, below = jnp.broadcast_to(identity, S.shape), np.tri(size, k=-1)
+        for j in range(size):
+            factor = (below[:, j] * S[:, :, j] / S[:, j, j, None])[..., None]
+            S, R = S - factor * S[:, None, j], R - factor * R[:, None, j]
+        return R / jnp.sqrt(jnp.diagonal(S, axis1=1, axis2=2))[..., None]
     # One matrix at a time: a batched LAPACK call waits on the thread pool that parallel chains use.
-    identity = jnp.eye(S.shape[-1])
     return jax.lax.map(lambda A: solve_triangular(jnp.linalg.cholesky(A), identity, lower=True), S)
 
 

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.linalg import inverse_cholesky
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.parallel import thread_map
 
-_JITTER = 1e-12  # of the Gram matrix's diagonal: what the Schur complement loses to rounding
+_JITTER = 1e-11  # of the Gram matrix's diagonal: what the Schur complement loses to rounding
 
 
 class Backend(NamedTuple):
@@ -27,7 +26,21 @@ class Backend(NamedTuple):
     inverse_root: Callable[[Any], Any]
 
 
-NUMPY = Backend(np, inverse_cholesky)
+def _inverse_root(stack: Array) -> Array:
+    if stack.shape[-1] <= 16:
+        return np.linalg.inv(np.linalg.cholesky(stack))
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    roots = np.empty_like(stack)
+    for root, S in zip(roots, stack, strict=True):
+        U, failed = dpotrf(S.T)
+        if failed:
+            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        root[:] = dtrtri(U, overwrite_c=True)[0].T
+    return roots
+
+
+NUMPY = Backend(np, _inverse_root)
 
 
 class Statistics(NamedTuple):
@@ -150,4 +163,4 @@ def log_evidence(stats: Statistics, log_det: Any, misfit: Any, sigma: Any, xp: A
 
 
 def _times(matrices: Any, vectors: Any) -> Any:
-    return (matrices * vectors[:, None, :]).sum(axis=2)
+    return (matrices @ vectors[..., None])[..., 0]

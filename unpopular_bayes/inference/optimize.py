@@ -115,15 +115,19 @@ class Likelihood:
         values = self.unpack(x)
         log_evidence, sigma, slopes, precision = self._evaluate(values)
         pull = (slopes.d_log_det + slopes.d_misfit / sigma[:, None] ** 2) / 2
-        parts = []
-        for p in self.free:
-            if p.name == "lambda_l":
-                slope = pull[:, 0]
-            else:
-                nudged = values | {p.name: values[p.name] * (1 + 1j * _STEP)}
-                response = self.design.term_precisions(nudged).imag / (_STEP * precision)
-                slope = np.vecdot(pull[:, 1:], response)
-            parts.append(_unit(p) * (slope if p.per_pixel else slope.sum(keepdims=True)))
+        slope, start = {"lambda_l": pull[:, 0]}, 0
+        for term in self.design.terms:
+            (law, names), block = term.rule, slice(start, start + len(term.columns))
+            # Row i of the nudges moves the law's argument i alone.
+            nudges = 1 + 1j * _STEP * np.eye(len(names))[..., None, None]
+            arguments = (values[name][:, None] * n for name, n in zip(names, nudges, strict=True))
+            response = law(np, term.grid, *arguments).imag / (_STEP * precision[:, block])
+            slope.update(zip(names, np.vecdot(response, pull[:, 1:][:, block]), strict=True))
+            start = block.stop
+        parts = [
+            _unit(p) * (slope[p.name] if p.per_pixel else slope[p.name].sum(keepdims=True))
+            for p in self.free
+        ]
         value, gradient = -float(log_evidence.sum()), np.concatenate(parts)
         if self.with_prior:
             stiffness = self.prior_precision()

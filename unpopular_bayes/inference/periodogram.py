@@ -82,17 +82,22 @@ class PeriodSearch:
             for h in range(n_harmonics):
                 wave = wave * phasor if h else wave
                 columns[:, 2 * h], columns[:, 2 * h + 1] = wave.real, wave.imag
-            total = np.zeros(len(phasor))
-            for Bw, root, residual, misfit in self.series:
-                Z = columns * root
-                explained = (Z.reshape(-1, N) @ Bw).reshape(len(Z), width, -1)
-                G = Z @ Z.mT - explained @ explained.mT + _PRECISION * np.eye(width)
-                b = Z @ residual
-                gain = np.vecdot(b, np.linalg.solve(G, b[..., None])[..., 0]) / misfit
-                total -= (np.count_nonzero(root) - 1) * np.log(np.maximum(1 - gain, 1e-12)) / 2
-                total -= np.linalg.slogdet(G / _PRECISION)[1] / 2
-            blocks.append(total)
+            blocks.append(self.try_columns(columns, _PRECISION))
         return np.concatenate(blocks)
+
+    def try_columns(self, columns: Array, precision: float) -> Array:
+        """The log Bayes factor for adding each of a stack of blocks, shaped (trials, width, N)."""
+        trials, width, N = columns.shape
+        total = np.zeros(trials)
+        for Bw, root, residual, misfit in self.series:
+            Z = columns * root
+            explained = (Z.reshape(-1, N) @ Bw).reshape(trials, width, -1)
+            G = Z @ Z.mT - explained @ explained.mT + precision * np.eye(width)
+            b = Z @ residual
+            gain = np.vecdot(b, np.linalg.solve(G, b[..., None])[..., 0]) / misfit
+            total -= (np.count_nonzero(root) - 1) * np.log(np.maximum(1 - gain, 1e-12)) / 2
+            total -= np.linalg.slogdet(G / precision)[1] / 2
+        return total
 
     def periodogram(self, limits: tuple[float, float] | None = None) -> Periodogram:
         """For one sinusoid, on the grid of `frequency_grid`."""

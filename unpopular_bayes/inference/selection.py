@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from unpopular_bayes.inference.periodogram import CELL_COUNTS, PeriodSearch, cel
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design
-from unpopular_bayes.model.signals import Harmonics, QuasiPeriodic, open_ended_term
+from unpopular_bayes.model.signals import Harmonics, Part, QuasiPeriodic
+from unpopular_bayes.model.slow import drift_term, outburst_terms, variability_term
 
 EVENT_THRESHOLD = 4.0
 EVENT_WINDOW = 1.0  # days
@@ -21,7 +23,9 @@ _MOST_MASKED = 0.5  # of the cadences: beyond that the "events" are the star's u
 _DETECTED = 8.0  # a periodogram peak, as a log Bayes factor, that is worth a model
 _BACKGROUND_CELLS = 24  # of the aperiodic part of a periodic model
 _ECLIPSE_HARMONICS = 16
-_MOST_EXTRA_PERIODS = 2
+_MOST_REFINEMENTS = 3
+_ONSETS_FITTED = 3
+_CAUTION = 1.0  # log prior odds for a slow signal: removing a real one is the worse mistake
 _HOPELESS = 30.0  # a deficit in log evidence that a change of mask will not make up
 
 
@@ -53,11 +57,11 @@ def mask_events(design: Design, pinned: Mapping[str, Array]) -> Design:
     return design
 
 
-class _Known:
-    """Stands in for a search whose period has been found already."""
+class _Peak(NamedTuple):
+    """A period found by a search. It answers a signal's questions as the search would."""
 
-    def __init__(self, search: PeriodSearch, period: float) -> None:
-        self.search, self.guess = search, period
+    search: PeriodSearch
+    guess: float
 
     def period(self, limits: object, n_harmonics: int) -> tuple[float, float]:
         return self.search.refine(self.guess, n_harmonics)
@@ -66,11 +70,22 @@ class _Known:
         return _BACKGROUND_CELLS
 
 
-def _peak(design: Design, values: Values) -> tuple[PeriodSearch, float | None]:
-    """The search on what a fit leaves, and its best period if that is significant."""
+def _highest_peak(design: Design, values: Values) -> _Peak | None:
+    """Of the periodogram of what a fit leaves, if it is significant."""
     search = PeriodSearch(design, values)
     period, score = search.periodogram()
-    return search, float(period[np.argmax(score)]) if score.max() > _DETECTED else None
+    return _Peak(search, float(period[np.argmax(score)])) if score.max() > _DETECTED else None
+
+
+def _with_multiples(peak: _Peak, span: float) -> list[_Peak]:
+    """The peak, and those multiples of its period that it may be a harmonic of."""
+
+    def gain(multiple: int) -> float:
+        frequency = 1 / (multiple * peak.guess) + np.linspace(-0.1, 0.1, 5) / span
+        return float(peak.search.log_bayes_factor(frequency, 2 * multiple).max())
+
+    multiples = [m for m in (2, 3) if m * peak.guess < span / 1.5 and gain(m) > gain(1) + _DETECTED]
+    return [peak._replace(guess=m * peak.guess) for m in (1, *multiples)]
 
 
 def _best(candidates: list[Candidate]) -> Candidate:
@@ -78,58 +93,85 @@ def _best(candidates: list[Candidate]) -> Candidate:
 
 
 def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
-    """Fit the aperiodic model, and periodic ones around the periodogram's peaks."""
+    """Fit an aperiodic model and periodic ones, and refine the best while it leaves a period."""
     time, span = design.time, float(np.ptp(design.time))
 
     def aperiodic(n_cells: int) -> Design:
-        return design.with_signal(open_ended_term(time, n_cells))
-
-    def look_elsewhere(period: float) -> float:
-        return -float(np.log(6 * span / period))  # a log-uniform prior over some six e-folds
+        return design.with_signal(variability_term(time, n_cells))
 
     smooth = fit_candidate("aperiodic", aperiodic(CELL_COUNTS[0]), pinned)
-    candidates, calm = [smooth], {"lambda_l": smooth.values["lambda_l"]}
-    background = aperiodic(_BACKGROUND_CELLS)
+    candidates, background = [smooth], aperiodic(_BACKGROUND_CELLS)
+    calm = {"lambda_l": smooth.values["lambda_l"]}
     calm |= {"aperiodic_amplitude": np.array([0.3]), "slow_amplitude": np.array([1.0])}
 
-    def periodic(name: str, base: Design, signal: QuasiPeriodic | Harmonics, known: _Known) -> Candidate:
-        extended = base.with_signal(signal.term(time, known))
-        candidates.append(
-            fit_candidate(name, extended, pinned, start=calm, log_prior=look_elsewhere(known.guess))
-        )
-        return candidates[-1]
+    def add(name: str, signal: Part, peak: _Peak, base: Candidate | None = None) -> None:
+        # The prior of the period is log-uniform over some six e-folds.
+        log_prior = (base.log_prior if base else 0.0) - float(np.log(6 * span / peak.guess))
+        extended = (base.design if base else background).with_signal(signal.term(time, peak))
+        start = base.values if base else calm
+        candidates.append(fit_candidate(name, extended, pinned, start=start, log_prior=log_prior))
 
-    # The aperiodic fit has soaked up any slow rotation, so the search starts from a stiff one.
-    stiff = smooth.values | calm | {"aperiodic_timescale": np.array([span / 8])}
-    search, period = _peak(smooth.design, stiff)
-    if period is not None:
-        periodic("quasi-periodic", background, QuasiPeriodic(), _Known(search, period))
-    for _ in range(_MOST_EXTRA_PERIODS + 1):
+    # The aperiodic fit has soaked up any slow rotation, so this search is made without it.
+    if first := _highest_peak(design, smooth.values):
+        for peak in _with_multiples(first, span):
+            add("quasi-periodic", QuasiPeriodic(), peak)
+
+    for _ in range(_MOST_REFINEMENTS):
         best = _best(candidates)
-        leftover, extra = _peak(best.design, best.values)
-        if extra is None:
+        if not (left := _highest_peak(best.design, best.values)):
             break
-        tried = len(candidates)
+        period = float(best.values.get("rotation_period", [0.0])[0])
+        order = 2 * period / left.guess
         if best is smooth:
-            search, period = leftover, extra
-            periodic("quasi-periodic", background, QuasiPeriodic(), _Known(search, period))
-        elif period is not None and len(best.design.signals) == 2 and (
-            abs((ratio := 2 * period / extra) - round(ratio)) < 2 * period / span
-        ):
+            add("quasi-periodic", QuasiPeriodic(), left)
+        elif first and order > 0.5 and abs(order - round(order)) < 2 * period / span:
             # Power at a multiple of half the frequency: sharp features, or twice the period.
-            period *= 2 if round(ratio) % 2 else 1
-            periodic("quasi-periodic", background, QuasiPeriodic(n_harmonics=6), _Known(search, period))
-            periodic("periodic", background, Harmonics(n_harmonics=_ECLIPSE_HARMONICS), _Known(search, period))
-        if _best(candidates) is best and best is not smooth or len(candidates) == tried:
-            periodic("multi-periodic", best.design, Harmonics(n_harmonics=2), _Known(leftover, extra))
+            peak = first._replace(guess=period * (1 + round(order) % 2))
+            add("quasi-periodic", QuasiPeriodic(n_harmonics=6), peak)
+            add("periodic", Harmonics(n_harmonics=_ECLIPSE_HARMONICS), peak)
+        if best is not smooth and _best(candidates) is best:
+            add("multi-periodic", Harmonics(n_harmonics=2), left, best)
         if _best(candidates) is best:
             break
 
     best = _best(candidates)
     if (n_cells := cells_needed(best.design, best.values)) > CELL_COUNTS[0]:
-        n_cells = max(n_cells, cells_needed(smooth.design, smooth.values))
-        candidates.append(fit_candidate("fast aperiodic", aperiodic(n_cells), pinned, start=smooth.values))
+        fast = aperiodic(max(n_cells, cells_needed(smooth.design, smooth.values)))
+        candidates.append(fit_candidate("aperiodic", fast, pinned, start=smooth.values))
     return candidates
+
+
+def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array]) -> list[Candidate]:
+    """Explanations of the slow changes, on top of the best account of the fast ones."""
+    time = candidates[0].design.time
+
+    def is_fast(candidate: Candidate) -> bool:
+        periods = [term.period[0] for term in candidate.design.signals if term.period]
+        periods += list(candidate.values.get("rotation_period", []))
+        return max(periods, default=0.0) < np.ptp(time) / 5
+
+    base = _best([candidate for candidate in candidates if is_fast(candidate)])
+    start = base.values | {"slow_amplitude": np.array([0.5])}
+    start["aperiodic_amplitude"] = np.minimum(base.values["aperiodic_amplitude"], 1.0)
+    outbursts = outburst_terms(time)
+    shapes = np.array([term.columns for term in outbursts])
+    search = PeriodSearch(base.design, start)
+    scores = np.max([search.try_columns(shapes, a**-2) for a in (3.0, 30.0, 300.0)], axis=0)
+    rivals = [("drift", drift_term(time), _CAUTION)]
+    rivals += [
+        ("outburst", outbursts[i], _CAUTION - np.log(len(outbursts)))
+        for i in np.argsort(-scores)[:_ONSETS_FITTED]
+    ]
+    return [
+        fit_candidate(
+            name if base.name == "aperiodic" else f"{base.name} with {name}",
+            base.design.with_signal(term),
+            pinned,
+            start=start,
+            log_prior=base.log_prior + log_prior,
+        )
+        for name, term, log_prior in rivals
+    ]
 
 
 def compare_signals(
@@ -138,21 +180,26 @@ def compare_signals(
     """Rival signal models for a design, all trained on the same cadences."""
     allowed = design.trained
     if masking:
-        smooth = design.with_signal(open_ended_term(design.time, CELL_COUNTS[0]))
+        smooth = design.with_signal(variability_term(design.time, CELL_COUNTS[0]))
         design = replace(design, trained=mask_events(smooth, pinned).trained)
     candidates = _survey(design, pinned)
-    if not masking:
-        return candidates
 
     # The best model shows events that the star's variability hid, and clears false ones.
     best = _best(candidates)
-    trained = _without(design, allowed, find_events(best.design, best.values)).trained
-    if (trained == design.trained).all():
-        return candidates
-    if (trained & ~design.trained).sum() + (design.trained & ~trained).sum() > 0.02 * len(trained):
-        return _survey(replace(design, trained=trained), pinned)
-    return [
-        fit_candidate(c.name, replace(c.design, trained=trained), pinned, start=c.values, log_prior=c.log_prior)
-        for c in candidates
-        if c.log_weight > best.log_weight - _HOPELESS
-    ]
+    if masking:
+        trained = _without(design, allowed, find_events(best.design, best.values)).trained
+        if (trained != design.trained).mean() > 0.02:
+            candidates = _survey(replace(design, trained=trained), pinned)
+        elif (trained != design.trained).any():
+            candidates = [
+                fit_candidate(
+                    c.name,
+                    replace(c.design, trained=trained),
+                    pinned,
+                    start=c.values,
+                    log_prior=c.log_prior,
+                )
+                for c in candidates
+                if c is candidates[0] or c.log_weight > best.log_weight - _HOPELESS
+            ]
+    return candidates + _slow_alternatives(candidates, pinned)

@@ -1,7 +1,8 @@
-"""Finding the pixels that hold an event of their own, such as a flare or a passing asteroid.
+"""Finding the pixels that hold an event of their own, such as a supernova or a passing asteroid.
 
 As a predictor, such a pixel prints a ghost of the event on all that it predicts: the weights for
-that section come from the other sections, in which the pixel looked as good as any.
+that section come from the other sections, in which the pixel looked as good as any. A slow event
+does so too, as far as the signal model can make up for it in the fit.
 """
 
 import numpy as np
@@ -13,14 +14,15 @@ from unpopular_bayes.model.normalisation import fill_holes
 
 _BIN_HOURS = 1.0  # about the time that an asteroid takes to cross a pixel
 _LAG = 3  # bins before and after, with which a brief event is compared
+_LASTING = 0.1  # of the time
 _MAD_TO_SIGMA = 1.4826
 
 
 def event_strength(cutout: Cutout, pixels: Array) -> Array:
     """How far each pixel ever departs from the others, in robust standard deviations.
 
-    A departure has to be rare both for the pixel and at that time, so neither a variable star nor
-    scattered light and jitter, which move many pixels at once, count as one.
+    A departure counts if it is rare for the pixel, or if it lasts. Scattered light and jitter move
+    many pixels at once, and do not count.
 
     Args:
         cutout: All the pixels.
@@ -40,20 +42,28 @@ def event_strength(cutout: Cutout, pixels: Array) -> Array:
     if power := common @ common:
         means -= np.outer(means @ common / power, common)
     noise = cutout.scatter.ravel()[pixels] / np.sqrt(width)
-    strength = _largest_departure(means, noise)
+    means -= _middle(means)[:, None]
+    lasting = _beside_others(np.abs(means) / noise[:, None])
+    rank = int((1 - _LASTING) * means.shape[1])
+    strength = np.maximum(np.partition(lasting, rank)[:, rank], _rarest(means, noise))
     if means.shape[1] > 4 * _LAG:
         # On a star, the drift of the pointing hides all but the brightest events until it is gone.
         around = np.pad(means, ((0, 0), (_LAG, _LAG)), mode="reflect")
         brief = means - (around[:, : -2 * _LAG] + around[:, 2 * _LAG :]) / 2
-        strength = np.maximum(strength, _largest_departure(brief, noise))
+        strength = np.maximum(strength, _rarest(brief, noise))
     return strength
 
 
-def _largest_departure(curves: Array, noise: Array) -> Array:
-    departure = np.abs(curves - _middle(curves)[:, None])
+def _rarest(curves: Array, noise: Array) -> Array:
+    """Each curve's largest departure from zero, measured by its own scatter and by the others'."""
+    departure = np.abs(curves)
     departure /= np.maximum(_MAD_TO_SIGMA * _middle(departure), noise)[:, None]
-    departure /= np.maximum(_MAD_TO_SIGMA * _middle(departure.T), 1.0)
-    return departure.max(axis=1)
+    return _beside_others(departure).max(axis=1)
+
+
+def _beside_others(departure: Array) -> Array:
+    """Departures in units of the noise, scaled down at times when most pixels have large ones."""
+    return departure / np.maximum(_MAD_TO_SIGMA * _middle(departure.T), 1.0)
 
 
 def _middle(values: Array) -> Array:

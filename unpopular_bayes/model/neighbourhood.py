@@ -71,8 +71,10 @@ def choose_neighbourhood(
         why_exclusion = f"{exclusion} pixels, as given"
     excluded = exclusion_zone(aperture, exclusion)
     allowed = np.flatnonzero(cutout.usable & ~excluded)
-    count = min(len(allowed), MOST_PREDICTORS) if n_predictors is None else n_predictors
-    check_supply(whole_number("n_predictors", count or 1 if n_predictors is None else count, least=1), len(allowed))
+    count = min(len(allowed), MOST_PREDICTORS)
+    if n_predictors is not None:
+        count = whole_number("n_predictors", n_predictors, least=1)
+    check_supply(count, len(allowed))
     if count == len(allowed):
         why = f"all {count} usable pixels outside the zone"
         return Neighbourhood(exclusion, excluded, allowed, why_exclusion, why, doubts)
@@ -84,5 +86,7 @@ def choose_neighbourhood(
     brightness = cutout.median.ravel()[rest]
     brightness = np.where(brightness < _SATURATED, brightness, -np.inf)
     bright = rest[np.argsort(-brightness, kind="stable")[: count - n_near]]
-    why = f"the {n_near} nearest pixels, for the sky, and {len(bright)} bright ones, for the pointing"
+    why = (
+        f"the {n_near} nearest pixels, for the sky, and {len(bright)} bright ones, for the pointing"
+    )
     return Neighbourhood(exclusion, excluded, np.r_[near, bright], why_exclusion, why, doubts)

@@ -9,14 +9,11 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.model import spectra
-from unpopular_bayes.model.cadences import cadence
 from unpopular_bayes.model.terms import Parameter, Term, ridge_term
 
 Period = float | tuple[float, float] | None
 
 MOST_CELLS = 1024
-SLOW_FLOOR = 6.0  # RMS, in units of the noise in half an hour
-SLOW_TIME = 0.5  # of the span
 
 
 class Search(Protocol):
@@ -125,7 +122,10 @@ class Aperiodic(Part):
                     f"use at least {1.01 * span / edges[-1]:.3g} d, or Harmonics for fast pulsation"
                 )
         columns, grid = spectra.aperiodic_basis(time, n_cells)
-        parameters = (_amplitude("aperiodic", self.amplitude), _timescale(span, self.timescale))
+        parameters = (
+            amplitude_parameter("aperiodic", self.amplitude),
+            timescale_parameter(span, self.timescale),
+        )
         return Term("aperiodic", columns, spectra.aperiodic_precision, grid, parameters)
 
 
@@ -150,7 +150,7 @@ class Harmonics(Part):
     def term(self, time: Array, search: Search) -> Term:
         period = _period(self, search)
         columns, grid = spectra.harmonic_basis(time, period[0], self.n_harmonics)
-        parameters = (_amplitude("harmonics", self.amplitude), _falloff("harmonics", self))
+        parameters = (amplitude_parameter("harmonics", self.amplitude), _falloff("harmonics", self))
         return Term("harmonics", columns, spectra.harmonic_precision, grid, parameters, period)
 
 
@@ -184,7 +184,7 @@ class QuasiPeriodic(Part):
         given = self.period if isinstance(self.period, float) else None
         low, high = guess * np.exp([-reach, reach])
         parameters = (
-            _amplitude("rotation", self.amplitude),
+            amplitude_parameter("rotation", self.amplitude),
             _falloff("rotation", self),
             Parameter("rotation_period", guess, reach / 2, low, high, pinned=given),
             Parameter(
@@ -201,24 +201,11 @@ class QuasiPeriodic(Part):
         return Term("rotation", columns, spectra.quasi_periodic_precision, grid, parameters)
 
 
-def open_ended_term(time: Array, n_cells: int) -> Term:
-    """The aperiodic term of `detrend`, which never rules out a slow change of a few times the noise.
-
-    Evidence alone would rule it out whenever the predictors can mimic it, and would then report a
-    flat curve with a narrow band for a supernova that rose during a gap.
-    """
-    span = float(np.ptp(time))
-    floor = SLOW_FLOOR * np.sqrt(48 * cadence(time))
-    columns, grid = spectra.open_ended_basis(time, n_cells, SLOW_TIME * span, floor)
-    parameters = (_amplitude("aperiodic", None), _timescale(span, None), _amplitude("slow", None))
-    return Term("aperiodic", columns, spectra.open_ended_precision, grid, parameters)
-
-
-def _timescale(span: float, pinned: float | None) -> Parameter:
+def timescale_parameter(span: float, pinned: float | None) -> Parameter:
     return Parameter("aperiodic_timescale", span / 8, 1.5, span / 2000, 10 * span, pinned=pinned)
 
 
-def _amplitude(prefix: str, pinned: float | None) -> Parameter:
+def amplitude_parameter(prefix: str, pinned: float | None) -> Parameter:
     return Parameter(f"{prefix}_amplitude", 1.0, 2.5, 1e-3, 1e5, True, pinned, off=1e-3)
 
 

@@ -15,7 +15,7 @@ from unpopular_bayes.arrays import Array
 NARROWEST_CELL, WIDEST_CELL = 0.25, 0.75  # cycles over the span of the data
 SIDEBAND_CELLS = 11
 _LEAST_POWER = 1e-14  # the rounding error of a cell's integral
-_LEAST_PRECISION = 1e-8  # neighbouring sinusoids are nearly collinear, and need some penalty
+LEAST_PRECISION = 1e-8  # neighbouring sinusoids are nearly collinear, and need some penalty
 
 
 def cell_edges(n_cells: int) -> Array:
@@ -33,7 +33,7 @@ def sinusoids(time: Array, frequencies: Array) -> Array:
     return columns.reshape(-1, len(time))
 
 
-def _matern_power(xp: Any, low: Any, high: Any, timescale: Any) -> Any:
+def matern_power(xp: Any, low: Any, high: Any, timescale: Any) -> Any:
     """The share of a Matérn-3/2 process's variance between two signed frequencies."""
 
     def integral(frequency: Any) -> Any:
@@ -52,25 +52,8 @@ def aperiodic_basis(time: Array, n_cells: int) -> tuple[Array, Array]:
 
 def aperiodic_precision(xp: Any, grid: Array, amplitude: Any, timescale: Any) -> Any:
     """k(τ) = amplitude² (1 + x) exp(−x), with x = √3 τ / timescale."""
-    power = 2 * _matern_power(xp, grid[0], grid[1], timescale)
-    return 1 / (amplitude**2 * power) + _LEAST_PRECISION
-
-
-def open_ended_precision(xp: Any, grid: Array, amplitude: Any, timescale: Any, slow: Any) -> Any:
-    """A Matérn-3/2 process plus a slow one, whose variance is `slow`² above a floor.
-
-    The grid holds the cells' edges, the slow process's spectrum, and the floor's variance.
-    """
-    low, high, spectrum, floor = grid
-    fast = 2 * amplitude**2 * _matern_power(xp, low, high, timescale)
-    return 1 / (fast + (slow**2 + floor) * spectrum) + _LEAST_PRECISION
-
-
-def open_ended_basis(time: Array, n_cells: int, timescale: float, floor: float) -> tuple[Array, Array]:
-    """The columns and the grid for `open_ended_precision`, given the slow process's least RMS."""
-    columns, cells = aperiodic_basis(time, n_cells)
-    spectrum = 2 * _matern_power(np, cells[0], cells[1], timescale)
-    return columns, np.vstack([cells, spectrum, np.full_like(spectrum, floor**2)])
+    power = 2 * matern_power(xp, grid[0], grid[1], timescale)
+    return 1 / (amplitude**2 * power) + LEAST_PRECISION
 
 
 def harmonic_basis(time: Array, period: float, n_harmonics: int) -> tuple[Array, Array]:
@@ -98,5 +81,5 @@ def quasi_periodic_precision(
 ) -> Any:
     """Harmonics whose amplitudes and phases wander as Matérn-3/2 processes."""
     low, high, order = grid
-    power = _matern_power(xp, low - order / period, high - order / period, coherence)
-    return harmonic_precision(xp, order, amplitude, falloff) / power + _LEAST_PRECISION
+    power = matern_power(xp, low - order / period, high - order / period, coherence)
+    return harmonic_precision(xp, order, amplitude, falloff) / power + LEAST_PRECISION

@@ -17,7 +17,8 @@ from unpopular_bayes.model.design import Design, Pool
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
 
 MOST_COMPONENTS = 64
-OPT = dict(shrink=0.0, eps=0.0, own=True, comp=0.0, power=1.0)
+_FAINTEST = 1e-12  # of the leading component's power: below it lies only rounding
+_TILT = 0.25  # each component is scaled by this power of its amplitude
 
 
 def _image_features(cutout: Cutout) -> Array:
@@ -57,8 +58,22 @@ def _noise_shape(cutout: Cutout, targets: Array, unshared: Array) -> Array:
     return np.sqrt(np.maximum(variance / typical, 0.25)) if typical > 0 else np.ones_like(variance)
 
 
+def _components(misses: Array) -> Array:
+    """The principal components of curves (P, N), tilted towards the leading ones.
+
+    The leading patterns are smooth across the image, so they add up over an aperture where the
+    others average out.
+    """
+    misses = misses - misses.mean(axis=1, keepdims=True)
+    power, vectors = np.linalg.eigh(misses @ misses.T)
+    if not power[-1] > 0:
+        return np.zeros((1, misses.shape[1]))
+    kept = np.flatnonzero(power > _FAINTEST * power[-1])[::-1][:MOST_COMPONENTS]
+    return (vectors[:, kept] * (power[kept] / power[-1]) ** (_TILT / 2)).T @ misses
+
+
 def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
-    """One series, the sum over `aperture`, on the leading components of the given pixels."""
+    """One series, the sum over `aperture`, on the components of the given flat pixel indices."""
     time, targets = cutout.time, np.flatnonzero(aperture)
     curves = fill_holes(time, cutout.curves[predictors].astype(float))
     curves -= cutout.median.ravel()[predictors, None]
@@ -74,23 +89,12 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
     shared *= noise[:, None]
     frames = operator @ shared
     forecast = features[targets].sum(axis=0) @ frames
-    misses = (shared - features[predictors] @ frames) * (misfit.min() / misfit)[:, None] ** OPT["power"]
-    if OPT["comp"]:
-        parts = features[targets].sum(axis=0)[1:, None] * frames[1:]
-        misses = np.vstack([misses, OPT["comp"] * parts])
-    misses -= misses.mean(axis=1, keepdims=True)
-    vectors = np.linalg.eigh(misses @ misses.T)[1][:, ::-1][:, :MOST_COMPONENTS]
-    components = vectors.T @ misses / np.median(pixel_scale(cutout, predictors))
+    # Left alone, the brightest star would set the prior; levelled, it would count for too little.
+    misses = (shared - features[predictors] @ frames) * np.sqrt(misfit.min() / misfit)[:, None]
+    components = _components(misses / np.median(pixel_scale(cutout, predictors)))
 
     flux = cutout.curves[targets].sum(axis=0, dtype=float)
     flux[~np.isfinite(flux)] = np.nan
-    if OPT["eps"]:
-        m = misses - np.median(misses, axis=1, keepdims=True)
-        v = (m**2).mean(axis=0)
-        s = np.nanstd(flux - forecast) ** 2 / v.mean()
-        from unpopular_bayes.arrays import robust_std
-        shape = np.sqrt(shape**2 + OPT["eps"]**2 * s * v / (robust_std(np.diff(flux - forecast))**2 / 2))
-        shape /= np.median(shape)
     level, scale = np.nanmedian(flux), pixel_scale(cutout, targets).sum()
     count = len(components)
     return Design(
