@@ -24,7 +24,7 @@ def sectors(tmp_path_factory):
 @pytest.fixture
 def mast(sectors, tmp_path_factory, monkeypatch):
     monkeypatch.setattr(transport, "REQUEST_INTERVAL", 0.0)
-    names = {"TIC 42": (90.0, -66.5), "[red]SN 1": (90.0, -66.5)}
+    names = {"TIC 42": (90.0, -66.5), "SN [red]1": (90.0, -66.5)}
     cache = tmp_path_factory.mktemp("cache")
     with loopback_only(), MastServer(names, sectors, cache=cache) as server:
         yield server

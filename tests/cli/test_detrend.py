@@ -1,4 +1,5 @@
 import gc
+import os
 import shutil
 import subprocess
 import sys
@@ -119,9 +120,9 @@ def test_a_damaged_member_of_a_zip_costs_only_its_sector(run, sectors):
     curve = ub.LightCurve.read("all_lc.fits")
     assert result.status == 0 and set(curve.sector) == {1, 3} and is_png("a.png")
     assert np.median(curve.flux) == pytest.approx(1, abs=0.01)
-    assert any(line.startswith("warning: left out sector 2") for line in result.err)
+    assert any(line.startswith("warning: left out s2.fits") for line in result.err)
     assert "truncated" in curve.meta["failed"][0]["reason"]
-    assert curve.meta["warnings"][-1].startswith("left out sector 2")
+    assert curve.meta["warnings"][-1].startswith("left out s2.fits")
 
     assert run("detrend", "all.zip", *RIDGE, "--sectors", "3", "--overwrite").status == 0
     assert set(ub.LightCurve.read("all_lc.fits").sector) == {3}
@@ -140,7 +141,7 @@ def test_a_target_is_downloaded_and_a_failed_sector_left_out(run, mast):
     curve = ub.LightCurve.read("TIC_42_lc.fits")
     assert result.status == 0 and set(curve.sector) == {1, 2} and curve.meta["object"] == "TIC 42"
     assert [failure["part"] for failure in curve.meta["failed"]] == ["sector 3"]
-    assert (mast.requests[-1].params["y"], mast.requests[-1].params["x"]) == ("21", "23")
+    assert (mast.requests[-1].params["y"], mast.requests[-1].params["x"]) == ("21.0", "23.0")
 
 
 @pytest.mark.parametrize(
@@ -153,8 +154,8 @@ def test_southern_coordinates_are_not_options(run, mast, words):
 
 
 def test_text_is_never_markup(run):
-    result = run("detrend", "[red]SN 1", *RIDGE, "--sectors", 1, "-o", "[bold]a.fits")
-    assert "[bold]a.fits" in result.out[-1] and "[red]SN 1" in result.err[0]
+    result = run("detrend", "SN [red]1", *RIDGE, "--sectors", 1, "-o", "[bold]a.fits")
+    assert "[bold]a.fits" in result.out[-1] and "SN [red]1" in result.err[0]
     assert run("detrend", "[/b]\x1b.fits").err == ["error: [/b]\\x1b.fits: no such file"]
 
 
@@ -212,7 +213,7 @@ def test_failures_of_the_archive_get_one_line(run, mast):
 def test_ridge_imports_nothing_that_it_does_not_use(sectors, tmp_path):
     words = ["detrend", sectors[1], *RIDGE]
     command = [sys.executable, "-X", "importtime", "-m", "unpopular_bayes", *map(str, words)]
-    root = {"PYTHONPATH": str(Path(ub.__file__).parent.parent)}
+    root = os.environ | {"PYTHONPATH": str(Path(ub.__file__).parent.parent)}
     result = subprocess.run(command, cwd=tmp_path, env=root, capture_output=True, text=True)
     assert result.returncode == 0 and (tmp_path / "s1_lc.fits").exists()
     modules = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}

@@ -64,7 +64,7 @@ def _is_file(word: str, folder: Path) -> bool:
         return True
     path = folder / word
     # A folder named after a TIC number or a position holds results, and is no input.
-    is_number = re.fullmatch(r"(tic)?[-+\d\s_.]*", word, re.I)
+    is_number = re.fullmatch(r"(tic)?[-+\s_]*\d[-+\d\s_.]*", word, re.I)
     return os.path.isfile(path) if is_number else os.path.lexists(path)  # noqa: PTH113
 
 

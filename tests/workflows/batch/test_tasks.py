@@ -32,6 +32,7 @@ def read(tmp_path):
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("64.525,-63.616", '"64,525" , "−63,616"'),
         CLEAN.replace("64.525", "6.4525E+01").replace("640", "640.0"),
+        CLEAN.replace("395130640", '"395,130,640"'),
         "Targets\nfor June, by name\n\n" + CLEAN + "# left out,1,,,\n",
         CLEAN.replace("name,tic,ra,dec,lambda_l", "# Name,TIC ID,RA (deg),DEC,--lambda-l"),
         CLEAN + CLEAN.splitlines()[0],

@@ -16,12 +16,16 @@ from unpopular_bayes.workflows.batch.tasks import Task
 from unpopular_bayes.workflows.batch.worker import Policy, run_task
 from unpopular_bayes.workflows.job import describe_error
 
+NEEDS_GUARD = 'a script must call ub.batch under `if __name__ == "__main__":`'
+
 _LOOPBACK = "127.0.0.1"
 _WORKER_MEMORY = 1.5e9  # bytes, which a 100×100 cutout at 200 s needs
+_TRIES_ALONE = 2
 _RECOUNT = 5.0  # seconds between looks at the size of the cluster
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1"
 )
+_SET_BY_NANNIES = (*_ONE_THREAD, "PYTHONHASHSEED", "__DASK_PARENT_PID")  # in their own process too
 _LOCAL_CONFIG: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,  # `dispatch` decides what to try again
     "distributed.scheduler.worker-ttl": None,  # a nanny sees its worker die; a slow one is alive
@@ -71,24 +75,25 @@ def _local_cluster(workers: int | None, n_tasks: int) -> Iterator[Any]:
 
     workers = workers or max(1, min(CPU_COUNT, int(MEMORY_LIMIT / _WORKER_MEMORY)))
     flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_multi_thread_eigen=false".strip()
-    with (
-        _restoring_environment(*_ONE_THREAD, "PYTHONHASHSEED"),  # which nannies set in this process
-        dask.config.set(_LOCAL_CONFIG),
-        # Without a host Dask would look for a route to the internet to learn its own address,
-        # and without an address for HTTP it would take port 8787 even with no dashboard.
-        LocalCluster(
-            n_workers=min(workers, n_tasks),
-            threads_per_worker=1,
-            processes=True,
-            host=_LOOPBACK,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            memory_limit=0,
-            env=_ONE_THREAD | {"XLA_FLAGS": flags},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster
+    with _restoring_environment(*_SET_BY_NANNIES), dask.config.set(_LOCAL_CONFIG):
+        try:
+            # Without a host Dask would look for a route to the internet to learn its own address,
+            # and without an address for HTTP it would take port 8787 even with no dashboard.
+            cluster = LocalCluster(
+                n_workers=min(workers, n_tasks),
+                threads_per_worker=1,
+                processes=True,
+                host=_LOOPBACK,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+                memory_limit=0,
+                env=_ONE_THREAD | {"XLA_FLAGS": flags},
+                silence_logs=logging.CRITICAL,
+            )
+        except RuntimeError as error:
+            raise OSError(f"the local workers did not start; {NEEDS_GUARD}") from error
+        with cluster:
+            yield cluster
 
 
 @contextmanager
@@ -108,7 +113,7 @@ def dispatch(
     """Run the tasks, and yield each with its row as it ends.
 
     When a worker dies, Dask blames every task that it had been given. Those run again at the end,
-    one at a time, and only one that loses its worker then has failed.
+    one at a time, and only one that keeps losing its worker then has failed.
     """
     if not client.nthreads():
         warn("the scheduler has no workers yet; waiting for some")
@@ -120,8 +125,11 @@ def dispatch(
             yield task, row
     reason = "its worker died repeatedly, perhaps out of memory; try fewer workers or pixels"
     for suspect in suspects:
-        for task, row in _stream(client, [suspect], policy):
-            yield task, row or summary.unfinished(task.label, "failed", reason)
+        tries = (row for _ in range(_TRIES_ALONE) for _, row in _stream(client, [suspect], policy))
+        yield (
+            suspect,
+            next(filter(None, tries), summary.unfinished(suspect.label, "failed", reason)),
+        )
 
 
 def _stream(

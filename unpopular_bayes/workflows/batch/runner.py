@@ -59,7 +59,7 @@ def batch(
         The summary's row for each target, as a dictionary, in the order given.
     """
     if getattr(multiprocessing.current_process(), "_inheriting", False):
-        raise SystemExit('a script must call ub.batch under `if __name__ == "__main__":`')
+        raise SystemExit(cluster.NEEDS_GUARD)  # this is a new worker, importing that script
     # As in the rest of the library, sections=None means no sections.
     none = {name: "none" for name in ("sections", "degree") if settings.get(name, "") is None}
     shared = Settings.parse(settings | none)

@@ -192,6 +192,8 @@ def _without_exponent(angle: str) -> str:
 
 
 def _tic(text: str) -> str:
+    if re.fullmatch(r"\d{1,3}([,.'\s])\d{3}(\1\d{3})+", text):  # one separator might be a decimal's
+        text = re.sub(r"\D", "", text)
     match = re.fullmatch(r"(?:TIC[\s_-]*)?(\d{1,11})(?:[.,]00?)?", text, re.I)
     if not match or not int(match[1]):
         raise ValueError(
