@@ -7,18 +7,19 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.model.events import event_strength
-from unpopular_bayes.model.predictors import exclusion_zone
+from unpopular_bayes.model.predictors import choose_predictors, exclusion_zone
 from unpopular_bayes.parallel import thread_map
 
 # Sky pixels follow the scattered light, which is local. Stars follow the pointing, which is not.
 _CLASS_EDGES = (0.8, 0.96)  # quantiles of brightness
 _TILE_SIDES = (10, 13, 20)  # of each class, in pixels
 _LARGEST_TILE = 128  # pixels, which bounds the memory of a fit
-_LEAST_SUPPLY = 0.8  # of the pixels that one pixel could choose from
+_STAMP = 450  # pixels, up to which a fit for each is quick, and sharing would only do harm
+_LEAST_SUPPLY = 0.9  # of the pixels that one pixel could choose from
 _NEAR, _BRIGHT = 3 / 8, 1 / 8  # shares of the predictors
 _NEAR_POOL, _BRIGHT_POOL = 6, 3  # candidates for each predictor of those kinds
 _EVENT = 6.0  # the strength from which a pixel is avoided as a predictor
-_MOST_AVOIDED = 0.3  # of a class
+_MOST_AVOIDED = 0.5  # of the pixels
 
 
 def outside_zones(cutout: Cutout, pixels: Array, exclusion: int) -> Array:
@@ -51,12 +52,13 @@ class Tiling:
         edges = np.ceil(np.multiply(_CLASS_EDGES, len(usable))).astype(int)
         self._classes = np.split(self._faint_first, edges)
 
-        self.events = np.zeros(cutout.usable.size)
+        groups: list[Array] = []
         for pixels in filter(len, self._classes):
-            groups = list(self._halve(pixels, lambda group: len(group) <= _LARGEST_TILE))
-            strength = np.concatenate(thread_map(lambda g: event_strength(cutout, g), groups))
-            limit = max(_EVENT, np.quantile(strength, 1 - _MOST_AVOIDED))
-            self.events[np.concatenate(groups)] = np.where(strength > limit, strength, 0.0)
+            groups += self._halve(pixels, lambda group: len(group) <= _LARGEST_TILE)
+        strength = np.concatenate(thread_map(lambda group: event_strength(cutout, group), groups))
+        limit = max(_EVENT, np.quantile(strength, 1 - _MOST_AVOIDED))
+        self.events = np.zeros(cutout.usable.size)
+        self.events[np.concatenate(groups)] = np.where(strength > limit, strength, 0.0)
 
     def _halve(self, pixels: Array, is_small: Callable[[Array], bool]) -> Iterator[Array]:
         """Cut `pixels` across their longer side, and the halves again, until they are small."""
@@ -75,13 +77,14 @@ class Tiling:
         """
         cutout, wanted = self._cutout, wanted.ravel()
         alone = supply(cutout, self._exclusion).ravel()
+        largest = _LARGEST_TILE if len(self._faint_first) > _STAMP else 1
 
         def is_small(tile: Array) -> bool:
             if not wanted[tile].any():
                 return True
             needed = max(self._n_predictors, _LEAST_SUPPLY * alone[tile].min())
             left = len(outside_zones(cutout, tile, self._exclusion))
-            return len(tile) <= _LARGEST_TILE and left >= needed
+            return len(tile) <= largest and left >= needed
 
         found: list[Array] = []
         size = np.array(cutout.shape)[:, None]
@@ -97,13 +100,17 @@ class Tiling:
 
         Some are spread around the tile, to follow its scattered light. Some are among the
         brightest, which measure the pointing best. The rest match the tile in brightness, as in the
-        paper. Pixels with an event are left out as far as there are others, the worst first.
+        paper, whose rule alone serves a single pixel. Pixels with an event are left out as far as
+        there are others, the worst first.
         """
         cutout, count = self._cutout, self._n_predictors
         free = np.zeros(cutout.usable.size, dtype=bool)
         free[outside_zones(cutout, tile, self._exclusion)] = True
         eventful = np.flatnonzero(free & (self.events > 0))
         free[eventful[np.argsort(-self.events[eventful])[: free.sum() - count]]] = False
+        if len(tile) == 1:
+            allowed = [np.flatnonzero(free)]
+            return choose_predictors(cutout, tile, allowed, count, "brightness", 0)[0]
         n_near, n_bright = int(_NEAR * count), int(_BRIGHT * count)
 
         def candidates() -> Array:

@@ -61,8 +61,9 @@ def detrend_cube(
         path: The file to write, ending in .fits.
         region: The rows and columns to de-trend, as `numpy.s_[40:60, 30:70]` or
             `((40, 60), (30, 70))`. Predictors still come from the whole cutout.
-        mode: In "fast", tiles of up to about a hundred pixels share their predictors. "exact"
-            gives what `CPM.fit` gives for each pixel, and takes some thirty times as long.
+        mode: In "fast", tiles of up to about a hundred pixels share their predictors, and
+            flares and asteroids are kept out of those. "exact" gives what `CPM.fit` gives for each
+            pixel, and takes some thirty times as long on a large cutout.
         n_predictors: For each pixel. Small cutouts need fewer, such as 64.
         exclusion: No predictor lies within this many pixels of a pixel that it predicts.
         signal: A model that is fitted to each pixel but not removed. Without one, the predictors
