@@ -9,6 +9,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference.mixture import Moments, average_over, blend
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.model.design import Design
+from unpopular_bayes.model.slow import unshrunk
 
 _TOLERANCE = 0.05
 _DRAWS = 12  # pairs of hyperparameter draws that a certain model is averaged over
@@ -88,7 +89,7 @@ def _integrate(candidate: Candidate, share: float) -> Moments:
     log_posterior -= xs**2 @ likelihood.prior_precision() / 2
     # Capping the ratio keeps one far draw from taking all the weight.
     shares = _normalised(np.minimum(log_posterior - log_posterior[0] + (u**2).sum(axis=1) / 2, 2.0))
-    return average_over(likelihood, [values for _, values in scored], shares)
+    return average_over(likelihood, [unshrunk(values) for _, values in scored], shares)
 
 
 def average(candidates: list[Candidate]) -> Moments:

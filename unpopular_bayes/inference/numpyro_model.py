@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import numpyro.distributions as dist
+
+# ArviZ 1 loads NumPyro lazily, after which `import numpyro.distributions` would run it twice.
+from numpyro import distributions as dist
 
 from unpopular_bayes.inference import compiled, evidence
 from unpopular_bayes.inference.evidence import Statistics

@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions.transforms import biject_to
-from numpyro.infer.hmc import hmc
-from numpyro.infer.util import potential_energy
+from numpyro import distributions, infer  # see numpyro_model.py on this form of import
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference.numpyro_model import Inputs, Layout, describe, marginal_model
@@ -53,11 +51,11 @@ def _unconstrained(layout: Layout, frame: _Frame, u: Any) -> dict[str, Any]:
 def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
     def potential(inputs: Inputs, frame: _Frame) -> Callable[[Any], Any]:
         arguments = (layout, inputs)
-        return lambda u: potential_energy(
+        return lambda u: infer.util.potential_energy(
             marginal_model, arguments, {}, _unconstrained(layout, frame, u)
         )
 
-    init, step = hmc(potential_fn_gen=potential, algo="NUTS")
+    init, step = infer.hmc.hmc(potential_fn_gen=potential, algo="NUTS")
 
     def start(seed: Any, u: Any, inputs: Inputs, frame: _Frame) -> Any:
         state = init(
@@ -75,7 +73,7 @@ def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[
         def one(state: Any, _: None) -> Any:
             state = step(state, (inputs, frame))
             sites = _unconstrained(layout, frame, state.z)
-            draws = {k: biject_to(inputs.priors[k].support)(z) for k, z in sites.items()}
+            draws = {k: distributions.biject_to(inputs.priors[k].support)(z) for k, z in sites.items()}
             statistics = {
                 "diverging": state.diverging,
                 "energy": state.energy,
@@ -105,7 +103,7 @@ def _laplace_frame(likelihood: Likelihood, mode: Values, layout: Layout, inputs:
     centre, stretch = [], []
     for name, per_pixel in layout.sites:
         value = mode[name][: None if per_pixel else 1]
-        inverse = biject_to(inputs.priors[name].support).inv
+        inverse = distributions.biject_to(inputs.priors[name].support).inv
         centre.append(np.asarray(inverse(value)))
         stretch.append((np.asarray(inverse(value * (1 + 1e-6))) - centre[-1]) / 1e-6)
     z, dz = np.concatenate(centre), np.concatenate(stretch)

@@ -163,28 +163,26 @@ class Likelihood:
         high = self.unpack(x + np.sqrt(np.diag(np.linalg.inv(self.curvature(x)))))
         return {p.name: np.log(high[p.name] / values[p.name]) for p in self.free}
 
-    def starting_values(self, start: Mapping[str, Array] | None = None) -> Values:
+    def _starting_values(self, start: Mapping[str, Array]) -> Values:
         """A start for `maximize`: each strength not in `start` is scanned over its range."""
-        start = start or {}
         values = self.unpack(np.zeros(len(self.bounds())))
-        values |= {
-            p.name: np.clip(start[p.name], p.low, p.high) for p in self.free if p.name in start
-        }
+        values |= {p.name: start[p.name].clip(p.low, p.high) for p in self.free if p.name in start}
+        z = np.linspace(-3, 3, 7)[:, None]
         # The signal first: with too little of it, λ_L falls until the predictors fit the star.
         for p in self.free[::-1]:
             if p.per_pixel and p.name not in start:
-                trials = p.median * np.exp(p.width * np.linspace(-3, 3, 7)).clip(p.low / p.median)
-                scores = np.array(
-                    [
-                        self.log_evidence(values | {p.name: np.full(self.n_series, v)})
-                        for v in trials
-                    ]
-                )
+                trials = (p.median * np.exp(p.width * z)).clip(p.low, p.high).repeat(self.n_series, 1)
+                scores = np.array([self._try(values | {p.name: trial}) for trial in trials])
                 # The prior breaks ties on plateaus, where a gradient would give no lead.
-                values[p.name] = trials[
-                    np.argmax(scores - np.linspace(-3, 3, 7)[:, None] ** 2 / 2, 0)
-                ]
+                values[p.name] = trials[np.argmax(scores - z**2 / 2, axis=0), 0]
         return values
+
+    def _try(self, values: Values) -> Array:
+        """`log_evidence`, or −∞ where the values are too extreme to factorise."""
+        try:
+            return np.nan_to_num(self.log_evidence(values), nan=-np.inf)
+        except np.linalg.LinAlgError:
+            return np.full(self.n_series, -np.inf)
 
     def maximize(
         self, start: Mapping[str, Array] | None = None, tolerance: float = 1e-3
@@ -193,7 +191,7 @@ class Likelihood:
         import scipy.optimize  # noqa: F401  (before the limit, which must see SciPy's BLAS)
 
         with single_threaded_blas():
-            values, converged = self.starting_values(start), True
+            values, converged = self._starting_values(start or {}), True
             if self.free:
                 x, converged = _descend(self.cost, self.pack(values), self.bounds(), tolerance)
                 values = self.unpack(x)
@@ -206,7 +204,7 @@ class Likelihood:
         at_bound = {}
         for p in self.free:
             bound = np.where(values[p.name] > p.median, p.high, p.low)
-            loss = self.log_evidence(values) - self.log_evidence(values | {p.name: bound})
+            loss = self.log_evidence(values) - self._try(values | {p.name: bound})
             settled = (loss if p.per_pixel else np.full_like(loss, loss.sum())) < _SAME
             # A shape is undetermined, not on a bound, once its amplitude has switched it off.
             if not p.per_pixel:

@@ -24,7 +24,7 @@ _DETECTED = 8.0  # a periodogram peak, as a log Bayes factor, that is worth a mo
 _BACKGROUND_CELLS = 24  # of the aperiodic part of a periodic model
 _ECLIPSE_HARMONICS = 16
 _MOST_REFINEMENTS = 3
-_ONSETS_FITTED = 3
+_OUTBURSTS_FITTED = 4
 _CAUTION = 1.0  # log prior odds for a slow signal: removing a real one is the worse mistake
 _HOPELESS = 30.0  # a deficit in log evidence that a change of mask will not make up
 
@@ -160,7 +160,7 @@ def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array])
     rivals = [("drift", drift_term(time), _CAUTION)]
     rivals += [
         ("outburst", outbursts[i], _CAUTION - np.log(len(outbursts)))
-        for i in np.argsort(-scores)[:_ONSETS_FITTED]
+        for i in np.argsort(-scores)[:_OUTBURSTS_FITTED]
     ]
     return [
         fit_candidate(

@@ -45,6 +45,7 @@ class Design:
         trained: (N,), True where a cadence is trained on.
         regressors: The user's regressors, which are removed with the predictors.
         signals: The star's terms, which are not.
+        lambda_l: The prior and the bounds of the predictors' λ.
     """
 
     time: Array
@@ -59,6 +60,7 @@ class Design:
     trained: Array
     regressors: tuple[Term, ...] = ()
     signals: tuple[Term, ...] = ()
+    lambda_l: Parameter = LAMBDA_L
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -76,7 +78,7 @@ class Design:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """Every hyperparameter but the noise level."""
-        return (LAMBDA_L, *(parameter for term in self.terms for parameter in term.parameters))
+        return (self.lambda_l, *(parameter for term in self.terms for parameter in term.parameters))
 
     def columns(self, series: int) -> Array:
         """The transposed design matrix of one series, shaped (K + M + 1, N), in float64."""

@@ -37,7 +37,7 @@ def _choose_exclusion(cutout: Cutout, aperture: Array) -> tuple[int, str]:
         rows, columns = cutout.shape
         raise ValueError(
             f"the {rows}×{columns} cutout has only {outside(1).sum()} usable pixels clear of the "
-            "aperture, too few to predict from; use a cutout of at least 15×15, and 50×50 if you can"
+            "aperture, too few to predict from; use at least 15×15, and 50×50 if you can"
         )
     exclusion = start = max(fitting)
     leak = leakage(cutout, aperture)

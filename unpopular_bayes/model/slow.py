@@ -5,6 +5,7 @@ to "nothing happened": one that expects the shape of an outburst, and one that n
 drift of several times the noise.
 """
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -21,8 +22,9 @@ DRIFT_AMPLITUDE = 10.0  # RMS, in units of the noise in half an hour
 OUTBURST_AMPLITUDE = 10.0  # the median of its prior, in the same units
 _DRIFT_CELLS = 10
 _ONSETS = np.linspace(-0.3, 0.9, 13)  # edges of the windows of onset, as shares of the span
-_RISE_DAYS = np.geomspace(4.0, 40.0, 6)
-_OUTBURST_MODES = 8
+_RISE_DAYS = np.geomspace(3.0, 40.0, 9).reshape(3, 3)  # three families
+_OUTBURST_MODES = 6
+_WIDENING = 3.0
 
 
 def _variability_precision(xp: Any, grid: Array, amplitude: Any, timescale: Any, slow: Any) -> Any:
@@ -63,24 +65,36 @@ def drift_term(time: Array) -> Term:
 
 
 def outburst_terms(time: Array) -> list[Term]:
-    """For each window of onset, the Gaussian prior with the second moments of its outbursts.
+    """For each family of similar outbursts, the Gaussian prior with their second moments.
 
     An outburst is zero until its onset and then follows (x e^(1 − x))ⁿ, where x is the time since
-    onset over the rise time. The terms span a range of rise times and of n.
+    onset over the rise time. A family spans a window of onsets, a range of rise times, and n.
     """
-    size = Parameter(
-        "outburst_amplitude", _per_cadence(OUTBURST_AMPLITUDE, time), 1.5, 0.1, 1e5, True
-    )
-    edges = time[0] + _ONSETS * np.ptp(time)
+    typical = _per_cadence(OUTBURST_AMPLITUDE, time)
+    size = Parameter("outburst_amplitude", typical, 1.5, typical / 2, 1e6, per_pixel=True)
     terms = []
-    for first, last in pairwise(edges):
+    for first, last in pairwise(time[0] + _ONSETS * np.ptp(time)):
         onsets = first + (last - first) * np.array([1, 3, 5]) / 6
-        x = np.maximum(time - onsets[:, None, None], 0.0) / _RISE_DAYS[:, None]
-        pulse = (x * np.exp(1 - x)).reshape(-1, len(time))
-        shapes = np.vstack([pulse, pulse**2, (pulse**2) ** 2])
-        shapes /= np.maximum(shapes.max(axis=1, keepdims=True), 1e-30)
-        shapes -= shapes.mean(axis=1, keepdims=True)
-        vectors = np.linalg.eigh(shapes @ shapes.T)[1][:, ::-1][:, :_OUTBURST_MODES]
-        columns = vectors.T @ shapes / np.sqrt(len(shapes))
-        terms.append(Term("outburst", columns, _scaled_precision, np.ones(len(columns)), (size,)))
+        for rise in _RISE_DAYS:
+            x = np.maximum(time - onsets[:, None, None], 0.0) / rise[:, None]
+            pulse = (x * np.exp(1 - x)).reshape(-1, len(time))
+            shapes = np.vstack([pulse, pulse**2, (pulse**2) ** 2])
+            shapes /= np.maximum(shapes.max(axis=1, keepdims=True), 1e-30)
+            shapes -= shapes.mean(axis=1, keepdims=True)
+            vectors = np.linalg.eigh(shapes @ shapes.T)[1][:, -_OUTBURST_MODES:]
+            columns = vectors.T @ shapes / np.sqrt(len(shapes))
+            terms.append(Term("outburst", columns, _scaled_precision, np.ones(len(columns)), (size,)))
     return terms
+
+
+def unshrunk(values: Mapping[str, Array]) -> dict[str, Array]:
+    """The hyperparameters with which to measure a slow signal, given those that weighed it.
+
+    A prior as wide as the signal pulls a tenth of a faint supernova into the systematics. A wider
+    one leaves the amplitude unbiased, for a slightly wider band.
+    """
+    wider = dict(values)
+    for name in ("slow_amplitude", "drift_amplitude", "outburst_amplitude"):
+        if name in values:
+            wider[name] = values[name] * np.clip(values[name] / _WIDENING, 1.0, _WIDENING)
+    return wider

@@ -9,15 +9,17 @@ what it may miss in the aperture, so those misses are the columns that the weigh
 
 import numpy as np
 
-from unpopular_bayes.arrays import Array
+from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.model import denoise
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design, Pool
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
+from unpopular_bayes.model.terms import LAMBDA_L, Parameter
 
 MOST_COMPONENTS = 64
 _FAINTEST = 1e-12  # of the leading component's power: below it lies only rounding
+_ATYPICAL = 10.0
 _TILT = 0.25  # each component is scaled by this power of its amplitude
 
 
@@ -72,6 +74,29 @@ def _components(misses: Array) -> Array:
     return (vectors[:, kept] * (power[kept] / power[-1]) ** (_TILT / 2)).T @ misses
 
 
+def _say(misfit: Array, aperture_misfit: float) -> Array:
+    """How much each predictor's misses count in the prior.
+
+    Left alone, the brightest star would set the prior; with all pixels levelled, the patterns that
+    only bright pixels show would get too little. So amplitudes are levelled halfway, and fully
+    once they are far beyond both a typical pixel's and the aperture's own.
+    """
+    ceiling = max(_ATYPICAL * np.median(misfit), aperture_misfit)
+    return np.sqrt(misfit.min() / misfit * np.minimum(1.0, ceiling / misfit))
+
+
+def _lambda_prior(y: Array, components: Array, typical_miss: float) -> Parameter:
+    """The forecast misses in the aperture about as much as in other pixels, and never far less.
+
+    Where a slow signal leaves the weights undetermined, this is what sets the width of the band.
+    """
+    noise = robust_std(np.diff(y)) / np.sqrt(2)
+    if not (noise > 0 and typical_miss > 0):
+        return LAMBDA_L
+    typical = float(components.var(axis=1).sum() * (noise / typical_miss) ** 2)
+    return LAMBDA_L._replace(median=typical / 4, width=2.5, low=1e-12 * typical, high=typical)
+
+
 def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
     """One series, the sum over `aperture`, on the components of the given flat pixel indices."""
     time, targets = cutout.time, np.flatnonzero(aperture)
@@ -89,17 +114,19 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
     shared *= noise[:, None]
     frames = operator @ shared
     forecast = features[targets].sum(axis=0) @ frames
-    # Left alone, the brightest star would set the prior; levelled, it would count for too little.
-    misses = (shared - features[predictors] @ frames) * np.sqrt(misfit.min() / misfit)[:, None]
-    components = _components(misses / np.median(pixel_scale(cutout, predictors)))
+    misses = shared - features[predictors] @ frames
 
     flux = cutout.curves[targets].sum(axis=0, dtype=float)
     flux[~np.isfinite(flux)] = np.nan
     level, scale = np.nanmedian(flux), pixel_scale(cutout, targets).sum()
+    y = (flux - forecast - level) / scale
+    say = _say(misfit, np.nanstd(y) * scale / len(targets))
+    components = _components(misses * say[:, None] / np.median(pixel_scale(cutout, predictors)))
+    typical_miss = len(targets) * np.median(misses.std(axis=1)) / scale
     count = len(components)
     return Design(
         time=time,
-        y=(flux - forecast - level)[None] / scale,
+        y=y[None],
         forecast=forecast[None] / scale,
         level=np.array([level]),
         scale=np.array([scale]),
@@ -108,4 +135,5 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
         noise=shape[None],
         weighted=True,
         trained=np.ones(len(time), dtype=bool),
+        lambda_l=_lambda_prior(y, components, typical_miss),
     )
