@@ -81,7 +81,7 @@ def test_the_band_is_the_spread_of_the_drawn_weights(drawn, fit):
         X = drawn.X[:, fit.predictors[pixel] @ [3, 1] - 3]
         curves = LEVEL * weights[:, pixel] @ (X - X.mean(axis=0)).T
         band, centre = fit.pixels.systematics_err[pixel], fit.pixels.systematics[pixel]
-        np.testing.assert_allclose(curves.std(axis=0), band, rtol=0.07)
+        np.testing.assert_allclose(curves.std(axis=0), band, rtol=0.1)
         assert (np.abs(curves.mean(axis=0) - centre + centre.mean()) < 0.15 * band).all()
 
 

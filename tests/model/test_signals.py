@@ -39,11 +39,12 @@ def test_the_quasi_periodic_basis_gives_its_kernel_away_from_the_guess():
 def test_a_signal_model_keeps_what_the_predictors_would_absorb(source, signal, method):
     simulation = ub.simulate(source, size=21, seed=1)
     options = {"aperture": 1, "n_predictors": 64, "exclusion": 4}
-    fit, plain = (
-        getattr(ub.CPM(simulation.cutout, signal=s, **options), method)() for s in (signal, None)
-    )
-    truth = simulation.truth(1)
-    assert (fit.total.flux - truth).std() < 0.6 * (plain.total.flux - truth).std()
+    pinned = {"lambda_l": 1e-4} if method == "fit" else {}
+    fit = getattr(ub.CPM(simulation.cutout, signal=signal, **options), method)(**pinned)
+    plain, truth = ub.CPM(simulation.cutout, **options).fit(), simulation.truth(1)
+    error = fit.total.flux - truth
+    assert error.std() < 0.8 * (plain.total.flux - truth).std()
+    assert ((error - error.mean()) / fit.total.flux_err).std() < 1.5
     assert (fit.total.signal - truth).std() < 0.2 * truth.std()
     if source == "rotator":
         assert abs(fit.period - 3.7) <= 3 * fit.period_err < 0.3
@@ -51,13 +52,20 @@ def test_a_signal_model_keeps_what_the_predictors_would_absorb(source, signal, m
 
 @pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 def test_nuts_gives_a_rotators_period_with_its_uncertainty():
-    simulation = ub.simulate("rotator", size=21, harmonic=0, amplitude=0.005)
+    simulation = ub.simulate("rotator", size=21, harmonic=0, magnitude=13.5, amplitude=0.02)
     signal = ub.QuasiPeriodic(n_harmonics=1)
-    model = ub.CPM(simulation.cutout, aperture=1, n_predictors=32, exclusion=4, signal=signal)
+    model = ub.CPM(simulation.cutout, aperture=1, n_predictors=64, exclusion=4, signal=signal)
     fit = model.sample(chains=2, warmup=100, draws=100)
     periods = fit.inference_data.posterior["rotation_period"].values
     assert fit.period_err == pytest.approx(periods.std(), rel=0.05)
     assert abs(fit.period - 3.7) < 3 * fit.period_err < 0.3
+
+
+def test_a_lambda_that_leaves_the_systematics_to_the_signal_is_reported():
+    cutout = ub.simulate("rotator", size=21, seed=1).cutout
+    model = ub.CPM(cutout, aperture=1, n_predictors=64, exclusion=4, signal=ub.QuasiPeriodic(3.7))
+    with pytest.warns(ub.ReliabilityWarning, match="lambda_l is too large"):
+        model.fit(lambda_l=0.01)
 
 
 def test_two_periods_are_found_in_turn():

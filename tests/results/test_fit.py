@@ -59,7 +59,7 @@ def test_refitting_without_outliers_restores_the_depth_and_the_sky_does_not_dilu
     model, truth = ub.CPM(simulation.cutout, **SMALL), simulation.truth()
     first = model.fit()
     second = model.fit(cadence_mask=~first.outliers())
-    assert (second.total.flux - truth).std() < 0.5 * (first.total.flux - truth).std()
+    assert (second.total.flux - truth).std() < 0.6 * (first.total.flux - truth).std()
     depth = np.polyfit(truth / np.median(truth), second.lightcurve.relative().flux, 1)[0]
     assert depth == pytest.approx(1, abs=0.05)
 

@@ -215,6 +215,21 @@ class Likelihood:
         return at_bound
 
 
+def fit_signal(
+    design: Design, lambdas: Mapping[str, Array]
+) -> tuple[Values, Likelihood | None, Optimum | None]:
+    """Every hyperparameter but σ at the given λ, and the search for those left open, if any."""
+    n = len(design.y)
+    values = {p.name: np.broadcast_to(p.pinned, n) for p in design.parameters if p.pinned is not None}
+    values |= lambdas
+    if all(p.name in values for p in design.parameters):
+        return values, None, None
+    # The evidence vanishes at λ = 0, but the best signal parameters have a limit there.
+    likelihood = Likelihood(design, {k: np.maximum(v, 1e-12) for k, v in lambdas.items()})
+    optimum = likelihood.maximize()
+    return {k: v for k, v in optimum.values.items() if k != "sigma"} | values, likelihood, optimum
+
+
 def _unit(parameter: Parameter) -> float:
     return min(parameter.width, 1.0)
 

@@ -122,6 +122,9 @@ def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
     if _excess(cutout)[_square(cutout.shape, peak, 1)].max() > _UPHILL * light.max():
         return frozen(core), reason + ", which lies on the slope of a brighter neighbour"
 
+    if light.max() < 100 * _typical_noise(cutout):
+        return frozen(core), reason + ", which is too faint to gain from more"
+
     aperture, near = core.copy(), _square(cutout.shape, (row, column), _WIDEST)
     for index in np.argsort(-light, axis=None, kind="stable")[: np.count_nonzero(light)]:
         share = light.flat[index] / light[aperture].sum()

@@ -8,8 +8,10 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model import denoise
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
 from unpopular_bayes.model.terms import LAMBDA_L, Parameter, Term, precisions
+from unpopular_bayes.parallel import thread_map
 
 FEWEST_CADENCES = 10
 
@@ -123,6 +125,19 @@ class Design:
                 "cadence_mask is True where a cadence is trained on"
             )
         return replace(self, trained=trained)
+
+
+def denoised(design: Design) -> Design:
+    """The design with each series' predictors reduced to what they share."""
+
+    def one(series: int) -> Array:
+        curves = design.columns(series)[: design.n_predictors]
+        noise = denoise.own_noise(curves)[:, None]
+        return (noise * denoise.shared_part(design.time, curves / noise)).astype(np.float32)
+
+    curves = np.vstack(thread_map(one, range(len(design.chosen))))
+    pool = Pool(curves, np.zeros(len(curves)), np.ones(len(curves)))
+    return replace(design, pool=pool, chosen=np.arange(len(curves)).reshape(design.chosen.shape))
 
 
 def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted: bool) -> Design:

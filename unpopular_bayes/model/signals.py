@@ -34,6 +34,11 @@ class Signal(ABC):
     def parts(self) -> tuple["Part", ...]:
         """The summands."""
 
+    @property
+    def is_flexible(self) -> bool:
+        """Whether it holds a Gaussian process, which can take over any slow change."""
+        return any(isinstance(part, Aperiodic | QuasiPeriodic) for part in self.parts)
+
     def __add__(self, other: "Signal") -> "Signal":
         if not isinstance(other, Signal):
             return NotImplemented

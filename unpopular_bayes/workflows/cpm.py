@@ -14,11 +14,11 @@ from unpopular_bayes.data.metadata import ReadOnlyDict
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import posterior
 from unpopular_bayes.inference.estimate import Estimate
-from unpopular_bayes.inference.optimize import Likelihood
+from unpopular_bayes.inference.optimize import Likelihood, fit_signal
 from unpopular_bayes.inference.periodogram import Periodogram, add_signal, periodogram
 from unpopular_bayes.model import predictors as choice
 from unpopular_bayes.model.aperture import as_aperture, leak_warnings
-from unpopular_bayes.model.design import Design, pixel_design
+from unpopular_bayes.model.design import Design, denoised, pixel_design
 from unpopular_bayes.model.normalisation import reported_noise
 from unpopular_bayes.model.signals import Signal, period_range
 from unpopular_bayes.model.terms import ridge_term
@@ -47,6 +47,9 @@ class CPM:
             given, so scale them like the pixels, to fractional changes, or set `lambda_r` to suit.
         weighted: Whether to weigh cadences by the inverse square of FLUX_ERR. The error bars follow
             FLUX_ERR either way.
+        denoise: Whether to take the predictors' own noise out of them first, which the paper does
+            not do. By default it is done if `signal` holds a Gaussian process: noisy predictors
+            would then leave slow systematics in the curve, outside the band.
     """
 
     _setup: report.Setup
@@ -66,9 +69,10 @@ class CPM:
         signal: Signal | None = None,
         regressors: ArrayLike | None = None,
         weighted: bool = False,
+        denoise: bool | None = None,
     ) -> None:
         mask = as_aperture(options.check_cutout(cutout), aperture)
-        settings = {
+        settings: dict[str, Any] = {
             "n_predictors": whole_number("n_predictors", n_predictors, least=1),
             "exclusion": whole_number("exclusion", exclusion),
             "zone": one_of("zone", zone, choice.ZONES),
@@ -77,10 +81,13 @@ class CPM:
             "signal": options.check_signal(signal) and repr(signal),
             "weighted": bool(weighted),
         }
+        settings["denoise"] = bool(signal and signal.is_flexible if denoise is None else denoise)
         targets = np.flatnonzero(mask)
         allowed = choice.allowed_pixels(cutout, mask, exclusion, zone)
         chosen = choice.choose_predictors(cutout, targets, allowed, n_predictors, predictors, seed)
         design = pixel_design(cutout, targets, chosen, weighted=bool(weighted))
+        if settings["denoise"]:
+            design = denoised(design)
         if regressors is not None:
             columns = _regressor_columns(regressors, cutout)
             design = replace(design, regressors=(ridge_term("regressors", columns, "lambda_r"),))
@@ -144,14 +151,10 @@ class CPM:
         if missing := [name for name, value in given.items() if value is None]:
             raise ValueError(f"fit needs a number for {missing[0]}; optimize infers it")
         pinned = options.pinned_values(design, or_zero=True, **given)
-        values, doubts, fields = pinned, [], {}
-        if len(pinned) < len(design.parameters):
-            # The evidence vanishes at λ = 0, but the best signal parameters have a limit there.
-            floored = {name: np.maximum(value, 1e-12) for name, value in pinned.items()}
-            likelihood = Likelihood(design, floored)
-            optimum = likelihood.maximize()
-            values = {k: v for k, v in optimum.values.items() if k != "sigma"} | pinned
-            doubts = report.optimum_doubts(design, optimum)
+        values, likelihood, optimum = fit_signal(design, pinned)
+        doubts, fields = [], report.period_fields(design, values, {})
+        if likelihood is not None and optimum is not None:
+            doubts = report.optimum_doubts(design, optimum) + report.stiffness_doubts(design, optimum)
             fields = report.period_at(likelihood, optimum.values) | {"converged": optimum.converged}
         settings = {"method": "ridge", **{name: given[name] for name in pinned}}
         return self._setup.report(Estimate(design, values, count), settings, doubts, **fields)

@@ -15,11 +15,11 @@ from unpopular_bayes.checks import one_of, positive_number, whole_number
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.metadata import plain_copy
 from unpopular_bayes.errors import warn
-from unpopular_bayes.inference.optimize import Likelihood, Values
+from unpopular_bayes.inference.optimize import Values, fit_signal
 from unpopular_bayes.inference.periodogram import add_signal
 from unpopular_bayes.inference.shared import detrend_shared
 from unpopular_bayes.model import tiles
-from unpopular_bayes.model.design import FEWEST_CADENCES, Design, pixel_design
+from unpopular_bayes.model.design import FEWEST_CADENCES, Design, denoised, pixel_design
 from unpopular_bayes.model.normalisation import reported_noise
 from unpopular_bayes.model.predictors import check_supply, choose_predictors
 from unpopular_bayes.model.signals import Signal
@@ -196,17 +196,12 @@ class _Job:
             own = [reported_noise(cutout, pixel) for pixel in pixels[:, None]]
             noise = [np.ones((1, len(cutout.time))) if row is None else row for row in own]
             design = replace(design, noise=np.concatenate(noise))
+        if self.signal and self.signal.is_flexible:
+            design = denoised(design)
         design = add_signal(design.trained_on(self.trained), self.signal)
-
-        given = {p.name: p.pinned for p in design.parameters}
-        given |= {"lambda_l": self.lambda_l, "lambda_p": self.lambda_p}
-        pinned = {name: np.full(1, value) for name, value in given.items() if value is not None}
-        if len(pinned) == len(given):
-            return design, pinned, True
-        # The evidence vanishes at λ = 0, but the best signal parameters have a limit there.
-        floored = {name: np.maximum(value, 1e-12) for name, value in pinned.items()}
-        optimum = Likelihood(design, floored).maximize()
-        return design, optimum.values | pinned, optimum.converged
+        given = {"lambda_l": self.lambda_l, "lambda_p": self.lambda_p}
+        values, _, optimum = fit_signal(design, options.pinned_values(design, or_zero=True, **given))
+        return design, values, optimum is None or optimum.converged
 
     def meta(self, window: Region, doubts: list[str]) -> dict[str, Any]:
         """The cutout's metadata, with all that repeats the run."""
