@@ -4,28 +4,40 @@ SciPy's BLAS wrappers would hold the interpreter lock, so pixels could not share
 importing them would take longer than a fit.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
 
-_SMALL = 40  # below this size a general inverse beats recursion
-_PANEL = 64  # columns of a triangular product done at a time
+_LEAF = 20  # the largest diagonal block that is inverted directly
+_PANEL = 52  # columns of a triangular product done at a time
 
 
 def inverse_cholesky(A: Array) -> Array:
-    """L⁻¹, where A = L Lᵀ, for one matrix or a stack. Raises `LinAlgError` unless A is definite."""
-    n = A.shape[-1]
-    if n <= _SMALL:
-        return np.tril(np.linalg.inv(np.linalg.cholesky(A)))
-    h = n // 2
-    inverse = np.zeros_like(A)
-    inverse[..., :h, :h] = top = inverse_cholesky(A[..., :h, :h])
-    L21 = A[..., h:, :h] @ top.mT
-    inverse[..., h:, h:] = bottom = inverse_cholesky(A[..., h:, h:] - L21 @ L21.mT)
-    inverse[..., h:, :h] = -bottom @ (L21 @ top)
-    return inverse
+    """L⁻¹, where A = L Lᵀ. Raises `LinAlgError` unless A is positive definite.
+
+    The small diagonal blocks of L are inverted in one call, and then merged in pairs.
+    """
+    n = len(A)
+    count = 2 ** max(0, math.ceil(math.log2(n / _LEAF)))
+    size = -(-n // count)
+    L = np.eye(count * size)
+    L[:n, :n] = np.linalg.cholesky(A)
+    inverse = np.zeros_like(L)
+    _diagonal_blocks(inverse, size)[:] = np.tril(np.linalg.inv(_diagonal_blocks(L, size)))
+    while size < len(L):
+        pairs, below = _diagonal_blocks(inverse, 2 * size), _diagonal_blocks(L, 2 * size)[:, size:]
+        pairs[:, size:, :size] = -pairs[:, size:, size:] @ (below[..., :size] @ pairs[:, :size, :size])
+        size *= 2
+    return inverse[:n, :n]
+
+
+def _diagonal_blocks(matrix: Array, size: int) -> Array:
+    """A writeable view, shaped (blocks, size, size)."""
+    count = len(matrix) // size
+    return np.einsum("iaib->iab", matrix.reshape(count, size, count, size))
 
 
 def whiten(Xt: Array, Linv: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 
-RANK = 96
+RANK = 64
 _SPARE = 16  # extra probes, which sharpen the last modes kept
 _NEGLIGIBLE = 1e-12  # of the largest eigenvalue
 
@@ -26,10 +26,13 @@ def truncate(factor: Array, rank: int = RANK) -> Array:
 def leading_modes(times: Callable[[Array], Array], size: int) -> Array:
     """An F with F Fᵀ ≈ C and never above it, given `times(V) = C V` (Nyström's method).
 
-    It is exact when the rank of C is at most `RANK`.
+    It is exact when the rank of C is at most `RANK`, but for modes a million times weaker than
+    the first.
     """
     probes = np.random.default_rng(0).standard_normal((size, min(RANK + _SPARE, size)))
-    basis = np.linalg.qr(times(probes))[0]
+    basis = times(probes)
+    values, vectors = _eigen(basis.T @ basis)
+    basis = basis @ (vectors / np.sqrt(values))
     image = times(basis)
     values, vectors = _eigen(basis.T @ image)
     return image @ (vectors / np.sqrt(values))

@@ -96,6 +96,7 @@ class RidgeFactors:
         self.kept = Xt[m:-1].T.copy()
         self.B = B = whiten(Xt, Linv)
         self.Bw = B if uniform else B * root[:, None]
+        self._head_norms2 = row_norms2(B[:, :m])
         # The kept columns come last, so only the last columns of B hold any of them.
         self.Bk = self.kept @ Linv[m:, m:-1].T
 
@@ -159,7 +160,7 @@ class RidgeFactors:
 
     def leverage(self) -> Array:
         """The diagonal of the hat matrix, shaped (N,)."""
-        return row_norms2(self.Bw)
+        return self.root**2 * (self._head_norms2 + row_norms2(self.B[:, self.n_removed :]))
 
     def shared_modes(self) -> Array:
         """C, shaped (N, K), less its mean over time: the level of a curve is not measured."""
@@ -173,7 +174,7 @@ class RidgeFactors:
         B, m = self.B, self.n_removed
         head, tail = B[:, :m], B[:, m:] - self.Bk
         mean = np.full(len(B), 1 / len(B)) @ head
-        shared = row_norms2(head) - 2 * (head @ mean) + mean @ mean
+        shared = self._head_norms2 - 2 * (head @ mean) + mean @ mean
         shared += row_norms2(tail - tail.mean(axis=0))
         return np.maximum(shared, 0.0)
 

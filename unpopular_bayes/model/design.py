@@ -18,10 +18,7 @@ FEWEST_CADENCES = 10
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The curves, shaped (U, N), that predictors are taken from, and how to normalise them.
-
-    It is a copy of the few pixels needed, so that a light curve does not keep its cutout alive.
-    """
+    """The curves, shaped (U, N), that predictors are taken from, and how to normalise them."""
 
     curves: Array
     level: Array
@@ -87,9 +84,9 @@ class Design:
         rows, k = self.chosen[series], self.n_predictors
         width = k + sum(len(term.columns) for term in self.terms) + 1
         columns = np.empty((width, len(self.time)))
-        columns[:k] = self.pool.curves[rows]
-        columns[:k] -= self.pool.level[rows, None]
-        columns[:k] *= 1 / self.pool.scale[rows, None]
+        curves, level, scale = self.pool.curves[rows], self.pool.level[rows], self.pool.scale[rows]
+        np.subtract(fill_holes(self.time, curves), level[:, None], out=columns[:k])
+        columns[:k] *= 1 / scale[:, None]
         if self.terms:
             np.concatenate([term.columns for term in self.terms], out=columns[k:-1])
         columns[-1] = 1.0
@@ -143,8 +140,6 @@ def denoised(design: Design) -> Design:
 def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted: bool) -> Design:
     """The paper's design: each target pixel on its own predictors, all given as flat indices."""
     median = cutout.median.ravel()
-    needed, chosen = np.unique(predictors, return_inverse=True)
-    curves = fill_holes(cutout.time, cutout.curves[needed])
     level, scale = median[targets], pixel_scale(cutout, targets)
     y = (cutout.curves[targets] - level[:, None]) / scale[:, None]
     y[~np.isfinite(y)] = np.nan
@@ -155,8 +150,8 @@ def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted:
         forecast=np.broadcast_to(0.0, y.shape),
         level=level,
         scale=scale,
-        pool=Pool(curves, median[needed], pixel_scale(cutout, needed)),
-        chosen=chosen.reshape(predictors.shape),
+        pool=Pool(cutout.curves, median, pixel_scale(cutout, np.arange(len(median)))),
+        chosen=predictors,
         noise=np.ones_like(y) if errors is None else errors / np.median(errors, 1, keepdims=True),
         weighted=weighted,
         trained=np.ones(len(cutout.time), dtype=bool),

@@ -20,7 +20,9 @@ def pixel_scale(cutout: Cutout, pixels: Array) -> Array:
 
 def fill_holes(time: Array, curves: Array) -> Array:
     """Interpolate in place, along each row, over the values that are not finite."""
-    for row in np.flatnonzero(~np.isfinite(curves.sum(axis=1))):
+    with np.errstate(invalid="ignore"):
+        holed = ~np.isfinite(curves @ np.ones(len(time), curves.dtype))
+    for row in np.flatnonzero(holed):
         known = np.isfinite(curves[row])
         curves[row, ~known] = np.interp(time[~known], time[known], curves[row, known])
     return curves

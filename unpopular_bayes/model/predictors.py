@@ -14,12 +14,16 @@ _CHUNK = 512  # pixels normalised at a time
 
 def exclusion_zone(pixels: Array, exclusion: int, zone: str = "square") -> Array:
     """The boolean image of everything within `exclusion` of the True pixels of an image."""
+    return _zone(pixels.shape, np.argwhere(pixels).T, exclusion, zone)
+
+
+def _zone(shape: tuple[int, ...], coordinates: Array, exclusion: int, zone: str) -> Array:
     near_row, near_column = (
         np.abs(np.arange(size)[:, None] - where) <= exclusion
-        for size, where in zip(pixels.shape, np.nonzero(pixels), strict=True)
+        for size, where in zip(shape, coordinates, strict=True)
     )
     if zone == "square":
-        return near_row @ near_column.T
+        return np.dot(near_row.astype(np.float32), near_column.T.astype(np.float32)) > 0
     rows: Array = near_row.any(axis=1, keepdims=True) & (zone != "columns")
     columns = near_column.any(axis=1) & (zone != "rows")
     return rows | columns
@@ -27,12 +31,8 @@ def exclusion_zone(pixels: Array, exclusion: int, zone: str = "square") -> Array
 
 def allowed_pixels(cutout: Cutout, aperture: Array, exclusion: int, zone: str) -> list[Array]:
     """For each aperture pixel, the flat indices of the usable pixels outside its zone."""
-    allowed = []
-    for index in np.flatnonzero(aperture):
-        pixel = np.zeros(cutout.shape, dtype=bool)
-        pixel.flat[index] = True
-        allowed.append(np.flatnonzero(cutout.usable & ~exclusion_zone(pixel, exclusion, zone)))
-    return allowed
+    zones = (_zone(cutout.shape, pixel[:, None], exclusion, zone) for pixel in np.argwhere(aperture))
+    return [np.flatnonzero(cutout.usable & ~excluded) for excluded in zones]
 
 
 def check_supply(n_predictors: int, n_allowed: int) -> None:
