@@ -33,7 +33,9 @@ def field(name, development):
         centres = [c for c in stamps.quiet_centres(cutout) if sum(c) % 2 != development]
         return cutout, centres, stamps.SMALL
     seed = int(name) + 100 * (not development)
-    cutout = ub.simulate(seed=seed, sector=1 + int(name), magnitude=(16, 14, 12, 10.5)[int(name)]).cutout
+    cutout = ub.simulate(
+        seed=seed, sector=1 + int(name), magnitude=(16, 14, 12, 10.5)[int(name)]
+    ).cutout
     return cutout, [(50, 50)], {"n_predictors": 256, "exclusion": 5}
 
 

@@ -37,7 +37,9 @@ def baseline(cutout, aperture=3, **options):
     times = []
     for threads in (1, os.cpu_count()):
         with threadpool_limits(threads):
-            times.append(seconds(lambda: paper_detrend(cutout, as_aperture(cutout, aperture), **options)))
+            times.append(
+                seconds(lambda: paper_detrend(cutout, as_aperture(cutout, aperture), **options))
+            )
     return min(times)
 
 
@@ -68,7 +70,9 @@ def cold_start(simulation):
 def ridge(simulation, paper):
     cutout, n = simulation.cutout, len(simulation.cutout.time)
     show("ridge", seconds(lambda: cubic(cutout).fit(sections=126).lightcurve, 15), paper)
-    show("ridge, and 200 draws", seconds(lambda: cubic(cutout).fit().lightcurve.draws(200), 3), paper)
+    show(
+        "ridge, and 200 draws", seconds(lambda: cubic(cutout).fit().lightcurve.draws(200), 3), paper
+    )
     if n < 2000:
         ours = seconds(lambda: cubic(cutout).fit(sections=n).lightcurve, 9)
         show("ridge, k = N (paper: 9 × one pixel)", ours, 9 * baseline(cutout, 1, sections=n))

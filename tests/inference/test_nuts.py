@@ -35,7 +35,9 @@ def test_the_explicit_models_map_without_a_section_is_that_sections_ridge(drawn)
         def density(x):
             return log_density(model, (), {}, unravel(x))[0]
 
-        hessian, gradient = jax.jit(lambda x: (jax.hessian(density)(x), jax.grad(density)(x)))(start)
+        hessian, gradient = jax.jit(lambda x: (jax.hessian(density)(x), jax.grad(density)(x)))(
+            start
+        )
         mode = unravel(-np.linalg.solve(hessian, gradient))
     np.testing.assert_allclose(mode["weights"][:, 12:], ridge.weights["polynomial"][:, 4], 1e-6)
     np.testing.assert_allclose(mode["weights"][:, :12], ridge.weights["predictors"][:, 4], 1e-6)
@@ -52,7 +54,9 @@ def test_a_source_added_to_the_marginal_model_has_the_dense_density_and_slope(dr
         return sum(dense_log_evidence(y, C) for y in drawn.y - depth * dip / LEVEL)
 
     with jax.enable_x64():
-        density = jax.jit(jax.value_and_grad(lambda d: log_density(model, (d * dip,), {}, VALUES)[0]))
+        density = jax.jit(
+            jax.value_and_grad(lambda d: log_density(model, (d * dip,), {}, VALUES)[0])
+        )
         (at_zero, _), (at_five, slope) = density(0.0), density(5.0)
     assert float(at_five) - float(at_zero) == pytest.approx(dense(5) - dense(0), rel=1e-4)
     assert float(slope) == pytest.approx((dense(5.1) - dense(4.9)) / 0.2, rel=1e-4)

@@ -41,5 +41,5 @@ def test_the_random_choice_follows_its_seed(cutout):
 
 
 def test_too_many_predictors_are_refused_with_the_number_that_fits(cutout):
-    with pytest.raises(ValueError, match="n_predictors=256, but only 164 .* n_predictors<=164"):
+    with pytest.raises(ValueError, match=r"n_predictors=256, but only 164 .* n_predictors<=164"):
         ub.CPM(cutout)

@@ -21,7 +21,9 @@ def test_the_components_follow_from_the_weights_and_the_predictors(fit):
     w = {k: cutout.median[8, 8] * np.repeat(v[pixel], lengths, 0) for k, v in fit.weights.items()}
     offset = w["offset"][:, 0]
     np.testing.assert_allclose(fit.pixels.offset[pixel], offset, atol=1e-6)
-    np.testing.assert_allclose(fit.pixels.trend[pixel], np.vecdot(powers, w["polynomial"]), atol=1e-6)
+    np.testing.assert_allclose(
+        fit.pixels.trend[pixel], np.vecdot(powers, w["polynomial"]), atol=1e-6
+    )
     systematics = np.vecdot(X, w["predictors"]) + offset
     np.testing.assert_allclose(fit.pixels.systematics[pixel], systematics, atol=1e-6)
     lc = fit.lightcurve

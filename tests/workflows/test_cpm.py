@@ -137,7 +137,9 @@ def test_medians_at_and_below_zero_give_a_sound_curve():
     simulation = ub.simulate("flare", size=17, magnitude=14)
     cutout = simulation.cutout
     bare = ub.Cutout(cutout.time, cutout.flux - cutout.median.round(1) - 0.05)
-    errors = [(ub.CPM(c, **SMALL).fit().total.flux - simulation.truth()).std() for c in (cutout, bare)]
+    errors = [
+        (ub.CPM(c, **SMALL).fit().total.flux - simulation.truth()).std() for c in (cutout, bare)
+    ]
     assert errors[1] < 1.4 * errors[0]
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data import astrometry, coerce, screening
-from unpopular_bayes.data.metadata import ReadOnlyDict, plain_copy
 from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.data.stack import ErrorStore, FrameStack
 from unpopular_bayes.errors import warn
+from unpopular_bayes.metadata import freeze, thaw
 
 _META = {"source": None, "format": "arrays", "barycentric": True, "background": None}
 
@@ -109,7 +109,7 @@ class Cutout:
             _errors=stack.errors,
             _wcs=_checked_wcs(wcs),
             _target=_checked_target(target, shape),
-            _meta=_META | {"warnings": []} | plain_copy({} if meta is None else meta),
+            _meta=_META | {"warnings": []} | thaw({} if meta is None else meta),
         )
 
         index, dropped, notes = screening.select_frames(days, stack.curves, flags, quality_mask)
@@ -178,7 +178,7 @@ class Cutout:
     @property
     def meta(self) -> Mapping[str, Any]:
         """Where the pixels came from and what was done to them, in JSON's types."""
-        return ReadOnlyDict(copy.deepcopy(self._meta))
+        return freeze(self._meta)
 
     @property
     def wcs(self) -> Any:

@@ -63,6 +63,8 @@ def target_meta(header: Header) -> dict[str, Any]:
         meta["object"] = str(header["OBJECT"])
     elif tic := number(header, "TICID"):
         meta["object"] = f"TIC {tic:.0f}"
+    if header.get("SIMDATA") is True:
+        meta["simulated"] = True
     return meta
 
 

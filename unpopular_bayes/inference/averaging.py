@@ -43,6 +43,12 @@ class Candidate(NamedTuple):
     def design(self) -> Design:
         return self.likelihood.design
 
+    @property
+    def periods(self) -> list[float]:
+        """Of its periodic terms, in days."""
+        built_in = [term.period[0] for term in self.design.signals if term.period]
+        return [*self.values.get("rotation_period", []), *built_in]
+
 
 def fit_candidate(
     name: str,
@@ -63,6 +69,11 @@ def fit_candidate(
     return Candidate(
         name, likelihood, optimum.values, axes, weight, log_prior, log_evidence, optimum.converged
     )
+
+
+def most_probable(candidates: list[Candidate]) -> Candidate:
+    """The one with the highest posterior probability."""
+    return max(candidates, key=lambda candidate: candidate.log_weight)
 
 
 def probabilities(candidates: list[Candidate]) -> Array:

@@ -29,7 +29,9 @@ def inverse_cholesky(A: Array) -> Array:
     _diagonal_blocks(inverse, size)[:] = np.tril(np.linalg.inv(_diagonal_blocks(L, size)))
     while size < len(L):
         pairs, below = _diagonal_blocks(inverse, 2 * size), _diagonal_blocks(L, 2 * size)[:, size:]
-        pairs[:, size:, :size] = -pairs[:, size:, size:] @ (below[..., :size] @ pairs[:, :size, :size])
+        pairs[:, size:, :size] = -pairs[:, size:, size:] @ (
+            below[..., :size] @ pairs[:, :size, :size]
+        )
         size *= 2
     return inverse[:n, :n]
 

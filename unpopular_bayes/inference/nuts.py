@@ -73,7 +73,9 @@ def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[
         def one(state: Any, _: None) -> Any:
             state = step(state, (inputs, frame))
             sites = _unconstrained(layout, frame, state.z)
-            draws = {k: distributions.biject_to(inputs.priors[k].support)(z) for k, z in sites.items()}
+            draws = {
+                k: distributions.biject_to(inputs.priors[k].support)(z) for k, z in sites.items()
+            }
             statistics = {
                 "diverging": state.diverging,
                 "energy": state.energy,

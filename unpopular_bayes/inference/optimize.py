@@ -171,7 +171,9 @@ class Likelihood:
         # The signal first: with too little of it, λ_L falls until the predictors fit the star.
         for p in self.free[::-1]:
             if p.per_pixel and p.name not in start:
-                trials = (p.median * np.exp(p.width * z)).clip(p.low, p.high).repeat(self.n_series, 1)
+                trials = (
+                    (p.median * np.exp(p.width * z)).clip(p.low, p.high).repeat(self.n_series, 1)
+                )
                 scores = np.array([self._try(values | {p.name: trial}) for trial in trials])
                 # The prior breaks ties on plateaus, where a gradient would give no lead.
                 values[p.name] = trials[np.argmax(scores - z**2 / 2, axis=0), 0]
@@ -220,7 +222,9 @@ def fit_signal(
 ) -> tuple[Values, Likelihood | None, Optimum | None]:
     """Every hyperparameter but σ at the given λ, and the search for those left open, if any."""
     n = len(design.y)
-    values = {p.name: np.broadcast_to(p.pinned, n) for p in design.parameters if p.pinned is not None}
+    values = {
+        p.name: np.broadcast_to(p.pinned, n) for p in design.parameters if p.pinned is not None
+    }
     values |= lambdas
     if all(p.name in values for p in design.parameters):
         return values, None, None

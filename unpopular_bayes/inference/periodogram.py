@@ -16,6 +16,7 @@ from unpopular_bayes.model.signals import Aperiodic, Signal
 
 CELL_COUNTS = (32, 64, 128, 256)
 HIGHEST_FREQUENCY = 24.0  # per day: the default search stops at one hour, or at Nyquist
+FEWEST_CYCLES = 1.5  # within the span of the data, for a signal to count as periodic
 OVERSAMPLING = 4
 
 _PRECISION = 1e-4  # of a trial sinusoid's weights: a hundred times the noise
@@ -39,7 +40,7 @@ def frequency_grid(time: Array, limits: tuple[float, float] | None = None) -> Ar
     span = float(np.ptp(time))
     if limits is None:
         nyquist = 0.5 / cadence(time)
-        low, high = 1.5 / span, min(HIGHEST_FREQUENCY, 0.98 * nyquist)
+        low, high = FEWEST_CYCLES / span, min(HIGHEST_FREQUENCY, 0.98 * nyquist)
     else:
         low, high = 1 / limits[1], 1 / limits[0]
     count = OVERSAMPLING * span * (high - low)

@@ -8,9 +8,14 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import diagnostics
-from unpopular_bayes.inference.averaging import Candidate, fit_candidate
+from unpopular_bayes.inference.averaging import Candidate, fit_candidate, most_probable
 from unpopular_bayes.inference.optimize import Likelihood, Values
-from unpopular_bayes.inference.periodogram import CELL_COUNTS, PeriodSearch, cells_needed
+from unpopular_bayes.inference.periodogram import (
+    CELL_COUNTS,
+    FEWEST_CYCLES,
+    PeriodSearch,
+    cells_needed,
+)
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design
@@ -84,12 +89,10 @@ def _with_multiples(peak: _Peak, span: float) -> list[_Peak]:
         frequency = 1 / (multiple * peak.guess) + np.linspace(-0.1, 0.1, 5) / span
         return float(peak.search.log_bayes_factor(frequency, 2 * multiple).max())
 
-    multiples = [m for m in (2, 3) if m * peak.guess < span / 1.5 and gain(m) > gain(1) + _DETECTED]
+    multiples = [
+        m for m in (2, 3) if m * peak.guess < span / FEWEST_CYCLES and gain(m) > gain(1) + _DETECTED
+    ]
     return [peak._replace(guess=m * peak.guess) for m in (1, *multiples)]
-
-
-def _best(candidates: list[Candidate]) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.log_weight)
 
 
 def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
@@ -117,7 +120,7 @@ def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
             add("quasi-periodic", QuasiPeriodic(), peak)
 
     for _ in range(_MOST_REFINEMENTS):
-        best = _best(candidates)
+        best = most_probable(candidates)
         if not (left := _highest_peak(best.design, best.values)):
             break
         period = float(best.values.get("rotation_period", [0.0])[0])
@@ -126,15 +129,16 @@ def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
             add("quasi-periodic", QuasiPeriodic(), left)
         elif first and order > 0.5 and abs(order - round(order)) < 2 * period / span:
             # Power at a multiple of half the frequency: sharp features, or twice the period.
-            peak = first._replace(guess=period * (1 + round(order) % 2))
+            doubled = round(order) % 2 and 2 * period < span / FEWEST_CYCLES
+            peak = first._replace(guess=2 * period if doubled else period)
             add("quasi-periodic", QuasiPeriodic(n_harmonics=6), peak)
             add("periodic", Harmonics(n_harmonics=_ECLIPSE_HARMONICS), peak)
-        if best is not smooth and _best(candidates) is best:
+        if best is not smooth and most_probable(candidates) is best:
             add("multi-periodic", Harmonics(n_harmonics=2), left, best)
-        if _best(candidates) is best:
+        if most_probable(candidates) is best:
             break
 
-    best = _best(candidates)
+    best = most_probable(candidates)
     if (n_cells := cells_needed(best.design, best.values)) > CELL_COUNTS[0]:
         fast = aperiodic(max(n_cells, cells_needed(smooth.design, smooth.values)))
         candidates.append(fit_candidate("aperiodic", fast, pinned, start=smooth.values))
@@ -144,13 +148,7 @@ def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
 def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array]) -> list[Candidate]:
     """Explanations of the slow changes, on top of the best account of the fast ones."""
     time = candidates[0].design.time
-
-    def is_fast(candidate: Candidate) -> bool:
-        periods = [term.period[0] for term in candidate.design.signals if term.period]
-        periods += list(candidate.values.get("rotation_period", []))
-        return max(periods, default=0.0) < np.ptp(time) / 5
-
-    base = _best([candidate for candidate in candidates if is_fast(candidate)])
+    base = most_probable([c for c in candidates if max(c.periods, default=0) < np.ptp(time) / 5])
     start = base.values | {"slow_amplitude": np.array([0.5])}
     start["aperiodic_amplitude"] = np.minimum(base.values["aperiodic_amplitude"], 1.0)
     outbursts = outburst_terms(time)
@@ -185,7 +183,7 @@ def compare_signals(
     candidates = _survey(design, pinned)
 
     # The best model shows events that the star's variability hid, and clears false ones.
-    best = _best(candidates)
+    best = most_probable(candidates)
     if masking:
         trained = _without(design, allowed, find_events(best.design, best.values)).trained
         if (trained != design.trained).mean() > 0.02:

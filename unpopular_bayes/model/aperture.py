@@ -7,10 +7,12 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.model.cadences import cadence
 
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
 LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
+_LIVE_TIME = 0.792  # the share of an exposure that is kept
 _WIDEST = 4  # pixels from the target that a chosen aperture may reach
 
 
@@ -115,7 +117,7 @@ def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
         )
     core = _square(cutout.shape, (row, column), 1) & cutout.usable
     reason = f"the {core.sum()} pixels around the target at [{row}, {column}]"
-    light, variance = target_light(cutout, core), cutout.scatter**2
+    light = target_light(cutout, core)
     peak = divmod(int(np.argmax(light)), cutout.shape[1])
     if light.max() < 10 * _typical_noise(cutout):
         return frozen(core), reason + ", which the median image does not show"
@@ -125,7 +127,11 @@ def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
     if light.max() < 100 * _typical_noise(cutout):
         return frozen(core), reason + ", which is too faint to gain from more"
 
-    aperture, near = core.copy(), _square(cutout.shape, (row, column), _WIDEST)
+    # Photon noise, and not the measured scatter: most of that is jitter, which is removed later.
+    seconds = _LIVE_TIME * 86400 * cadence(cutout.time)
+    variance = _typical_noise(cutout) ** 2 + np.maximum(_excess(cutout), 0.0) / seconds
+    reach = min(_WIDEST, max(1, (max(cutout.shape) - 11) // 2))  # leaving room for predictors
+    aperture, near = core.copy(), _square(cutout.shape, (row, column), reach)
     for index in np.argsort(-light, axis=None, kind="stable")[: np.count_nonzero(light)]:
         share = light.flat[index] / light[aperture].sum()
         if near.flat[index] and share > variance.flat[index] / (2 * variance[aperture].sum()):

@@ -31,7 +31,9 @@ def _zone(shape: tuple[int, ...], coordinates: Array, exclusion: int, zone: str)
 
 def allowed_pixels(cutout: Cutout, aperture: Array, exclusion: int, zone: str) -> list[Array]:
     """For each aperture pixel, the flat indices of the usable pixels outside its zone."""
-    zones = (_zone(cutout.shape, pixel[:, None], exclusion, zone) for pixel in np.argwhere(aperture))
+    zones = (
+        _zone(cutout.shape, pixel[:, None], exclusion, zone) for pixel in np.argwhere(aperture)
+    )
     return [np.flatnonzero(cutout.usable & ~excluded) for excluded in zones]
 
 

@@ -83,7 +83,9 @@ def outburst_terms(time: Array) -> list[Term]:
             shapes -= shapes.mean(axis=1, keepdims=True)
             vectors = np.linalg.eigh(shapes @ shapes.T)[1][:, -_OUTBURST_MODES:]
             columns = vectors.T @ shapes / np.sqrt(len(shapes))
-            terms.append(Term("outburst", columns, _scaled_precision, np.ones(len(columns)), (size,)))
+            terms.append(
+                Term("outburst", columns, _scaled_precision, np.ones(len(columns)), (size,))
+            )
     return terms
 
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.checks import one_of, positive_number
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.metadata import ReadOnlyDict
 from unpopular_bayes.inference import diagnostics
 from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood
+from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model.aperture import as_aperture
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.results.display import html_table
@@ -200,6 +200,7 @@ class Fit:
             "camera": cutout.camera,
             "ccd": cutout.ccd,
             "sky": cutout.sky * mask.sum(),
+            "sky_err": known["sky_spread"] * mask.sum(),
             "version": __version__,
             "settings": settings,
             "hyperparameters": self.hyperparameters,

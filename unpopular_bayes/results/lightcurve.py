@@ -1,6 +1,5 @@
 """A de-trended light curve with its correlated errors."""
 
-import html
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from pathlib import Path
@@ -12,8 +11,9 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.atomic import PathLike, atomic_path
 from unpopular_bayes.errors import warn
+from unpopular_bayes.metadata import freeze, thaw
+from unpopular_bayes.results.display import html_table
 from unpopular_bayes.results.fits_file import SIGNATURE, read_fits, write_fits
-from unpopular_bayes.results.metadata import freeze, thaw
 from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, file_format
@@ -149,12 +149,12 @@ class LightCurve:
                 f"{least:.3g} e-/s here), but it is {level:.3g} e-/s; for a transient or a very "
                 "faint source keep the flux in e-/s"
             )
-        meta = {**self.meta, "unit": "relative", "sky": 0.0}
+        meta = {**self.meta, "unit": "relative", "sky": 0.0, "sky_err": 0.0}
         meta["normalization"] = {"level": level, "sky": sky}
-        if level < 0.1 * sky:
+        if (doubt := max(0.01 * sky, float(self.meta.get("sky_err") or 0))) > 0.1 * level:
             message = (
-                f"the source has only {level / sky:.0%} of the sky's flux, so an error of 1% in "
-                f"the sky changes relative amplitudes by {0.01 * sky / level:.0%}"
+                f"the sky in the aperture is uncertain by about {doubt:.3g} e-/s, which changes "
+                f"relative amplitudes by {doubt / level:.0%}"
             )
             warn(message)
             meta["warnings"] = [*self.meta.get("warnings", ()), message]
@@ -282,11 +282,7 @@ class LightCurve:
     def _repr_html_(self) -> str:
         rows = [item for item in self._summary().items() if item[0] != "warnings"]
         rows += [("warning", message) for message in self.meta.get("warnings", ())]
-        cells = "".join(
-            f'<tr><th>{name}</th><td style="text-align:left">{html.escape(str(text))}</td></tr>'
-            for name, text in rows
-        )
-        return f"<table><caption>LightCurve</caption>{cells}</table>"
+        return html_table("LightCurve", rows)
 
     def _summary(self) -> dict[str, Any]:
         summary = {

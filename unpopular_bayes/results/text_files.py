@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from unpopular_bayes.metadata import thaw
 from unpopular_bayes.results import schema
-from unpopular_bayes.results.metadata import thaw
 from unpopular_bayes.version import __version__
 
 if TYPE_CHECKING:

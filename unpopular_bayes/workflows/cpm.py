@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import one_of, whole_number
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.metadata import ReadOnlyDict
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import posterior
 from unpopular_bayes.inference.estimate import Estimate
 from unpopular_bayes.inference.optimize import Likelihood, fit_signal
 from unpopular_bayes.inference.periodogram import Periodogram, add_signal, periodogram
+from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model import predictors as choice
 from unpopular_bayes.model.aperture import as_aperture, leak_warnings
 from unpopular_bayes.model.design import Design, denoised, pixel_design
@@ -154,7 +154,9 @@ class CPM:
         values, likelihood, optimum = fit_signal(design, pinned)
         doubts, fields = [], report.period_fields(design, values, {})
         if likelihood is not None and optimum is not None:
-            doubts = report.optimum_doubts(design, optimum) + report.stiffness_doubts(design, optimum)
+            doubts = report.optimum_doubts(design, optimum) + report.stiffness_doubts(
+                design, optimum
+            )
             fields = report.period_at(likelihood, optimum.values) | {"converged": optimum.converged}
         settings = {"method": "ridge", **{name: given[name] for name in pinned}}
         return self._setup.report(Estimate(design, values, count), settings, doubts, **fields)

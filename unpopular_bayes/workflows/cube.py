@@ -13,11 +13,11 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.atomic import PathLike, atomic_path, check_writable
 from unpopular_bayes.checks import one_of, positive_number, whole_number
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.metadata import plain_copy
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference.optimize import Values, fit_signal
 from unpopular_bayes.inference.periodogram import add_signal
 from unpopular_bayes.inference.shared import detrend_shared
+from unpopular_bayes.metadata import thaw
 from unpopular_bayes.model import tiles
 from unpopular_bayes.model.design import FEWEST_CADENCES, Design, denoised, pixel_design
 from unpopular_bayes.model.normalisation import reported_noise
@@ -200,7 +200,9 @@ class _Job:
             design = denoised(design)
         design = add_signal(design.trained_on(self.trained), self.signal)
         given = {"lambda_l": self.lambda_l, "lambda_p": self.lambda_p}
-        values, _, optimum = fit_signal(design, options.pinned_values(design, or_zero=True, **given))
+        values, _, optimum = fit_signal(
+            design, options.pinned_values(design, or_zero=True, **given)
+        )
         return design, values, optimum is None or optimum.converged
 
     def meta(self, window: Region, doubts: list[str]) -> dict[str, Any]:
@@ -219,7 +221,7 @@ class _Job:
             "background": meta["background"],
         }
         warnings = [*meta["warnings"], *doubts]
-        return plain_copy({**meta, "sky": cutout.sky, "settings": settings, "warnings": warnings})
+        return thaw({**meta, "sky": cutout.sky, "settings": settings, "warnings": warnings})
 
 
 class _NoSearch:

@@ -1,16 +1,19 @@
 """De-trending with every choice made from the data."""
 
-from typing import Literal
+from collections import Counter
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes.arrays import frozen
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.metadata import ReadOnlyDict
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import averaging, selection
+from unpopular_bayes.inference.averaging import Candidate
 from unpopular_bayes.inference.estimate import Estimate
-from unpopular_bayes.inference.periodogram import add_signal
+from unpopular_bayes.inference.periodogram import FEWEST_CYCLES, add_signal
+from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model.aperture import as_aperture, choose_aperture, leak_warnings
 from unpopular_bayes.model.neighbourhood import choose_neighbourhood
 from unpopular_bayes.model.signals import Signal
@@ -72,49 +75,67 @@ def detrend(
     for doubt in doubts:
         warn(doubt)
 
+    given: dict[str, Any] = {"lambda_l": lambda_l, "lambda_p": lambda_p}
     with single_threaded_blas():
         design = summed_design(cutout, mask, around.predictors).trained_on(allowed)
-        given = {"lambda_l": lambda_l, "lambda_p": lambda_p}
+        design = add_signal(design, chosen)
+        pinned = options.pinned_values(design, **given)
         if automatic:
-            pinned = options.pinned_values(design, **given)
             candidates = selection.compare_signals(design, pinned, masking=mask_events)
         else:
-            design = add_signal(design, chosen)
-            pinned = options.pinned_values(design, **given)
             design = selection.mask_events(design, pinned) if mask_events else design
-            candidates = [averaging.fit_candidate(repr(chosen), design, pinned)]
-        shares = averaging.probabilities(candidates)
-        best = candidates[int(np.argmax(shares))]
+            name = repr(chosen) if chosen else "constant"
+            candidates = [averaging.fit_candidate(name, design, pinned)]
+        best = averaging.most_probable(candidates)
         estimate = Estimate(best.design, best.values, count, averaging.average(candidates))
+        period = report.period_at(best.likelihood, best.values)
+        verdict = Choice(best.name, "as given")
+        if automatic:
+            verdict, period = _verdict(candidates, estimate, period)
 
-        events = allowed & ~best.design.trained
-        odds: dict[str, float] = {}
-        for index in np.argsort(-shares):
-            name = candidates[index].name
-            odds[name] = odds.get(name, 0.0) + float(shares[index])
-        ranking = ", ".join(f"{name} {share:.0%}" for name, share in odds.items())
-        choices = {
-            "aperture": Choice(mask, why_aperture),
-            "exclusion": Choice(around.exclusion, around.why_exclusion),
-            "n_predictors": Choice(len(around.predictors), around.why_predictors),
-            "signal": Choice(best.name, f"by evidence: {ranking}" if automatic else "as given"),
-            "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
-        }
-        settings = {
-            "exclusion": around.exclusion,
-            "n_predictors": len(around.predictors),
-            "signal": "auto" if automatic else chosen and repr(chosen),
-            "mask_events": bool(mask_events),
-        }
-        setup = report.Setup(
-            cutout, mask, around.excluded, around.predictors[None], settings, tuple(doubts)
-        )
-        return setup.report(
-            estimate,
-            {"method": "auto", **given},
-            [],
-            log_evidence=best.log_evidence,
-            converged=best.converged,
-            choices=ReadOnlyDict(choices),
-            **report.period_at(best.likelihood, best.values),
-        )
+    events = frozen(allowed & ~best.design.trained)
+    choices = {
+        "aperture": Choice(mask, why_aperture),
+        "exclusion": Choice(around.exclusion, around.why_exclusion),
+        "n_predictors": Choice(len(around.predictors), around.why_predictors),
+        "signal": verdict,
+        "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
+    }
+    settings = {
+        "exclusion": around.exclusion,
+        "n_predictors": len(around.predictors),
+        "signal": "auto" if automatic else chosen and repr(chosen),
+        "mask_events": bool(mask_events),
+    }
+    predictors = around.predictors[None]
+    return report.Setup(cutout, mask, around.excluded, predictors, settings, tuple(doubts)).report(
+        estimate,
+        {"method": "auto", **given, "untrained": np.flatnonzero(~allowed)},
+        [] if best.converged else [report.NOT_REACHED],
+        log_evidence=best.log_evidence,
+        converged=best.converged,
+        choices=ReadOnlyDict(choices),
+        **period,
+    )
+
+
+def _verdict(
+    candidates: list[Candidate], estimate: Estimate, period: dict[str, Any]
+) -> tuple[Choice, dict[str, Any]]:
+    """What kind of star the models found, and its period if it has one that can be believed."""
+    shares = averaging.probabilities(candidates)
+    odds: Counter[str] = Counter()
+    for candidate, share in zip(candidates, shares, strict=True):
+        odds[candidate.name] += share
+    ranking = ", ".join(
+        f"{name} {share:.0%}" for name, share in odds.most_common() if share > 0.005
+    )
+    name, series = averaging.most_probable(candidates).name, estimate.series
+    size, error = series.signal.std(), np.sqrt(series.signal_variance.mean())
+    repeats = period.get("period", np.inf) < np.ptp(estimate.design.time) / FEWEST_CYCLES
+    if period and not (repeats and shares[[bool(c.periods) for c in candidates]].sum() > 0.9):
+        name, period = "aperiodic", {}
+    finding = f"{name}, with an RMS of {size:.3g} ± {error:.2g} e-/s"
+    if not period and size < 2 * error:
+        name, finding = "constant", f"no variability beyond the band's {error:.2g} e-/s"
+    return Choice(name, f"{finding}; models averaged: {ranking}"), period

@@ -8,13 +8,18 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.metadata import ReadOnlyDict, plain_copy
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import diagnostics
 from unpopular_bayes.inference.estimate import Estimate
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
+from unpopular_bayes.metadata import freeze
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.results.fit import Fit
+
+NOT_REACHED = (
+    "the marginal likelihood's maximum was not reached; "
+    "pin some hyperparameters or use a simpler signal"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +52,19 @@ class Setup:
             warn(doubt)
         record = {
             **self.settings,
-            **settings,
             "sections": estimate.sections,
             "aperture": np.argwhere(self.aperture),
             "untrained": np.flatnonzero(~estimate.design.trained),
             "quality_mask": meta["quality_mask"],
             "background": meta["background"],
+            **settings,
         }
         return Fit(
             cutout=cutout,
             aperture=self.aperture,
             excluded=frozen(self.excluded),
             predictors=frozen(np.stack(np.unravel_index(self.predictors, cutout.shape), axis=-1)),
-            settings=ReadOnlyDict(plain_copy(record)),
+            settings=freeze(record, "settings"),
             warnings=(*meta["warnings"], *self.warnings, *doubts),
             _estimate=estimate,
             **fields,
@@ -83,12 +88,7 @@ def _whiteness_doubts(estimate: Estimate) -> list[str]:
 
 def optimum_doubts(design: Design, optimum: Optimum) -> list[str]:
     """Warnings for an optimum that was not reached, or that a bound cut short."""
-    doubts = []
-    if not optimum.converged:
-        doubts.append(
-            "the marginal likelihood's maximum was not reached; "
-            "pin some hyperparameters or use a simpler signal"
-        )
+    doubts = [] if optimum.converged else [NOT_REACHED]
     for parameter in design.parameters:
         bounds = optimum.at_bound.get(parameter.name, np.zeros(0))
         if len(cut := bounds[np.isfinite(bounds) & (bounds != parameter.off)]):

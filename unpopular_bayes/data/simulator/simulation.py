@@ -48,7 +48,7 @@ class Simulation:
             ccd=scene.placement.ccd,
             target=tuple(scene.placement.position),
             origin=scene.placement.corner,
-            meta={"format": "simulation", "ra": scene.ra, "dec": scene.dec},
+            meta={"format": "simulation", "simulated": True, "ra": scene.ra, "dec": scene.dec},
         )
 
     @property

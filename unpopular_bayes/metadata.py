@@ -1,6 +1,7 @@
 """Metadata that is read-only all the way down, and still plain JSON."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from typing import Any, NoReturn
@@ -9,10 +10,12 @@ import numpy as np
 
 
 def _refuse(self: object, *args: object, **kwargs: object) -> NoReturn:
-    raise TypeError("meta is read-only; copy it with dict(...) or list(...) to change it")
+    raise TypeError("this is read-only; copy it with dict(...) or list(...) to change it")
 
 
-class _FrozenDict(dict[str, Any]):
+class ReadOnlyDict(dict[str, Any]):
+    """A dictionary that refuses changes. Unlike a mapping proxy, JSON and pickle take it."""
+
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
@@ -20,7 +23,7 @@ class _FrozenDict(dict[str, Any]):
         return type(self), (dict(self),)
 
 
-class _FrozenList(list[Any]):
+class _ReadOnlyList(list[Any]):
     __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
     append = clear = extend = insert = pop = remove = reverse = sort = _refuse
 
@@ -29,15 +32,20 @@ class _FrozenList(list[Any]):
 
 
 def freeze(value: Any, where: str = "meta") -> Any:
-    """A read-only copy made of JSON's types. Arrays and tuples become lists, paths text."""
+    """A read-only copy made of JSON's types.
+
+    Arrays and tuples become lists, paths text, and NaN and infinities None.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return _FrozenDict({str(k): freeze(v, f"{where}[{k!r}]") for k, v in value.items()})
+        return ReadOnlyDict({str(k): freeze(v, f"{where}[{k!r}]") for k, v in value.items()})
     if isinstance(value, list | tuple):
-        return _FrozenList(freeze(item, where) for item in value)
+        return _ReadOnlyList(freeze(item, where) for item in value)
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
     if value is None or isinstance(value, str | int | float):
         return value
     raise ValueError(
@@ -46,6 +54,8 @@ def freeze(value: Any, where: str = "meta") -> Any:
     )
 
 
-def thaw(meta: Mapping[str, Any]) -> dict[str, Any]:
-    """An ordinary deep copy, for handing to other packages."""
-    return json.loads(json.dumps(meta))
+def thaw(meta: Any) -> dict[str, Any]:
+    """An ordinary deep copy of a mapping, made of JSON's types."""
+    if not isinstance(meta, Mapping):
+        raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
+    return json.loads(json.dumps(freeze(meta)))
