@@ -1,7 +1,6 @@
 """Metadata that is read-only all the way down, and still plain JSON."""
 
 import json
-import math
 import os
 from collections.abc import Mapping
 from typing import Any, NoReturn
@@ -32,10 +31,7 @@ class _ReadOnlyList(list[Any]):
 
 
 def freeze(value: Any, where: str = "meta") -> Any:
-    """A read-only copy made of JSON's types.
-
-    Arrays and tuples become lists, paths text, and NaN and infinities None.
-    """
+    """A read-only copy made of JSON's types. Arrays and tuples become lists, paths text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -44,8 +40,6 @@ def freeze(value: Any, where: str = "meta") -> Any:
         return _ReadOnlyList(freeze(item, where) for item in value)
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     if value is None or isinstance(value, str | int | float):
         return value
     raise ValueError(
@@ -55,7 +49,7 @@ def freeze(value: Any, where: str = "meta") -> Any:
 
 
 def thaw(meta: Any) -> dict[str, Any]:
-    """An ordinary deep copy of a mapping, made of JSON's types."""
+    """An ordinary deep copy of a mapping, made of strict JSON's types: NaN becomes None."""
     if not isinstance(meta, Mapping):
         raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
-    return json.loads(json.dumps(freeze(meta)))
+    return json.loads(json.dumps(freeze(meta)), parse_constant=lambda _: None)

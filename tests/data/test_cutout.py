@@ -34,7 +34,8 @@ def test_the_cube_is_one_private_read_only_copy():
         cutout.sky = 0
     with pytest.raises(TypeError, match="read-only"):
         cutout.meta["source"] = "other"
-    cutout.meta["warnings"].append("changed")
+    with pytest.raises(TypeError, match="read-only"):
+        cutout.meta["warnings"].append("changed")
     assert json.loads(json.dumps(cutout.meta))["warnings"] == []
     assert "5×7 pixels (35 usable), 60 of 60 frames" in repr(cutout)
 
@@ -228,7 +229,7 @@ def test_a_hole_in_a_background_pixel_does_not_spread():
         ({"target": (9, 0)}, "outside"),
         ({"sector": "one"}, "whole number"),
         ({"wcs": 3}, "astropy WCS"),
-        ({"meta": {"a": object()}}, "meta must"),
+        ({"meta": {"a": object()}}, "must be text"),
     ],
 )
 def test_bad_input_gets_one_line(change, cause):

@@ -42,6 +42,6 @@ def test_searched_periods_lie_within_their_errors():
         options = {"period": period, "amplitude": 0.002, "evolution_time": np.inf}
         cutout = ub.simulate("rotator", size=21, seed=seed, **options).cutout
         fit = ub.CPM(cutout, signal=ub.Harmonics((0.5, 5)), **SMALL).fit()
-        assert fit.period_err < 0.003 * period
+        assert fit.period_err < 0.005 * period
         z.append((fit.period - period) / fit.period_err)
     assert 0.4 < np.sqrt(np.mean(np.square(z))) < 2

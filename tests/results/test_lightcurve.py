@@ -95,7 +95,7 @@ def test_relative_depth_is_not_diluted_by_the_sky():
 
 
 def test_relative_doubts_a_faint_star_and_refuses_empty_sky():
-    with pytest.warns(ub.ReliabilityWarning, match="of the sky's flux"):
+    with pytest.warns(ub.ReliabilityWarning, match="sky in the aperture is uncertain"):
         assert star(sky=1420).relative().meta["warnings"]
     for sky in (1495, 1600):
         with pytest.raises(ValueError, match="clearly above the sky"):

@@ -20,7 +20,7 @@ from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.model.signals import Harmonics, Part, QuasiPeriodic
-from unpopular_bayes.model.slow import drift_term, outburst_terms, variability_term
+from unpopular_bayes.model.slow import drift_term, outburst_terms, step_term, variability_term
 
 EVENT_THRESHOLD = 4.0
 EVENT_WINDOW = 1.0  # days
@@ -155,7 +155,7 @@ def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array])
     shapes = np.array([term.columns for term in outbursts])
     search = PeriodSearch(base.design, start)
     scores = np.max([search.try_columns(shapes, a**-2) for a in (3.0, 30.0, 300.0)], axis=0)
-    rivals = [("drift", drift_term(time), _CAUTION)]
+    rivals = [("drift", drift_term(time), _CAUTION), ("step", step_term(time), 0.0)]
     rivals += [
         ("outburst", outbursts[i], _CAUTION - np.log(len(outbursts)))
         for i in np.argsort(-scores)[:_OUTBURSTS_FITTED]

@@ -1,8 +1,8 @@
 """The terms with which `detrend` describes slow and aperiodic changes.
 
-These are the signals that the predictors can most easily mimic, so the evidence needs a fair rival
-to "nothing happened": one that expects the shape of an outburst, and one that never rules out a
-drift of several times the noise.
+These are the signals that the predictors can most easily mimic, so the evidence needs fair rivals
+to "nothing happened": one that expects the shape of an outburst, one that never rules out a drift of
+several times the noise, and one that allows a change of level during a gap.
 """
 
 from collections.abc import Mapping
@@ -20,6 +20,8 @@ from unpopular_bayes.model.terms import Parameter, Term
 SLOW_TIMESCALE = 0.7  # of the span
 DRIFT_AMPLITUDE = 10.0  # RMS, in units of the noise in half an hour
 OUTBURST_AMPLITUDE = 10.0  # the median of its prior, in the same units
+STEP_AMPLITUDE = 20.0  # RMS, in the same units, across a gap of `_FREE_GAP` days or more
+_FREE_GAP = 5.0
 _DRIFT_CELLS = 10
 _ONSETS = np.linspace(-0.3, 0.9, 13)  # edges of the windows of onset, as shares of the span
 _RISE_DAYS = np.geomspace(3.0, 40.0, 9).reshape(3, 3)  # three families
@@ -62,6 +64,14 @@ def drift_term(time: Array) -> Term:
     columns, cells = spectra.aperiodic_basis(time, _DRIFT_CELLS)
     size = amplitude_parameter("drift", _per_cadence(DRIFT_AMPLITUDE, time))
     return Term("drift", columns, _scaled_precision, 1 / _slow_spectrum(time, cells), (size,))
+
+
+def step_term(time: Array) -> Term:
+    """A change of level across the longest gap, in which the source was free to do anything."""
+    gap = int(np.argmax(np.diff(time)))
+    share = min(1.0, (time[gap + 1] - time[gap]) / _FREE_GAP)
+    size = amplitude_parameter("step", share * _per_cadence(STEP_AMPLITUDE, time))
+    return Term("step", (time > time[gap])[None] * 1.0, _scaled_precision, np.ones(1), (size,))
 
 
 def outburst_terms(time: Array) -> list[Term]:

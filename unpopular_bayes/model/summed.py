@@ -15,11 +15,12 @@ from unpopular_bayes.model import denoise
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design, Pool
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
-from unpopular_bayes.model.terms import LAMBDA_L, Parameter
+from unpopular_bayes.model.terms import LAMBDA_L, Parameter, Term, ridge_term
 
 MOST_COMPONENTS = 64
 _FAINTEST = 1e-12  # of the leading component's power: below it lies only rounding
-_ATYPICAL = 10.0
+_ATYPICAL = 10.0  # times the median misfit
+_BUMP_DAYS, _MOST_BUMPS = 0.2, 24
 _TILT = 0.25  # each component is scaled by this power of its amplitude
 
 
@@ -97,6 +98,23 @@ def _lambda_prior(y: Array, components: Array, typical_miss: float) -> Parameter
     return LAMBDA_L._replace(median=typical / 4, width=2.5, low=1e-12 * typical, high=typical)
 
 
+def _glare_term(time: Array, sky: Array) -> tuple[Term, ...]:
+    """Bumps that stand for scattered light too patchy for other pixels to predict.
+
+    They are as high as the sky is above its usual level, so they exist only where it is bright.
+    Without them such a patch would be taken for the star, outside the band.
+    """
+    excess = np.maximum(sky - np.median(sky), 0.0)
+    if not excess.any():
+        return ()
+    # Only knots next to bright cadences can matter, however long the series is.
+    steps = np.floor(time[excess > 0] / _BUMP_DAYS)
+    knots = _BUMP_DAYS * np.union1d(steps, steps + 1)
+    bumps = np.maximum(1 - np.abs(time - knots[:, None]) / _BUMP_DAYS, 0.0) * excess / excess.max()
+    strongest = np.argsort(-np.vecdot(bumps, bumps), kind="stable")[:_MOST_BUMPS]
+    return (ridge_term("glare", bumps[strongest], "lambda_glare"),)
+
+
 def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
     """One series, the sum over `aperture`, on the components of the given flat pixel indices."""
     time, targets = cutout.time, np.flatnonzero(aperture)
@@ -135,5 +153,6 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
         noise=shape[None],
         weighted=True,
         trained=np.ones(len(time), dtype=bool),
+        regressors=_glare_term(time, np.median(shared, axis=0)),
         lambda_l=_lambda_prior(y, components, typical_miss),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.errors import warn
+from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import joins
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.metrics import cadence
@@ -62,7 +63,8 @@ def stitch(
         if normalize:
             record = {"method": "normalize", "offset": 0.0, "error": 0.0, "step_error": 0.0}
         else:
-            record = chain.attach(number, window, max_gap, doubts)
+            with single_threaded_blas():
+                record = chain.attach(number, window, max_gap, doubts)
         records.append({"part": number, "sector": int(parts[number].sector[0]), **record})
     for doubt in doubts:
         warn(doubt)
