@@ -1,0 +1,163 @@
+"""Every notebook runs on the simulator, and on its real target's path against a loopback server."""
+
+import json
+import re
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+
+import unpopular_bayes as ub
+from tests.mast_server import MastServer
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+POSITION = (64.5, -63.6)
+
+# Each notebook's target and sectors, and the simulated source that is served in their place.
+TARGETS = {
+    "1_supernova": ("ASASSN-18tb", [1], {"source": "supernova"}),
+    "2_choosing_lambda": ("ASASSN-18tb", [1], {"source": "supernova"}),
+    "3_rotator": ("TIC 395130640", [11], {"source": "rotator", "period": 0.413, "duration": 14}),
+    "4_transit": ("TIC 29857954", [1], {"source": "transit", "period": 9.48, "duration": 14}),
+    "5_tidal_disruption": ("ASASSN-19bt", list(range(7, 14)), {"source": "tde"}),
+}
+
+GUARD = "from tests.mast_server import loopback_only\n_guard = loopback_only()\n_guard.__enter__()"
+REPORT = """
+_guard.__exit__(None, None, None)
+import json
+print(json.dumps([{}], default=lambda array: array.tolist()))
+"""
+
+
+def load(name):
+    return nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def count_figures(notebook):
+    return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+
+
+@pytest.fixture
+def execute(tmp_path, monkeypatch):
+    """Runs a notebook in an empty folder, and returns the values of some expressions after it."""
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    folder = tmp_path / "work"
+    folder.mkdir()
+
+    def run(name, expressions, *, real=False):
+        notebook = load(name)
+        switch = next(cell for cell in notebook.cells if cell.cell_type == "code")
+        switch.source = f"{GUARD}\nREAL = {real}"
+        notebook.cells.append(nbformat.v4.new_code_cell(REPORT.format(expressions)))
+        NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+        assert count_figures(notebook) == count_figures(load(name))
+        assert not list(folder.iterdir())
+        return json.loads(notebook.cells[-1].outputs[-1].text)
+
+    return run
+
+
+def test_every_notebook_is_tested_and_listed():
+    readme = (ROOT / "notebooks" / "README.md").read_text(encoding="utf-8")
+    assert list(TARGETS) == NOTEBOOKS
+    assert all(f"({name}.ipynb)" in readme for name in NOTEBOOKS)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_stored_notebook_is_executed_small_and_clean(name):
+    notebook = load(name)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert code[0].source == "REAL = False"
+    assert "The data are simulated" in notebook.cells[0].source
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert count_figures(notebook) >= 2
+    assert (ROOT / "notebooks" / f"{name}.ipynb").stat().st_size < 250_000
+    for output in outputs(notebook):
+        assert output.output_type != "error"
+        text = output.get("text") or output.data["text/plain"]
+        assert not re.search(r"\.py\b|ipykernel|(^|\s)/\w+/|\r|\x1b", text)
+
+
+@pytest.mark.notebooks
+def test_supernova_rise_time(execute):
+    value, error, truth, white, systematic = execute(
+        "1_supernova",
+        "rise_time, rise_time_err, sim.parameters['rise_time'], "
+        "samples['white noise'].std(), samples['systematics'].std()",
+    )
+    assert abs(value - truth) < 3 * error < 0.1 * truth
+    assert error == pytest.approx(np.hypot(white, systematic), rel=0.15)
+
+
+@pytest.mark.notebooks
+def test_inferred_lambda_is_as_good_as_the_best_by_eye(execute):
+    rms, spread, r_hat, ess = execute(
+        "2_choosing_lambda", "rms, spread, summary['r_hat'].max(), summary['ess_bulk'].min()"
+    )
+    for method in ("evidence", "NUTS"):
+        assert rms[method] < 1.05 * min(rms.values())
+        assert 0.85 < spread[method] < 1.15
+    assert rms["stiff cubic"] > 3 * rms["evidence"]
+    assert r_hat <= 1.01 and ess >= 400
+
+
+@pytest.mark.notebooks
+def test_rotator_period_and_amplitude(execute):
+    period, period_err, true_period, (amplitude, error), true_amplitude = execute(
+        "3_rotator",
+        "fit.period, fit.period_err, true_period, amplitudes['ub.detrend'], true_amplitude",
+    )
+    assert abs(period - true_period) < 3 * period_err < 0.03 * true_period
+    assert abs(amplitude - true_amplitude) < 3 * error < 0.05 * true_amplitude
+
+
+@pytest.mark.notebooks
+def test_transit_parameters(execute):
+    rows, truth = execute("4_transit", "rows, dict(sim.parameters)")
+    assert {name for _, name, _, _ in rows} == {"depth", "epoch", "period", "width"}
+    for _, name, value, error in rows:
+        assert abs(value - truth[name]) < 3 * error < (5e-4 if name == "depth" else 0.02)
+
+
+@pytest.mark.notebooks
+def test_tidal_disruption_peak_and_decline(execute):
+    values, errors, truth, sectors = map(
+        np.array, execute("5_tidal_disruption", "values, errors, expected, np.unique(lc.sector)")
+    )
+    assert sectors.tolist() == list(range(7, 14))
+    assert (np.abs(values - truth) < 3 * errors).all()
+    assert errors[0] < 2 and (errors[1:] < 0.1 * truth[1]).all()
+
+
+@pytest.mark.notebooks
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_real_switch_fetches_the_papers_target(name, execute, tmp_path):
+    target, sectors, source = TARGETS[name]
+    files = {
+        sector: ub.simulate(**source, sector=sector, size=23).write(tmp_path / f"{sector}.fits")
+        for sector in sectors
+    }
+    files[26] = files[sectors[0]]  # on offer, but not the paper's
+
+    with MastServer({target: POSITION}, files, cache=tmp_path / "cache") as mast:
+        shape, simulated = execute(
+            name, "cutout.flux.shape[1:], {'sim', 'sims'} & set(dir()) != set()", real=True
+        )
+
+    assert shape == [23, 23] and not simulated
+    assert [r.params["name"] for r in mast.requests if r.service == "resolve"] == [target]
+    asked = [r.params for r in mast.requests if r.service == "astrocut"]
+    assert [int(params["sector"]) for params in asked] == sectors
+    for params in asked:
+        assert (float(params["ra"]), float(params["dec"])) == pytest.approx(POSITION)
+        assert float(params["x"]) == float(params["y"]) == 100
