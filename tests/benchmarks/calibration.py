@@ -67,6 +67,14 @@ def real():
             inside = np.mean(np.abs(spreads - 1) < 0.15)
             print(f"{name} {method}, sections={sections}: spread {spreads.min():.2f} to ", end="")
             print(f"{spreads.max():.2f}, {inside:.0%} of {len(models)} within 0.85 to 1.15")
+    for name, models in real_models(20, signal=ub.Polynomial(3)):
+        for method in ("fit", "optimize"):
+            fits = [getattr(model, method)() for model in models]
+            spreads = np.array([spread(fit) for fit in fits])
+            warned = np.array([any("band" in text for text in fit.warnings) for fit in fits])
+            print(f"{name} {method}, cubic: median spread {np.median(spreads):.2f}, ", end="")
+            print(f"worst {spreads.max():.2f}; {warned.sum()} warned, ", end="")
+            print(f"worst unwarned {spreads[~warned].max(initial=0):.2f}")
     for signal in (None, ub.Polynomial(3)):
         for name, models in real_models(3, signal=signal):
             for model in models:
@@ -75,9 +83,7 @@ def real():
                 rhat = max(float(v.max()) for v in arviz.rhat(data).data_vars.values())
                 ess = min(float(v.min()) for v in arviz.ess(data).data_vars.values())
                 print(f"{name} sample, {signal}: R-hat {rhat:.4f}, ESS {ess:.0f}, ", end="")
-                print(
-                    f"{int(data.sample_stats['diverging'].sum())} divergent, spread {spread(fit):.2f}"
-                )
+                print(f"{int(data.sample_stats['diverging'].sum())} divergent")
 
 
 def pooling():
@@ -105,7 +111,7 @@ def pooling():
             rows.append([*np.mean(errors[1:] / errors[0], axis=1), *losses[1:]])
         pooled, shared, pooled_loss, shared_loss = np.mean(rows, axis=0)
         print(
-            f"{name}: error over that with own λ: pooled {pooled:.3f}, shared {shared:.3f}; ",
+            f"{name}: error / own: pooled {pooled:.3f}, shared {shared:.3f}; ",
             end="",
         )
         print(f"log evidence lost: pooled {pooled_loss:.1f}, shared {shared_loss:.1f}")

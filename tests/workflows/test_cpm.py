@@ -89,6 +89,15 @@ def test_error_bars_match_the_scatter_of_quiet_real_apertures(real_data, name, m
     assert not any("white" in warning or "target" in warning for warning in fit.warnings)
 
 
+def test_a_cubic_that_takes_over_the_drift_is_reported(real_data):
+    for name, centre, astray in (("s8", (4, 8), True), ("s2", (10, 6), False)):
+        cutout = read_stamp(real_data, name)
+        fit = ub.CPM(cutout, aperture=square(cutout, centre), **CUBIC).fit()
+        lc = fit.lightcurve
+        assert (((lc.flux - lc.flux.mean()) / lc.flux_err).std() > 2) == astray
+        assert any("trend may hold systematics" in text for text in fit.warnings) == astray
+
+
 def test_the_default_sections_last_five_hours(cutout):
     assert ub.CPM(cutout, **SMALL).fit().settings["sections"] == round(len(cutout.time) / 10)
 

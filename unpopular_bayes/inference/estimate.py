@@ -23,6 +23,7 @@ class Series(NamedTuple):
     """A de-trended series in e-/s, shaped (N,), or a stack of them, shaped (P, N).
 
     `residual` is that of the fit to all the data, and `used` is True where it was trained on.
+    `signal_shift` is what the signal owes to the shrinking of noisy predictors' weights.
     """
 
     raw: Array
@@ -30,6 +31,7 @@ class Series(NamedTuple):
     trend: Array
     offset: Array
     signal: Array
+    signal_shift: Array
     residual: Array
     noise_variance: Array
     systematics_variance: Array
@@ -85,6 +87,14 @@ class Estimate:
         noise = noise / np.sqrt(np.average(noise**2, weights=self.design.weights(index)))
         return noise, noise
 
+    def _shrinkage(self, index: int) -> Array:
+        """The precision that pulls each noisy predictor's weight to zero: λ, and its own noise."""
+        pool, rows = self.design.pool, self.design.chosen[index]
+        if pool.scatter is None:
+            return np.zeros(len(rows))
+        noise = self.design.weights(index).sum() * (pool.scatter[rows] / pool.scale[rows]) ** 2
+        return self.values["lambda_l"][index] + noise
+
     def _removed_columns(self, index: int) -> Array:
         """(N, R), less their means over time."""
         columns = self.design.columns(index)[: self.design.n_removed].T
@@ -123,6 +133,7 @@ class Estimate:
             trend=scale * trend,
             offset=scale * fit.offset,
             signal=scale * signal,
+            signal_shift=scale * ridge.signal_shift(self._shrinkage(index)),
             residual=scale * fit.residual,
             noise_variance=(scale * sigma * noise) ** 2,
             systematics_variance=(scale * stretch) ** 2

@@ -225,6 +225,11 @@ class SectionedRidge(RidgeFactors):
         """The weights fitted to all the data, shaped (K,)."""
         return self.z @ self.Linv
 
+    def signal_shift(self, relief: Array) -> Array:
+        """The first-order change (N,) of the signal if the leading precisions fell by `relief`."""
+        k, m = len(relief), self.n_removed
+        return self.Bk @ (self.Linv[m:, :k] @ (relief * self.mean_weights()[:k]))
+
     def predict(self) -> Prediction:
         """The components of the fit and their variances."""
         B, m = self.B, self.n_removed

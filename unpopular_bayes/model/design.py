@@ -18,11 +18,15 @@ FEWEST_CADENCES = 10
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The curves, shaped (U, N), that predictors are taken from, and how to normalise them."""
+    """The curves, shaped (U, N), that predictors are taken from, and how to normalise them.
+
+    `scatter` is each curve's white noise, and None once that has been taken out.
+    """
 
     curves: Array
     level: Array
     scale: Array
+    scatter: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +144,8 @@ def denoised(design: Design) -> Design:
 def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted: bool) -> Design:
     """The paper's design: each target pixel on its own predictors, all given as flat indices."""
     median = cutout.median.ravel()
-    level, scale = median[targets], pixel_scale(cutout, targets)
+    scales = pixel_scale(cutout, np.arange(len(median)))
+    level, scale = median[targets], scales[targets]
     y = (cutout.curves[targets] - level[:, None]) / scale[:, None]
     y[~np.isfinite(y)] = np.nan
     errors = reported_noise(cutout, targets)
@@ -150,7 +155,7 @@ def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted:
         forecast=np.broadcast_to(0.0, y.shape),
         level=level,
         scale=scale,
-        pool=Pool(cutout.curves, median, pixel_scale(cutout, np.arange(len(median)))),
+        pool=Pool(cutout.curves, median, scales, cutout.scatter.ravel()),
         chosen=predictors,
         noise=np.ones_like(y) if errors is None else errors / np.median(errors, 1, keepdims=True),
         weighted=weighted,

@@ -1,8 +1,8 @@
 """The terms with which `detrend` describes slow and aperiodic changes.
 
 These are the signals that the predictors can most easily mimic, so the evidence needs fair rivals
-to "nothing happened": one that expects the shape of an outburst, one that never rules out a drift of
-several times the noise, and one that allows a change of level during a gap.
+to "nothing happened": one that expects the shape of an outburst, one that never rules out a drift
+of several times the noise, and one that allows a change of level during a gap.
 """
 
 from collections.abc import Mapping

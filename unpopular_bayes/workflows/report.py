@@ -10,7 +10,7 @@ from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import diagnostics
-from unpopular_bayes.inference.estimate import Estimate
+from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
 from unpopular_bayes.metadata import freeze
 from unpopular_bayes.model.design import Design
@@ -47,7 +47,8 @@ class Setup:
     ) -> Fit:
         """The fit, after raising `doubts` and any about the residuals."""
         cutout, meta = self.cutout, self.cutout.meta
-        doubts = [*doubts, *_whiteness_doubts(estimate)]
+        total = estimate.total(np.arange(len(estimate.design.y)))
+        doubts = [*doubts, *_whiteness_doubts(cutout.time, total), *_trend_doubts(total)]
         for doubt in doubts:
             warn(doubt)
         record = {
@@ -71,12 +72,23 @@ class Setup:
         )
 
 
-def _whiteness_doubts(estimate: Estimate) -> list[str]:
-    total = estimate.total(np.arange(len(estimate.design.y)))
+def _trend_doubts(total: Series) -> list[str]:
+    """Systematics that shrunken weights leave behind go into the signal, and stay in the curve."""
+    shift, band = total.signal_shift.std(), np.sqrt(total.signal_variance.mean())
+    if shift <= max(2 * band, 0.5 * np.sqrt(np.median(total.noise_variance))):
+        return []
+    return [
+        f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its band, because λ and "
+        "the predictors' own noise shrink their weights; use ub.detrend, or optimize with "
+        "CPM(denoise=True)"
+    ]
+
+
+def _whiteness_doubts(time: Array, total: Series) -> list[str]:
     if not total.noise_variance.all():
         return []
     residual = (total.residual / np.sqrt(total.noise_variance))[total.used]
-    redness = diagnostics.redness(estimate.design.time, residual)
+    redness = diagnostics.redness(time, residual)
     if redness <= diagnostics.REDNESS_LIMIT:
         return []
     return [
