@@ -120,9 +120,7 @@ def pooling():
 def sectors():
     def show(label, cases):
         z = np.concatenate([level_scores(lc, truth) for lc, truth in cases])
-        print(
-            f"{label}: {len(z)} levels, RMS z {np.sqrt(np.mean(z**2)):.2f}, worst {abs(z).max():.2f}"
-        )
+        print(f"{label}: {len(z)}, RMS z {np.sqrt(np.mean(z**2)):.2f}, worst {abs(z).max():.2f}")
 
     show("tidal disruption, 7 simulated sectors", map(tidal_disruption, range(1, 7)))
     rng = np.random.default_rng(0)

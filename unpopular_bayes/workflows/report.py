@@ -78,8 +78,8 @@ def _trend_doubts(total: Series) -> list[str]:
     if shift <= max(2 * band, 0.5 * np.sqrt(np.median(total.noise_variance))):
         return []
     return [
-        f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its band, because λ and "
-        "the predictors' own noise shrink their weights; use ub.detrend, or optimize with "
+        f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its band, because "
+        "λ and the predictors' own noise shrink their weights; use ub.detrend, or optimize with "
         "CPM(denoise=True)"
     ]
 
