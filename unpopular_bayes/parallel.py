@@ -56,10 +56,8 @@ def single_threaded_blas() -> Iterator[int]:
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Apply `function` to each item, one item a core."""
     items = list(items)
-    if len(items) == 1:
-        return [function(items[0])]
     with single_threaded_blas() as cores:
-        if cores == 1:
+        if cores == 1 or len(items) == 1:
             return [function(item) for item in items]
         with ThreadPoolExecutor(cores) as pool:
             return list(pool.map(function, items))

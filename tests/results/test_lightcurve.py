@@ -139,3 +139,16 @@ def test_the_notebook_repr_escapes_text():
     assert "&lt;script&gt;" in page
     assert "&lt;img&gt;" in page
     assert "<script" not in page
+
+
+def test_draws_with_noise_spread_as_flux_err():
+    tilt = np.linspace(-4, 4, 50)
+    lc = ub.LightCurve(
+        np.arange(50.0),
+        np.zeros(50),
+        np.hypot(3, tilt),
+        systematics_err=abs(tilt),
+        modes=tilt[:, None],
+    )
+    expected = np.outer(tilt, tilt) + 9 * np.eye(50)
+    np.testing.assert_allclose(np.cov(lc.draws(20000, noise=True).T), expected, atol=0.8)

@@ -14,7 +14,7 @@ from unpopular_bayes.inference.mixture import Moments
 from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.ridge import SectionedRidge, series_ridge
 from unpopular_bayes.model.design import Design
-from unpopular_bayes.parallel import thread_map
+from unpopular_bayes.parallel import single_threaded_blas, thread_map
 
 _SERIES_AT_ONCE = 4  # whose modes are held before they are merged
 
@@ -191,7 +191,9 @@ class Estimate:
         """The leading modes, shaped (N, R) in e-/s, of the error of a sum's systematics."""
         factor = np.zeros((len(self.design.time), 0))
         for batch in _batches(subset):
-            factor = lowrank.truncate(np.hstack([factor, *thread_map(self._series_modes, batch)]))
+            parts = thread_map(self._series_modes, batch)
+            with single_threaded_blas():
+                factor = lowrank.truncate(np.hstack([factor, *parts]))
         factor[np.isnan(self.design.y[subset]).any(axis=0)] = 0.0
         return np.sqrt(self.coherence(subset)) * factor
 

@@ -113,17 +113,24 @@ class LightCurve:
         """The unit of the flux and its errors: "e-/s", or "relative" after `relative`."""
         return "relative" if self.meta.get("unit") == "relative" else "e-/s"
 
-    def draws(self, n: int, *, seed: int = 0) -> Array:
+    def draws(self, n: int, *, seed: int = 0, noise: bool = False) -> Array:
         """(n, N) versions of the flux, each with the systematics drawn anew.
 
         Measure something on each draw: the spread is the error that de-trending adds to it,
-        correlations included. The white `noise` is in the flux already and is not redrawn.
+        correlations included.
+
+        Args:
+            n: How many.
+            seed: The same seed gives the same draws.
+            noise: Whether to add white noise too, so that the spread is the measurement's whole
+                error.
         """
         if not isinstance(n, Integral) or n < 1:
             raise ValueError(f"n must be a whole number of draws, at least 1, but is {n!r}")
         rng = np.random.default_rng(seed)
         modes = self._modes.get()
-        independent = np.sqrt(np.fmax(self.systematics_err**2 - modes.variance(), 0))
+        error = self.flux_err if noise else self.systematics_err
+        independent = np.sqrt(np.fmax(error**2 - modes.variance(), 0))
         draws = modes.draw(n, rng)
         for draw in draws:
             draw += self.flux + independent * rng.standard_normal(len(self))

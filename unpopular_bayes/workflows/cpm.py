@@ -283,6 +283,8 @@ class CPM:
         `source` is flux of your making, such as a transit, in e-/s for each pixel and cadence,
         shaped (P, N). It is subtracted from the data. The sites are named as in
         `Fit.hyperparameters`, and `numpyro.handlers.condition` pins them. Run it in float64.
+        The pixels' noise is taken as independent, which understates the errors of a source where
+        they share some.
 
         Args:
             marginalize: Whether the weights are integrated out. If not, they are the sites

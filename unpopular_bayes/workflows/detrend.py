@@ -130,7 +130,9 @@ def _verdict(
     ranking = ", ".join(
         f"{name} {share:.0%}" for name, share in odds.most_common() if share > 0.005
     )
-    name, series = averaging.most_probable(candidates).name, estimate.series
+    name, series = averaging.most_probable(candidates).name.split(" with ")[0], estimate.series
+    if name in ("drift", "step"):  # these guard the band, and say little about the star
+        name = "aperiodic"
     size, error = series.signal.std(), np.sqrt(series.signal_variance.mean())
     repeats = period.get("period", np.inf) < np.ptp(estimate.design.time) / FEWEST_CYCLES
     if period and not (repeats and shares[[bool(c.periods) for c in candidates]].sum() > 0.9):

@@ -89,7 +89,7 @@ def _draw_evidence(ax: "Axes", fit: Fit, name: str, draws: Array | None) -> None
 
     labels = [str(place) for place in np.argwhere(fit.aperture).tolist()]
     if len(fitted) == 1 or len(fitted) > _NAMED_PIXELS:
-        labels = ["aperture" if len(fitted) == 1 else "each pixel"] + [""] * (len(fitted) - 1)
+        labels = ["fitted" if len(fitted) == 1 else "each pixel"] + [""] * (len(fitted) - 1)
     for index, curve in enumerate(values):
         colour = _series_colour(fit, index)
         ax.plot(10**powers, curve, color=colour, linewidth=1, label=labels[index])

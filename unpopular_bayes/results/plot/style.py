@@ -85,7 +85,7 @@ def heading(meta: Mapping[str, Any], sectors: Any = None) -> str:
     known = np.unique(0 if sectors is None else sectors)
     if len(known) == 1 and known[0]:
         parts.append(f"{'sector' if parts else 'Sector'} {known[0]}")
-    return ", ".join(parts)
+    return ", ".join(parts) + (" (simulated)" if meta.get("simulated") else "")
 
 
 def set_title(ax: "Axes", text: str) -> None:
