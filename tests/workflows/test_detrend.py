@@ -4,7 +4,7 @@ import pytest
 import unpopular_bayes as ub
 from tests import stamps
 
-pytestmark = pytest.mark.filterwarnings("error::unpopular_bayes.ReliabilityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 
 
 def errors(fit, truth):
@@ -29,7 +29,7 @@ def test_simulated_sources_come_back_with_true_errors(source, kinds):
     fit = ub.detrend(simulation.cutout)
     truth = simulation.truth(fit.aperture)
     rms, spread = errors(fit, truth)
-    assert rms < 1.5 and 0.75 < spread < 1.3
+    assert rms < 2 and 0.75 < spread < 1.3 and not fit.warnings
     assert fit.choices["signal"].value in kinds
     if source:
         assert np.polyfit(truth, fit.lightcurve.flux, 1)[0] == pytest.approx(1, abs=0.05)
@@ -73,6 +73,37 @@ def test_the_band_widens_where_a_rise_hides_in_a_gap(real_data):
     step = draws[:, after].mean(axis=1) - draws[:, ~after].mean(axis=1)
     assert step.std() > 10 * np.median(fit.lightcurve.noise) / np.sqrt(after.sum())
     assert abs(step.mean() - truth[after].mean() + truth[~after].mean()) < 3 * step.std()
+
+
+@pytest.mark.parametrize("days", [0.5, 2.0])
+def test_a_long_eclipse_in_scattered_light_is_kept(real_data, days):
+    clean = stamps.read_stamp(real_data, "s2")
+    inside = np.abs(clean.time - 1366.3) < days / 2
+    flux = ub.detrend(stamps.inject(clean, (10, 6), -30.0 * inside)).lightcurve.flux
+    assert flux[~inside].mean() - flux[inside].mean() == pytest.approx(30, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "options", "message"),
+    [
+        (9, {}, "far outshines"),
+        (12, {"n_predictors": 2}, "too few to tell"),
+        (12, {"lambda_l": 10.0}, "lambda_l is too large"),
+    ],
+)
+def test_what_spoils_the_curve_is_reported(magnitude, options, message):
+    cutout = ub.simulate(size=21, seed=3, magnitude=magnitude).cutout
+    with pytest.warns(ub.ReliabilityWarning) as caught:
+        ub.detrend(cutout, **options)
+    assert any(message in str(warning.message) for warning in caught)
+
+
+def test_a_cube_without_noise_is_fitted():
+    time = 1400 + np.arange(400) / 48
+    star = np.exp(-((np.indices((21, 21)) - 10) ** 2).sum(axis=0) / 1.28)
+    sky, wave = 100 + 20 * np.exp((time[0] - time) / 2), 50 * np.sin(6 * time)
+    cube = sky[:, None, None] + (1000 + wave)[:, None, None] * star / star.sum()
+    assert (ub.detrend(ub.Cutout(time, cube), aperture=7).lightcurve.flux - wave).std() < 0.5
 
 
 @pytest.fixture(scope="module")

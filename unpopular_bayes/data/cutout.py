@@ -123,6 +123,10 @@ class Cutout:
                 "the times look like MJD, but are taken as BTJD (BJD - 2457000); "
                 "subtract 56999.5 or pass an astropy Time"
             )
+        if len(self.time) > 1 and (step := np.median(np.diff(self.time))) >= 20:
+            notes.append(
+                f"the frames are {step:.4g} days apart; times must be in days, not seconds"
+            )
         for note in notes:
             self._warn(note)
 

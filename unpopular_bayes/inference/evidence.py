@@ -17,6 +17,7 @@ from unpopular_bayes.model.design import Design
 from unpopular_bayes.parallel import thread_map
 
 _JITTER = 1e-11  # of the Gram matrix's diagonal: what the Schur complement loses to rounding
+_ROUNDING = 3e-14  # of the largest eigenvalue: more than the error of any other
 
 
 class Backend(NamedTuple):
@@ -119,7 +120,7 @@ def compress(design: Design) -> tuple[Statistics, Array]:
         weights = weights[weights > 0]
         dof = len(weights) - 1.0
         constant = (np.log(weights).sum() - np.log(weights.sum()) - dof * np.log(2 * np.pi)) / 2
-        XX = np.maximum(values, np.finfo(float).eps * values[-1])
+        XX = np.maximum(values, 0.0) + _ROUNDING * values[-1]
         XT, Xy = vectors.T @ gram[:k, k:], vectors.T @ projection[:k]
         return XX, XT, TT, Xy, projection[k:], y @ y, dof, constant, vectors
 

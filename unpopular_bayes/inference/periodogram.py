@@ -153,7 +153,8 @@ class _Search:
 
     def period(self, limits: tuple[float, float] | None, n_harmonics: int) -> tuple[float, float]:
         period, score = self._periods.periodogram(limits)
-        return self._periods.refine(period[np.argmax(score)], n_harmonics)
+        best, error = self._periods.refine(period[np.argmax(score)], n_harmonics)
+        return (float(np.clip(best, *limits)) if limits else best), error
 
     def n_cells(self) -> int:
         design = self.design

@@ -20,7 +20,13 @@ from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.cadences import running_median
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.model.signals import Harmonics, Part, QuasiPeriodic
-from unpopular_bayes.model.slow import drift_term, outburst_terms, step_term, variability_term
+from unpopular_bayes.model.slow import (
+    drift_term,
+    outburst_terms,
+    passing_term,
+    step_term,
+    variability_term,
+)
 
 EVENT_THRESHOLD = 4.0
 EVENT_WINDOW = 1.0  # days
@@ -31,6 +37,8 @@ _ECLIPSE_HARMONICS = 16
 _MOST_REFINEMENTS = 3
 _OUTBURSTS_FITTED = 4
 _CAUTION = 1.0  # log prior odds for a slow signal: removing a real one is the worse mistake
+_PLAINLY_PERIODIC = 3.0  # RMS, in units of the noise
+_UNLIKELY = 3.0  # what that takes off the log prior odds of a slow signal
 _HOPELESS = 30.0  # a deficit in log evidence that a change of mask will not make up
 
 
@@ -112,7 +120,9 @@ def _survey(design: Design, pinned: Mapping[str, Array]) -> list[Candidate]:
         log_prior = (base.log_prior if base else 0.0) - float(np.log(6 * span / peak.guess))
         extended = (base.design if base else background).with_signal(signal.term(time, peak))
         start = base.values if base else calm
-        candidates.append(fit_candidate(name, extended, pinned, start=start, log_prior=log_prior))
+        candidate = fit_candidate(name, extended, pinned, start=start, log_prior=log_prior)
+        if max(candidate.periods) < span / FEWEST_CYCLES:
+            candidates.append(candidate)
 
     # The aperiodic fit has soaked up any slow rotation, so this search is made without it.
     if first := _highest_peak(design, smooth.values):
@@ -151,6 +161,11 @@ def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array])
     base = most_probable([c for c in candidates if max(c.periods, default=0) < np.ptp(time) / 5])
     start = base.values | {"slow_amplitude": np.array([0.5])}
     start["aperiodic_amplitude"] = np.minimum(base.values["aperiodic_amplitude"], 1.0)
+    # A star that is plainly periodic is seldom a transient too.
+    strength = max(
+        base.values.get(f"{kind}_amplitude", [0])[0] for kind in ("rotation", "harmonics")
+    )
+    odds = base.log_prior - _UNLIKELY * (strength > _PLAINLY_PERIODIC)
     outbursts = outburst_terms(time)
     shapes = np.array([term.columns for term in outbursts])
     search = PeriodSearch(base.design, start)
@@ -166,7 +181,7 @@ def _slow_alternatives(candidates: list[Candidate], pinned: Mapping[str, Array])
             base.design.with_signal(term),
             pinned,
             start=start,
-            log_prior=base.log_prior + log_prior,
+            log_prior=odds + log_prior,
         )
         for name, term, log_prior in rivals
     ]
@@ -177,6 +192,8 @@ def compare_signals(
 ) -> list[Candidate]:
     """Rival signal models for a design, all trained on the same cadences."""
     allowed = design.trained
+    for glare in design.regressors:
+        design = design.with_signal(passing_term(glare))
     if masking:
         smooth = design.with_signal(variability_term(design.time, CELL_COUNTS[0]))
         design = replace(design, trained=mask_events(smooth, pinned).trained)

@@ -12,6 +12,8 @@ from unpopular_bayes.model.cadences import cadence
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
 LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
+_OUTSHINES = 5.0  # times the predictors' joint signal-to-noise
+_PRECISE = 1000.0  # a signal-to-noise below which changes of focus do not show
 _LIVE_TIME = 0.792  # the share of an exposure that is kept
 _WIDEST = 4  # pixels from the target that a chosen aperture may reach
 
@@ -59,6 +61,12 @@ def _typical_noise(cutout: Cutout) -> float:
     return float(np.median(cutout.scatter[cutout.usable]))
 
 
+def _photon_variance(cutout: Cutout) -> Array:
+    """Not the measured scatter: in a bright pixel most of that is jitter, which is removed."""
+    seconds = _LIVE_TIME * 86400 * cadence(cutout.time)
+    return _typical_noise(cutout) ** 2 + np.maximum(_excess(cutout), 0.0) / seconds
+
+
 def target_light(cutout: Cutout, aperture: Array) -> Array:
     """The light in e-/s of the pixels that lie downhill from the aperture's brightest one."""
     excess, floor = _excess(cutout), 3 * _typical_noise(cutout)
@@ -99,7 +107,20 @@ def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[st
     return [
         f"{len(np.unique(predictors[leak > 0]))} predictors hold the target's light, which reaches "
         "past the exclusion zone, so its variability may be removed; use a larger exclusion or "
-        "cutout, or zone='columns' or 'cross' for a bleed column"
+        "cutout, or CPM(zone='columns') for a bleed column"
+    ]
+
+
+def faint_field_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[str]:
+    """A warning if the predictors' stars cannot show pointing and focus as finely as the target."""
+    light, variance = np.maximum(_excess(cutout), 0.0), _photon_variance(cutout) + 1e-30
+    target = light[aperture].sum() / np.sqrt(variance[aperture].sum())
+    field = np.sqrt((light**2 / variance).ravel()[predictors].sum())
+    if target < max(_OUTSHINES * field, _PRECISE):
+        return []
+    return [
+        "the target far outshines the stars among its predictors, so changes of pointing and focus "
+        "may stay in the curve, beyond the band; use a larger cutout"
     ]
 
 
@@ -127,9 +148,7 @@ def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
     if light.max() < 100 * _typical_noise(cutout):
         return frozen(core), reason + ", which is too faint to gain from more"
 
-    # Photon noise, and not the measured scatter: most of that is jitter, which is removed later.
-    seconds = _LIVE_TIME * 86400 * cadence(cutout.time)
-    variance = _typical_noise(cutout) ** 2 + np.maximum(_excess(cutout), 0.0) / seconds
+    variance = _photon_variance(cutout)
     reach = min(_WIDEST, max(1, (max(cutout.shape) - 11) // 2))  # leaving room for predictors
     aperture, near = core.copy(), _square(cutout.shape, (row, column), reach)
     for index in np.argsort(-light, axis=None, kind="stable")[: np.count_nonzero(light)]:

@@ -107,7 +107,7 @@ class Design:
 
     def with_signal(self, term: Term) -> "Design":
         """This design with one more signal term, renamed if its kind is already there."""
-        repeats = sum(other.law is term.law for other in self.signals)
+        repeats = sum(other.name.startswith(term.name) for other in self.signals)
         if repeats:
             suffix = f"_{repeats + 1}"
             parameters = tuple(p._replace(name=p.name + suffix) for p in term.parameters)
@@ -121,9 +121,10 @@ class Design:
         """This design with another training set."""
         fewest = int((trained & np.isfinite(self.y)).sum(axis=1).min())
         if fewest < FEWEST_CADENCES:
+            advice = "cadence_mask is True where a cadence is trained on"
             raise ValueError(
                 f"only {fewest} cadences are left to train on, and a fit needs {FEWEST_CADENCES}; "
-                "cadence_mask is True where a cadence is trained on"
+                + ("the cutout has too few good frames" if trained.all() else advice)
             )
         return replace(self, trained=trained)
 

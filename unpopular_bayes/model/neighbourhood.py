@@ -14,6 +14,7 @@ USUAL_EXCLUSION, WIDEST_EXCLUSION = 5, 20
 MOST_PREDICTORS = 256
 _NEAREST_SHARE = 0.75
 _ENOUGH = {5: 100, 4: 100, 3: 30, 2: 16, 1: 8}  # predictors that each zone must leave
+_ENOUGH_CADENCES = 100
 _SATURATED = 8e4  # e-/s in one pixel
 
 
@@ -75,6 +76,12 @@ def choose_neighbourhood(
     if n_predictors is not None:
         count = whole_number("n_predictors", n_predictors, least=1)
     check_supply(count, len(allowed))
+    if count < _ENOUGH[2] or len(cutout.time) < _ENOUGH_CADENCES:
+        doubts.append(
+            f"{count} predictors and {len(cutout.time)} cadences are too few to tell systematics "
+            f"from the star, which takes {_ENOUGH[2]} and {_ENOUGH_CADENCES}; "
+            "the band is not reliable"
+        )
     if count == len(allowed):
         why = f"all {count} usable pixels outside the zone"
         return Neighbourhood(exclusion, excluded, allowed, why_exclusion, why, doubts)

@@ -188,6 +188,8 @@ class QuasiPeriodic(Part):
         reach = min(guess / span, 0.5)  # the frequency can move by one cycle over the span
         given = self.period if isinstance(self.period, float) else None
         low, high = guess * np.exp([-reach, reach])
+        if isinstance(self.period, tuple):
+            low, high = max(low, self.period[0]), min(high, self.period[1])
         parameters = (
             amplitude_parameter("rotation", self.amplitude),
             _falloff("rotation", self),
@@ -234,7 +236,7 @@ def _check_positive(signal: Part, *names: str) -> None:
 def _check_periodic(signal: Harmonics | QuasiPeriodic) -> None:
     whole_number("n_harmonics", signal.n_harmonics, least=1)
     _check_positive(signal, "amplitude")
-    if isinstance(signal.period, tuple | list):
+    if isinstance(signal.period, tuple | list | np.ndarray):
         object.__setattr__(signal, "period", period_range(signal.period))
     else:
         _check_positive(signal, "period")

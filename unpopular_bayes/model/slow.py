@@ -74,6 +74,15 @@ def step_term(time: Array) -> Term:
     return Term("step", (time > time[gap])[None] * 1.0, _scaled_precision, np.ones(1), (size,))
 
 
+def passing_term(glare: Term) -> Term:
+    """The star's own events during scattered light, where the predictors have most freedom.
+
+    It has the columns of the glare but is not removed, and has no cap on its size.
+    """
+    size = amplitude_parameter("passing", None)._replace(median=0.3, width=3.0)
+    return Term("passing", glare.columns, _scaled_precision, glare.grid, (size,))
+
+
 def outburst_terms(time: Array) -> list[Term]:
     """For each family of similar outbursts, the Gaussian prior with their second moments.
 

@@ -20,6 +20,7 @@ from unpopular_bayes.model.terms import LAMBDA_L, Parameter, Term, ridge_term
 MOST_COMPONENTS = 64
 _FAINTEST = 1e-12  # of the leading component's power: below it lies only rounding
 _ATYPICAL = 10.0  # times the median misfit
+_PATCHINESS = 0.004  # the most that a patch's RMS may be, as a share of the scattered light
 _BUMP_DAYS, _MOST_BUMPS = 0.2, 24
 _TILT = 0.25  # each component is scaled by this power of its amplitude
 
@@ -86,33 +87,36 @@ def _say(misfit: Array, aperture_misfit: float) -> Array:
     return np.sqrt(misfit.min() / misfit * np.minimum(1.0, ceiling / misfit))
 
 
-def _lambda_prior(y: Array, components: Array, typical_miss: float) -> Parameter:
+def _lambda_prior(noise: float, components: Array, typical_miss: float) -> Parameter:
     """The forecast misses in the aperture about as much as in other pixels, and never far less.
 
     Where a slow signal leaves the weights undetermined, this is what sets the width of the band.
     """
-    noise = robust_std(np.diff(y)) / np.sqrt(2)
     if not (noise > 0 and typical_miss > 0):
         return LAMBDA_L
     typical = float(components.var(axis=1).sum() * (noise / typical_miss) ** 2)
     return LAMBDA_L._replace(median=typical / 4, width=2.5, low=1e-12 * typical, high=typical)
 
 
-def _glare_term(time: Array, sky: Array) -> tuple[Term, ...]:
+def _glare_term(time: Array, sky: Array, noise: float) -> tuple[Term, ...]:
     """Bumps that stand for scattered light too patchy for other pixels to predict.
 
     They are as high as the sky is above its usual level, so they exist only where it is bright.
-    Without them such a patch would be taken for the star, outside the band.
+    Without them such a patch would be taken for the star, outside the band. Their size is capped,
+    or they would remove an eclipse. `sky` and `noise` are the aperture's, in one unit.
     """
     excess = np.maximum(sky - np.median(sky), 0.0)
-    if not excess.any():
+    if not _PATCHINESS * excess.max() > 0.1 * noise > 0:
         return ()
     # Only knots next to bright cadences can matter, however long the series is.
     steps = np.floor(time[excess > 0] / _BUMP_DAYS)
     knots = _BUMP_DAYS * np.union1d(steps, steps + 1)
     bumps = np.maximum(1 - np.abs(time - knots[:, None]) / _BUMP_DAYS, 0.0) * excess / excess.max()
     strongest = np.argsort(-np.vecdot(bumps, bumps), kind="stable")[:_MOST_BUMPS]
-    return (ridge_term("glare", bumps[strongest], "lambda_glare"),)
+    term = ridge_term("glare", bumps[strongest], "lambda_glare")
+    least = (noise / (_PATCHINESS * excess.max())) ** 2
+    strength = term.parameters[0]._replace(median=10 * least, width=2.5, low=least)
+    return (term._replace(parameters=(strength,)),)
 
 
 def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
@@ -141,6 +145,7 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
     say = _say(misfit, np.nanstd(y) * scale / len(targets))
     components = _components(misses * say[:, None] / np.median(pixel_scale(cutout, predictors)))
     typical_miss = len(targets) * np.median(misses.std(axis=1)) / scale
+    white = float(robust_std(np.diff(y)) / np.sqrt(2))
     count = len(components)
     return Design(
         time=time,
@@ -153,6 +158,6 @@ def summed_design(cutout: Cutout, aperture: Array, predictors: Array) -> Design:
         noise=shape[None],
         weighted=True,
         trained=np.ones(len(time), dtype=bool),
-        regressors=_glare_term(time, np.median(shared, axis=0)),
-        lambda_l=_lambda_prior(y, components, typical_miss),
+        regressors=_glare_term(time, len(targets) * np.median(shared, axis=0) / scale, white),
+        lambda_l=_lambda_prior(white, components, typical_miss),
     )

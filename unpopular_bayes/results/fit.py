@@ -265,8 +265,9 @@ class Fit:
         settings, total = self.settings, self.total
         rows = {
             "method": settings["method"],
-            "aperture": f"{self.aperture.sum()} pixels",
-            "predictors": f"{self.predictors.shape[1]}, exclusion {settings['exclusion']}",
+            "aperture": f"{self.aperture.sum()} pixel{'s' * int(self.aperture.sum() > 1)}",
+            "exclusion": f"{settings['exclusion']} pixels",
+            "n_predictors": str(settings["n_predictors"]),
             "signal": settings["signal"] or "none",
             "cadences": f"{len(self.time)}, {self.cadence_mask.sum()} trained on",
             "sections": str(settings["sections"] or "none"),

@@ -154,9 +154,8 @@ class CPM:
         values, likelihood, optimum = fit_signal(design, pinned)
         doubts, fields = [], report.period_fields(design, values, {})
         if likelihood is not None and optimum is not None:
-            doubts = report.optimum_doubts(design, optimum) + report.stiffness_doubts(
-                design, optimum
-            )
+            doubts = report.optimum_doubts(design, optimum)
+            doubts += report.stiffness_doubts(design, optimum.values)
             fields = report.period_at(likelihood, optimum.values) | {"converged": optimum.converged}
         settings = {"method": "ridge", **{name: given[name] for name in pinned}}
         return self._setup.report(Estimate(design, values, count), settings, doubts, **fields)

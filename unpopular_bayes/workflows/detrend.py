@@ -12,9 +12,14 @@ from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import averaging, selection
 from unpopular_bayes.inference.averaging import Candidate
 from unpopular_bayes.inference.estimate import Estimate
-from unpopular_bayes.inference.periodogram import FEWEST_CYCLES, add_signal
+from unpopular_bayes.inference.periodogram import add_signal
 from unpopular_bayes.metadata import ReadOnlyDict
-from unpopular_bayes.model.aperture import as_aperture, choose_aperture, leak_warnings
+from unpopular_bayes.model.aperture import (
+    as_aperture,
+    choose_aperture,
+    faint_field_warnings,
+    leak_warnings,
+)
 from unpopular_bayes.model.neighbourhood import choose_neighbourhood
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.model.summed import summed_design
@@ -72,6 +77,7 @@ def detrend(
         why_aperture = f"{mask.sum()} pixels, as given"
     around = choose_neighbourhood(cutout, mask, exclusion, n_predictors)
     doubts = around.doubts + leak_warnings(cutout, mask, around.predictors[None])
+    doubts += faint_field_warnings(cutout, mask, around.predictors)
     for doubt in doubts:
         warn(doubt)
 
@@ -89,6 +95,9 @@ def detrend(
         best = averaging.most_probable(candidates)
         estimate = Estimate(best.design, best.values, count, averaging.average(candidates))
         period = report.period_at(best.likelihood, best.values)
+        late_doubts = [] if best.converged else [report.NOT_REACHED]
+        if lambda_l is not None:
+            late_doubts += report.stiffness_doubts(best.design, best.values)
         verdict = Choice(best.name, "as given")
         if automatic:
             verdict, period = _verdict(candidates, estimate, period)
@@ -111,7 +120,7 @@ def detrend(
     return report.Setup(cutout, mask, around.excluded, predictors, settings, tuple(doubts)).report(
         estimate,
         {"method": "auto", **given, "untrained": np.flatnonzero(~allowed)},
-        [] if best.converged else [report.NOT_REACHED],
+        late_doubts,
         log_evidence=best.log_evidence,
         converged=best.converged,
         choices=ReadOnlyDict(choices),
@@ -134,10 +143,9 @@ def _verdict(
     if name in ("drift", "step"):  # these guard the band, and say little about the star
         name = "aperiodic"
     size, error = series.signal.std(), np.sqrt(series.signal_variance.mean())
-    repeats = period.get("period", np.inf) < np.ptp(estimate.design.time) / FEWEST_CYCLES
-    if period and not (repeats and shares[[bool(c.periods) for c in candidates]].sum() > 0.9):
+    if period and shares[[bool(c.periods) for c in candidates]].sum() < 0.9:
         name, period = "aperiodic", {}
-    finding = f"{name}, with an RMS of {size:.3g} ± {error:.2g} e-/s"
+    finding = f"{name}, with an RMS of {size:.3g} e-/s"
     if not period and size < 2 * error:
         name, finding = "constant", f"no variability beyond the band's {error:.2g} e-/s"
     return Choice(name, f"{finding}; models averaged: {ranking}"), period

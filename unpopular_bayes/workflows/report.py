@@ -111,16 +111,17 @@ def optimum_doubts(design: Design, optimum: Optimum) -> list[str]:
     return doubts
 
 
-def stiffness_doubts(design: Design, optimum: Optimum) -> list[str]:
+def stiffness_doubts(design: Design, values: Values) -> list[str]:
     """A warning if λ_L was pinned so high that an inferred signal has taken over systematics."""
-    free = Likelihood(design).maximize(optimum.values, tolerance=0.1)
-    too_high = free.values["lambda_l"] < optimum.values["lambda_l"]
-    if not (stiff := too_high & (free.log_evidence - optimum.log_evidence > 10)).any():
+    likelihood = Likelihood(design)
+    free = likelihood.maximize(values, tolerance=0.1)
+    gain = free.log_evidence - likelihood.log_evidence(values)
+    if not (stiff := (free.values["lambda_l"] < values["lambda_l"]) & (gain > 10)).any():
         return []
     return [
-        f"lambda_l is too large for {stiff.sum()} of {len(stiff)} pixels, whose evidence asks for "
+        f"lambda_l is too large for {stiff.sum()} of {len(stiff)} series, whose evidence asks for "
         f"about {np.median(free.values['lambda_l'][stiff]):.1g}: the signal model may hold "
-        "systematics that the band does not show; lower it, or use optimize"
+        "systematics that the band does not show; lower it, or let it be inferred"
     ]
 
 

@@ -26,7 +26,7 @@ def test_evidence_shows_each_pixels_peak_and_the_fits_value(fit):
 
 
 def test_evidence_of_a_sum_and_without_a_penalty(summed, model):
-    x, y = labelled(plot.evidence(summed, "lambda_l").axes[0], "aperture")
+    x, y = labelled(plot.evidence(summed, "lambda_l").axes[0], "fitted")
     assert abs(np.log10(x[y.argmax()] / summed.hyperparameters["lambda_l"][0])) < 0.3
     free, nearly = (
         labelled(plot.evidence(model.fit(lambda_p=value), "lambda_l").axes[0], "[7, 8]")
