@@ -67,9 +67,18 @@ def cold_start(simulation):
         return seconds(run, 3)
 
 
-def ridge(simulation, paper):
+def ridge(simulation):
+    """Print the ridge's times, and return the baseline's."""
     cutout, n = simulation.cutout, len(simulation.cutout.time)
-    show("ridge", seconds(lambda: cubic(cutout).fit(sections=126).lightcurve, 15), paper)
+
+    def ours():
+        return seconds(lambda: cubic(cutout).fit(sections=126).lightcurve, 9)
+
+    # In turns, since a shared machine's speed wanders.
+    rounds = np.array([(ours(), baseline(cutout)) for _ in range(5 if n < 2000 else 1)])
+    fast, paper = np.median(rounds, axis=0)
+    show("ridge", fast, paper)
+    print("  ratio in each round:", np.round(rounds[:, 1] / rounds[:, 0]))
     show(
         "ridge, and 200 draws", seconds(lambda: cubic(cutout).fit().lightcurve.draws(200), 3), paper
     )
@@ -77,6 +86,7 @@ def ridge(simulation, paper):
         ours = seconds(lambda: cubic(cutout).fit(sections=n).lightcurve, 9)
         show("ridge, k = N (paper: 9 × one pixel)", ours, 9 * baseline(cutout, 1, sections=n))
         show("ridge, cold process from file to file", cold_start(simulation), paper)
+    return paper
 
 
 def bayesian(cutout, other, paper):
@@ -98,8 +108,7 @@ def main():
     warnings.simplefilter("ignore")
     simulation = ub.simulate("supernova", cadence=cadence)
     print(simulation.cutout)
-    paper = baseline(simulation.cutout)
-    ridge(simulation, paper)
+    paper = ridge(simulation)
     bayesian(simulation.cutout, ub.simulate(seed=1).cutout, paper)
     for source in (None, "supernova", "rotator", "transit", "eclipsing_binary"):
         cutout = ub.simulate(source, cadence=cadence, seed=2).cutout
