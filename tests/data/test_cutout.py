@@ -236,3 +236,20 @@ def test_bad_input_gets_one_line(change, cause):
     time, flux = pixels()
     with pytest.raises(ValueError, match=f"^[^\n]*{cause}[^\n]*$"):
         ub.Cutout(**{"time": time, "flux": flux} | change)
+
+
+def test_a_cube_that_lives_in_a_file_behaves_like_one_in_memory(monkeypatch):
+    flux = np.random.default_rng(0).normal(100, 1, (60, 9, 11))
+    quality = np.arange(60) % 7 == 0
+
+    def made():
+        cutout = ub.Cutout(np.arange(60) / 48, flux, quality=quality.astype(int))
+        return cutout, pickle.loads(pickle.dumps(cutout.subtract_background(20)))
+
+    expected = made()
+    monkeypatch.setattr("unpopular_bayes.memory.CUBE_IN_MEMORY", 0)
+    for mapped, plain in zip(made(), expected, strict=True):
+        np.testing.assert_array_equal(mapped.flux, plain.flux)
+        assert not mapped.flux.flags.writeable
+        fits = [ub.CPM(c, n_predictors=40, exclusion=2).fit() for c in (mapped, plain)]
+        np.testing.assert_array_equal(fits[0].pixels.flux, fits[1].pixels.flux)

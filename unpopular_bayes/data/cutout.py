@@ -13,6 +13,7 @@ from unpopular_bayes.data import astrometry, coerce, screening
 from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.data.stack import ErrorStore, FrameStack
 from unpopular_bayes.errors import warn
+from unpopular_bayes.memory import allocate_cube, page_out
 from unpopular_bayes.metadata import freeze, thaw
 
 _META = {"source": None, "format": "arrays", "barycentric": True, "background": None}
@@ -151,6 +152,7 @@ class Cutout:
         usable = alive & usable_before
         sky, self._meta["sky_spread"] = screening.sky_level(median[usable])
         self._set(curves=curves, median=median, scatter=scatter, usable=usable, sky=sky)
+        page_out(curves)
 
     def __setattr__(self, name: str, value: Any = None) -> NoReturn:
         raise AttributeError(f"a Cutout is immutable; make a new one to change {name}")
@@ -249,7 +251,9 @@ class Cutout:
 
         new = copy.copy(self)
         new._set(_meta=copy.deepcopy(self._meta) | {"background": count})
-        new._measure(self.curves - background, self.usable)
+        curves = np.subtract(self.curves, background, out=allocate_cube(*self.curves.shape))
+        page_out(self.curves)
+        new._measure(curves, self.usable)
         if count > 0.75 * len(usable):
             new._warn(
                 f"the background comes from {count} of only {len(usable)} usable pixels and may "

@@ -9,6 +9,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.limits import check_cube
+from unpopular_bayes.memory import allocate_cube
 
 ERRORS_IN_MEMORY = 64_000_000  # bytes; more than this go to a temporary file
 _BLOCK_VALUES = 1_300_000
@@ -97,7 +98,7 @@ class FrameStack:
         check_cube(n_frames, rows, columns)
         self.shape = (n_frames, rows, columns)
         try:
-            self.curves: Array = np.empty((rows * columns, n_frames), np.float32)
+            self.curves: Array = allocate_cube(rows * columns, n_frames)
         except MemoryError:
             raise ValueError(
                 f"the pixels need {4e-9 * n_frames * rows * columns:.1f} GB, more memory than "

@@ -9,14 +9,16 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import lowrank
-from unpopular_bayes.inference.linalg import matrix_root, row_norms2
+from unpopular_bayes.inference.linalg import row_norms2
 from unpopular_bayes.inference.mixture import Moments
 from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.ridge import SectionedRidge, series_ridge
+from unpopular_bayes.memory import trim_heap
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.parallel import single_threaded_blas, thread_map
 
 _SERIES_AT_ONCE = 4  # whose modes are held before they are merged
+_LONG = 5000  # cadences, from which a series' work space is worth giving back
 
 
 class Series(NamedTuple):
@@ -98,7 +100,8 @@ class Estimate:
     def _removed_columns(self, index: int) -> Array:
         """(N, R), less their means over time."""
         columns = self.design.columns(index)[: self.design.n_removed].T
-        return columns - columns.mean(axis=0)
+        columns -= columns.mean(axis=0)
+        return columns
 
     def _solve(self, index: int) -> tuple[Series, float]:
         design, ridge = self.design, self.ridge(index)
@@ -191,6 +194,8 @@ class Estimate:
         """The leading modes, shaped (N, R) in e-/s, of the error of a sum's systematics."""
         factor = np.zeros((len(self.design.time), 0))
         for batch in _batches(subset):
+            if len(factor) > _LONG:
+                trim_heap()
             parts = thread_map(self._series_modes, batch)
             with single_threaded_blas():
                 factor = lowrank.truncate(np.hstack([factor, *parts]))
@@ -200,12 +205,13 @@ class Estimate:
     def _series_modes(self, index: int) -> Array:
         ridge, sigma = self.ridge(index), self.sigma[index]
         if self.moments is None:
-            C = sigma * ridge.shared_modes()
+            C = ridge.shared_modes()
+            covariance = sigma**2 * np.eye(C.shape[1])
         else:
-            C = self._removed_columns(index) @ matrix_root(self.moments.covariance[index])
+            C, covariance = self._removed_columns(index), self.moments.covariance[index]
 
         def times(V: Array) -> Array:
-            return C @ (C.T @ V) + sigma**2 * ridge.section_covariance_times(V)
+            return C @ (covariance @ (C.T @ V)) + sigma**2 * ridge.section_covariance_times(V)
 
         modes = lowrank.leading_modes(times, len(C))
         return self.design.scale[index] * self._stretch(index)[1][:, None] * modes

@@ -55,9 +55,3 @@ def whiten(Xt: Array, Linv: Array) -> Array:
 def row_norms2(A: Array) -> Array:
     """The sum of squares along the last axis."""
     return np.vecdot(A, A)
-
-
-def matrix_root(covariance: Array) -> Array:
-    """An R with R Rᵀ = covariance, which may be singular."""
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(np.maximum(values, 0.0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.memory import take_rows
 from unpopular_bayes.model import denoise
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
 from unpopular_bayes.model.terms import LAMBDA_L, Parameter, Term, precisions
@@ -88,9 +89,9 @@ class Design:
         rows, k = self.chosen[series], self.n_predictors
         width = k + sum(len(term.columns) for term in self.terms) + 1
         columns = np.empty((width, len(self.time)))
-        curves, level, scale = self.pool.curves[rows], self.pool.level[rows], self.pool.scale[rows]
-        np.subtract(fill_holes(self.time, curves), level[:, None], out=columns[:k])
-        columns[:k] *= 1 / scale[:, None]
+        curves = fill_holes(self.time, take_rows(self.pool.curves, rows))
+        np.subtract(curves, self.pool.level[rows, None], out=columns[:k])
+        columns[:k] *= 1 / self.pool.scale[rows, None]
         if self.terms:
             np.concatenate([term.columns for term in self.terms], out=columns[k:-1])
         columns[-1] = 1.0

@@ -15,6 +15,7 @@ from unpopular_bayes.inference import posterior
 from unpopular_bayes.inference.estimate import Estimate
 from unpopular_bayes.inference.optimize import Likelihood, fit_signal
 from unpopular_bayes.inference.periodogram import Periodogram, add_signal, periodogram
+from unpopular_bayes.memory import trim_heap
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model import predictors as choice
 from unpopular_bayes.model.aperture import as_aperture, leak_warnings
@@ -248,6 +249,7 @@ class CPM:
         with progress_bar("NUTS", progress) as advance:
             result = run_chains(likelihood, priors, report=advance, **run)
 
+        trim_heap()
         points = posterior.points(likelihood, result)
         labels = [f"{row},{column}" for row, column in np.argwhere(self._setup.aperture)]
         data = posterior.inference_data(likelihood, result, points, labels, seed)
@@ -260,8 +262,10 @@ class CPM:
                 "raise warmup and draws, or pin what the data do not determine"
             )
         described = {name: posterior.describe_prior(p) for name, p in (priors or {}).items()}
+        moments = posterior.moments(likelihood, points)
+        trim_heap()
         return self._setup.report(
-            Estimate(likelihood.design, medians, count, posterior.moments(likelihood, points)),
+            Estimate(likelihood.design, medians, count, moments),
             {"method": "nuts", **given, **run, "priors": described},
             doubts,
             log_evidence=float(likelihood.log_evidence(medians).sum()),
