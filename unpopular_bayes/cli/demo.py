@@ -25,7 +25,7 @@ def demo() -> None:
     simulation = simulate("supernova", size=50)
     fit = detrend(simulation.cutout)
     describe_fit(fit)
-    curve = with_meta(fit.lightcurve, object="simulated supernova", simulated=True)
+    curve = with_meta(fit.lightcurve, object="Supernova")
     truth = simulation.truth(fit.aperture)
     say(
         f"The curve is within {np.nanstd(curve.flux - truth):.3g} e-/s (RMS) of the truth, which "
