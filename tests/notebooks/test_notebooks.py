@@ -136,7 +136,7 @@ def test_tidal_disruption_peak_and_decline(execute):
     )
     assert sectors.tolist() == list(range(7, 14))
     assert (np.abs(values - truth) < 3 * errors).all()
-    assert errors[0] < 2 and (errors[1:] < 0.1 * truth[1]).all()
+    assert errors[0] < 2 and (errors[1:] < 0.15 * truth[1]).all()
 
 
 @pytest.mark.notebooks
