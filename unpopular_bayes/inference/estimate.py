@@ -110,12 +110,7 @@ class Estimate:
         if "sigma" in self.values:
             sigma = float(self.values["sigma"][index])
         else:
-            dof = used.sum() - fit.leverage.sum()
-            if dof < 1:
-                raise ValueError(
-                    f"the model has as many free weights as its {used.sum()} training cadences; "
-                    "use a larger λ or fewer predictors"
-                )
+            dof = ridge.residual_dof()
             sigma = float(np.sqrt(weights[used] @ fit.residual[used] ** 2 / dof))
 
         systematics, trend, signal = fit.systematics, fit.trend, fit.signal

@@ -158,6 +158,16 @@ class RidgeFactors:
         systematics -= self._q_times(np.ascontiguousarray(r.T)).T
         return systematics, row_norms2(r)
 
+    def residual_dof(self) -> float:
+        """The training cadences less the trace of the hat matrix. It refuses fewer than one."""
+        trained = np.count_nonzero(self.root)
+        if (dof := trained - self.leverage().sum()) < 1:
+            raise ValueError(
+                f"the model has as many free weights as its {trained} training cadences; "
+                "use a larger λ or fewer predictors"
+            )
+        return float(dof)
+
     def leverage(self) -> Array:
         """The diagonal of the hat matrix, shaped (N,)."""
         return self.root**2 * (self._head_norms2 + row_norms2(self.B[:, self.n_removed :]))

@@ -33,12 +33,7 @@ def detrend_shared(
     for members in patterns.values():
         weights, y = design.weights(members[0]), design.y[members]
         ridge = RidgeFactors(design.columns(0), weights, precision, design.n_removed, sections)
-        dof = weights.sum() - ridge.leverage().sum()
-        if dof < 1:
-            raise ValueError(
-                f"the model has as many free weights as its {weights.sum():.0f} training cadences; "
-                "use a larger λ or fewer predictors"
-            )
+        dof = ridge.residual_dof()
         scale, noise = design.scale[members, None], design.noise[members]
         training, robust = y.copy(), eventful[members]
         if robust.any():
