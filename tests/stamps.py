@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erf
 
 import unpopular_bayes as ub
-from unpopular_bayes.data.simulator import shapes
+from unpopular_bayes.simulator import shapes
 
 FILES = {
     "s2": "tesscut/tess-s0002-*.fits",

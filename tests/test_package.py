@@ -1,7 +1,9 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +12,51 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import unpopular_bayes as ub
 from unpopular_bayes.parallel import thread_map
 
-LAYERS = ["data", "model", "inference", "results", "workflows", "cli"]
+# Folders in one layer do not import each other.
+LAYERS = [
+    ["data"],
+    ["readers", "simulator"],
+    ["archive", "model"],
+    ["inference", "scene"],
+    ["results"],
+    ["cpm", "automatic", "cube", "stitching"],
+    ["jobs"],
+    ["cli"],
+]
 ROOT = Path(ub.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
+    for path in ROOT.rglob("*.py")
+    if not path.name.startswith("__")
+}
+
+
+def imported(path):
+    """The package's names that a file imports, in functions and for type checkers too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("unpopular_bayes"):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in MODULES else node.module
 
 
 def test_imports_point_only_backwards():
+    layer = {folder: number for number, folders in enumerate(LAYERS) for folder in folders}
     for path in ROOT.glob("*/**/*.py"):
-        later = LAYERS[LAYERS.index(path.relative_to(ROOT).parts[0]) + 1 :]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("unpopular_bayes."):
-                assert node.module.split(".")[1] not in later, f"{path} imports {node.module}"
+        own = path.relative_to(ROOT).parts[0]
+        later = {folder for folder in layer if layer[folder] >= layer[own]} - {own}
+        for module in imported(path):
+            assert later.isdisjoint(module.split(".")[1:2]), f"{path} imports {module}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {name: set(imported(path)) & MODULES.keys() for name, path in MODULES.items()}
+    assert set(TopologicalSorter(graph).static_order()) == MODULES.keys()
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.name for path in MODULES.values())
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_a_ridge_fit_imports_nothing_heavy():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -33,12 +34,17 @@ _LIMIT = _SharedLimit()
 
 
 @contextmanager
-def single_threaded_blas() -> Iterator[int]:
+def single_threaded_blas(*, scipy: bool = False) -> Iterator[int]:
     """Hold BLAS at one thread, and yield the number of cores that the caller may use instead.
 
     That is the thread count BLAS had, so `OMP_NUM_THREADS` and threadpoolctl govern this package
     too. A nested or concurrent use gets one core.
+
+    Args:
+        scipy: Whether the work uses SciPy. Its BLAS can be limited only once it is loaded.
     """
+    if scipy:
+        import_module("scipy.linalg")
     blas = _blas("scipy.linalg" in sys.modules)
     with _LIMIT.lock:
         cores = min((library["num_threads"] for library in blas.info()), default=1)

@@ -21,7 +21,7 @@ from scipy import stats
 import unpopular_bayes as ub
 from tests import stamps
 from tests.linear import calibration
-from tests.workflows.test_across_sectors import injected_rise, level_scores, tidal_disruption
+from tests.stitching.test_across_sectors import injected_rise, level_scores, tidal_disruption
 
 
 def folder():

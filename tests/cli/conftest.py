@@ -3,9 +3,9 @@ from collections import namedtuple
 import pytest
 
 import unpopular_bayes as ub
-from tests.mast_server import MastServer, loopback_only
+from tests.archive.mast_server import MastServer, loopback_only
+from unpopular_bayes.archive import transport
 from unpopular_bayes.cli import main
-from unpopular_bayes.data import transport
 
 Run = namedtuple("Run", "status out err")
 

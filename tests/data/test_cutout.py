@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unpopular_bayes as ub
-from tests.data.pixel_files import pixels, tangent_plane
+from tests.readers.pixel_files import pixels, tangent_plane
 from unpopular_bayes.data import quality, stack
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")

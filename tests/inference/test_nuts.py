@@ -9,7 +9,7 @@ from scipy import stats
 
 import unpopular_bayes as ub
 from tests.linear import LEVEL, calibration, dense_log_evidence, draw
-from unpopular_bayes.inference import nuts, posterior
+from unpopular_bayes.inference import nuts, nuts_results
 
 VALUES = {"lambda_l": np.full(3, 0.01), "lambda_p": np.full(3, 0.3), "sigma": np.full(3, 0.002)}
 
@@ -68,7 +68,7 @@ def test_the_public_model_refuses_single_precision(drawn):
 
 
 def test_the_defaults_converge_and_arviz_reads_the_result(fit, tmp_path):
-    arviz, data = posterior._arviz(), fit.inference_data
+    arviz, data = nuts_results._arviz(), fit.inference_data
     assert fit.converged and not fit.warnings
     assert data.posterior["lambda_l"].dims == ("chain", "draw", "pixel")
     assert list(data.posterior["pixel"].values) == ["0,0", "0,1", "0,2"]

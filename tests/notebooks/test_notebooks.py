@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 import unpopular_bayes as ub
-from tests.mast_server import MastServer
+from tests.archive.mast_server import MastServer
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
@@ -25,7 +25,11 @@ TARGETS = {
     "5_tidal_disruption": ("ASASSN-19bt", list(range(7, 14)), {"source": "tde"}),
 }
 
-GUARD = "from tests.mast_server import loopback_only\n_guard = loopback_only()\n_guard.__enter__()"
+GUARD = """
+from tests.archive.mast_server import loopback_only
+_guard = loopback_only()
+_guard.__enter__()
+"""
 REPORT = """
 _guard.__exit__(None, None, None)
 import json

@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 from unpopular_bayes.cli import console
-from unpopular_bayes.cli.batch import batch
-from unpopular_bayes.cli.cube import cube
-from unpopular_bayes.cli.demo import demo
-from unpopular_bayes.cli.detrend import detrend
+from unpopular_bayes.cli.batch_command import batch
+from unpopular_bayes.cli.cube_command import cube
+from unpopular_bayes.cli.demo_command import demo
+from unpopular_bayes.cli.detrend_command import detrend
+from unpopular_bayes.jobs.job import describe_error
 from unpopular_bayes.version import __version__
-from unpopular_bayes.workflows.job import describe_error
 
 PROGRAM = "unpopular-bayes"
 _NEGATIVE_NUMBER = re.compile(r"-\.?\d[-+\d.,:edgms°'\"′″ ]*")

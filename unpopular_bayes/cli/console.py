@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.results.display import aligned
 from unpopular_bayes.results.fit import Fit
 
 # The library's advice, as it is followed on the command line.
@@ -26,7 +25,7 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def say(text: str) -> None:
+def print_line(text: str) -> None:
     """Print one line on standard output."""
     print(_printable(text), flush=True)
 
@@ -56,24 +55,6 @@ def plain_output() -> Iterator[None]:
 
 
 def describe_fit(fit: Fit) -> None:
-    """Print what a fit used or chose."""
-    settings = fit.settings
-    rows = {
-        "method": settings["method"],
-        "aperture": f"{fit.aperture.sum()} pixels",
-        "exclusion": f"{settings['exclusion']} pixels",
-        "n_predictors": str(settings["n_predictors"]),
-        "signal": settings["signal"] or "none",
-        "sections": str(settings["sections"] or "none"),
-    }
-    rows |= {name: choice.reason for name, choice in fit.choices.items()}
-    if settings["signal"] != "auto":
-        rows["signal"] = settings["signal"] or "none"
-    for name in ("lambda_l", "lambda_p"):
-        if name in fit.hyperparameters:
-            rows[name] = f"{np.median(fit.hyperparameters[name]):.3g}"
-    if fit.period is not None:
-        rows["period"] = f"{fit.period:.6g} ± {fit.period_err:.2g} d"
-    rows["median error"] = f"{np.nanmedian(fit.total.flux_err):.3g} e-/s"
-    for name, text in rows.items():
-        say(f"  {name:<13} {text}")
+    """Print what a fit used or chose. Its warnings have gone to standard error already."""
+    for line in aligned(fit._summary(warnings=False)):
+        print_line(line)

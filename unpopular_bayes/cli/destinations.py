@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from unpopular_bayes.atomic import atomic_path, check_writable
-from unpopular_bayes.cli.console import say
+from unpopular_bayes.cli.console import print_line
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -29,4 +29,4 @@ def save_figure(figure: Any, path: Path, *, overwrite: bool = False) -> None:
     """Write a matplotlib figure in the format of the suffix."""
     with atomic_path(path, overwrite=overwrite) as partial:
         figure.savefig(partial, dpi=150)
-    say(f"Wrote {path}")
+    print_line(f"Wrote {path}")

@@ -1,1 +1,1 @@
-"""Pixels: the cutout, its readers, the archive and the simulator."""
+"""The cutout: its screening, flags, times and astrometry."""

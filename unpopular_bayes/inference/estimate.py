@@ -10,7 +10,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import lowrank
 from unpopular_bayes.inference.linalg import row_norms2
-from unpopular_bayes.inference.mixture import Moments
+from unpopular_bayes.inference.moments import Moments
 from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.ridge import SectionedRidge, series_ridge
 from unpopular_bayes.memory import trim_heap
@@ -39,6 +39,35 @@ class Series(NamedTuple):
     systematics_variance: Array
     signal_variance: Array
     used: Array
+
+
+def _stretch(design: Design, series: int | list[int]) -> tuple[Array, Array]:
+    """What multiplies σ at each cadence, in e-/s: for the noise, and for the error of the model.
+
+    An unweighted fit takes the noise as constant. Its errors are scaled to the local noise,
+    because a cadence's prediction rests mostly on cadences with similar scattered light.
+    """
+    noise, scale = design.noise[series], design.scale[series, None]
+    if design.weighted:
+        return scale * noise, scale * np.ones_like(noise)
+    weights = design.weights(np.ravel(series)[0])
+    noise = scale * noise / np.sqrt(np.average(noise**2, -1, weights, keepdims=True))
+    return noise, noise
+
+
+def variances(
+    design: Design, series: int | list[int], sigma: float | Array, model_variance: Array
+) -> tuple[Array, Array]:
+    """The variance of the noise and that of the systematics, in (e-/s)².
+
+    Args:
+        design: What was fitted.
+        series: One index, or several whose series were trained on the same cadences.
+        sigma: The noise at unit weight, in normalised flux: one number, or a column of them.
+        model_variance: That of the prediction, in normalised flux.
+    """
+    noise, stretch = _stretch(design, series)
+    return (sigma * noise) ** 2, stretch**2 * model_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,18 +106,6 @@ class Estimate:
         """Each series' noise at unit weight, shaped (P,), in normalised flux."""
         return self._solved[1]
 
-    def _stretch(self, index: int) -> tuple[Array, Array]:
-        """What multiplies σ at each cadence: for the noise, and for the error of the model.
-
-        An unweighted fit takes the noise as constant. Its errors are scaled to the local noise,
-        because a cadence's prediction rests mostly on cadences with similar scattered light.
-        """
-        noise = self.design.noise[index]
-        if self.design.weighted:
-            return noise, np.ones_like(noise)
-        noise = noise / np.sqrt(np.average(noise**2, weights=self.design.weights(index)))
-        return noise, noise
-
     def _shrinkage(self, index: int) -> Array:
         """The precision that pulls each noisy predictor's weight to zero: λ, and its own noise."""
         pool, rows = self.design.pool, self.design.chosen[index]
@@ -123,7 +140,7 @@ class Estimate:
             signal, trend = signal + change - change.mean(), trend + change - change.mean()
             signal_variance = self.moments.signal_variance[index]
 
-        noise, stretch = self._stretch(index)
+        noise, error = variances(design, index, sigma, shared + sigma**2 * fit.section_variance)
         scale = design.scale[index]
         series = Series(
             raw=design.level[index] + scale * (design.y[index] + design.forecast[index]),
@@ -133,9 +150,8 @@ class Estimate:
             signal=scale * signal,
             signal_shift=scale * ridge.signal_shift(self._shrinkage(index)),
             residual=scale * fit.residual,
-            noise_variance=(scale * sigma * noise) ** 2,
-            systematics_variance=(scale * stretch) ** 2
-            * (shared + sigma**2 * fit.section_variance),
+            noise_variance=noise,
+            systematics_variance=error,
             signal_variance=scale**2 * signal_variance,
             used=used,
         )
@@ -209,7 +225,7 @@ class Estimate:
             return C @ (covariance @ (C.T @ V)) + sigma**2 * ridge.section_covariance_times(V)
 
         modes = lowrank.leading_modes(times, len(C))
-        return self.design.scale[index] * self._stretch(index)[1][:, None] * modes
+        return _stretch(self.design, index)[1][:, None] * modes
 
 
 def _batches(indices: Array) -> Iterator[Array]:

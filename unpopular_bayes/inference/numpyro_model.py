@@ -11,7 +11,7 @@ import numpyro
 # ArviZ 1 loads NumPyro lazily, after which `import numpyro.distributions` would run it twice.
 from numpyro import distributions as dist
 
-from unpopular_bayes.inference import compiled, evidence
+from unpopular_bayes.inference import evidence, jax_evidence
 from unpopular_bayes.inference.evidence import Statistics
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.model.terms import SIGMA, Rule, precisions
@@ -80,7 +80,7 @@ def _hyperparameters(layout: Layout, inputs: Inputs) -> tuple[Any, Any, Any]:
 
 def marginal_model(layout: Layout, inputs: Inputs) -> None:
     """The hyperparameters alone, with the weights integrated out."""
-    log_evidence = compiled.log_evidence(inputs.stats, *_hyperparameters(layout, inputs))
+    log_evidence = jax_evidence.log_evidence(inputs.stats, *_hyperparameters(layout, inputs))
     numpyro.factor("evidence", log_evidence.sum())
 
 

@@ -190,9 +190,7 @@ class Likelihood:
         self, start: Mapping[str, Array] | None = None, tolerance: float = 1e-3
     ) -> Optimum:
         """Climb by L-BFGS-B until no slope exceeds `tolerance`."""
-        import scipy.optimize  # noqa: F401  (before the limit, which must see SciPy's BLAS)
-
-        with single_threaded_blas():
+        with single_threaded_blas(scipy=True):
             values, converged = self._starting_values(start or {}), True
             if self.free:
                 x, converged = _descend(self.cost, self.pack(values), self.bounds(), tolerance)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model import spectra
-from unpopular_bayes.model.cadences import cadence
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.model.signals import Aperiodic, Signal
 

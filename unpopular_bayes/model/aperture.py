@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.model.cadences import cadence
 
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level

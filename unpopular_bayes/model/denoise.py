@@ -9,7 +9,7 @@ frequency, only the patterns that rise above the noise's own singular values are
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.model.cadences import cadence, stretches
+from unpopular_bayes.data.cadences import cadence, stretches
 
 BAND_EDGES = (1.0, 4.0, 24.0)  # cycles a day
 _GAP = 0.3  # days: the cosine transform starts afresh after a longer break

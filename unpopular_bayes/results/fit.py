@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.checks import one_of, positive_number
+from unpopular_bayes.data.cadences import running_median
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.inference import diagnostics
+from unpopular_bayes.inference import residuals
 from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model.aperture import as_aperture
-from unpopular_bayes.model.cadences import running_median
-from unpopular_bayes.results.display import html_table
+from unpopular_bayes.results.display import aligned, html_table
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.version import __version__
 
@@ -231,7 +231,7 @@ class Fit:
         positive_number("threshold", threshold)
         residual = self.total.flux - self.total.signal
         smooth = running_median(self.time, residual, positive_number("window", window))
-        return diagnostics.outliers(self.time, (residual - smooth) / self.total.flux_err, threshold)
+        return residuals.outliers(self.time, (residual - smooth) / self.total.flux_err, threshold)
 
     def evidence_grid(self, **grids: ArrayLike) -> Array:
         """The log evidence of each series over a grid of hyperparameters.
@@ -261,7 +261,8 @@ class Fit:
             result[(slice(None), *index)] = likelihood.log_evidence(values | point)
         return result
 
-    def _summary(self) -> dict[str, str]:
+    def _summary(self, *, warnings: bool = True) -> dict[str, str]:
+        """The rows that `print`, notebooks, the summary plot and the command line show."""
         settings, total = self.settings, self.total
         rows = {
             "method": settings["method"],
@@ -282,12 +283,11 @@ class Fit:
             f"of which systematics {np.median(total.systematics_err):.3g}"
         )
         rows |= {name: choice.reason for name, choice in self.choices.items()}
-        return rows | {f"warning {i + 1}": text for i, text in enumerate(self.warnings)}
+        doubts = self.warnings if warnings else ()
+        return rows | {f"warning {i + 1}": text for i, text in enumerate(doubts)}
 
     def __repr__(self) -> str:
-        rows = self._summary()
-        width = max(map(len, rows))
-        return "\n".join(["Fit", *(f"  {name:<{width}}  {text}" for name, text in rows.items())])
+        return "\n".join(["Fit", *aligned(self._summary())])
 
     def _repr_html_(self) -> str:
         return html_table("Fit", self._summary().items())

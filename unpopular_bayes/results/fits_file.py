@@ -13,21 +13,19 @@ from unpopular_bayes.version import __version__
 if TYPE_CHECKING:
     from astropy.io import fits
 
-    from unpopular_bayes.results.lightcurve import LightCurve
-
 SIGNATURE = b"SIMPLE  ="
 
 
-def write_fits(curve: "LightCurve", path: Path) -> None:
+def write_fits(curve: schema.Contents, path: Path) -> None:
     """Write `curve` to a new file."""
     from astropy.io import fits
 
-    modes = curve._modes.get()
+    modes, values = curve.modes.get(), curve.columns
     unit = None if curve.unit == "relative" else "e-/s"
     columns = [
-        fits.Column("TIME", "D", "d", array=curve.time),
-        *(fits.Column(c.upper(), "D", unit, array=getattr(curve, c)) for c in schema.FLUX_COLUMNS),
-        fits.Column("SECTOR", "I", array=curve.sector),
+        fits.Column("TIME", "D", "d", array=values["time"]),
+        *(fits.Column(c.upper(), "D", unit, array=values[c]) for c in schema.FLUX_COLUMNS),
+        fits.Column("SECTOR", "I", array=values["sector"]),
         fits.Column("PIECE", "J", array=modes.piece),
     ]
     # An empty table that is given its data afterwards does not import astropy.table.
@@ -50,7 +48,7 @@ def write_fits(curve: "LightCurve", path: Path) -> None:
     fits.HDUList([primary, *extensions]).writeto(path, checksum=True)
 
 
-def _describe(header: "fits.Header", curve: "LightCurve") -> None:
+def _describe(header: "fits.Header", curve: schema.Contents) -> None:
     """The usual keywords, for other programs. There is no ORIGIN: it would mislead lightkurve."""
     header["CONTENT"] = schema.CONTENT
     header["FMTVERS"] = (schema.FORMAT_VERSION, "version of the file format")
@@ -58,8 +56,8 @@ def _describe(header: "fits.Header", curve: "LightCurve") -> None:
     header["TELESCOP"] = "TESS"
     if name := curve.meta.get("object"):
         header["OBJECT"] = json.dumps(str(name))[1:-1].replace("\x7f", "?")[:68]
-    if len(sectors := curve._sectors()) == 1:
-        header["SECTOR"] = sectors[0]
+    if len(curve.sectors) == 1:
+        header["SECTOR"] = curve.sectors[0]
     keywords = {"ra": "RA_OBJ", "dec": "DEC_OBJ", "camera": "CAMERA", "ccd": "CCD", "sky": "SKY"}
     for key, keyword in keywords.items():
         value = curve.meta.get(key)

@@ -16,7 +16,7 @@ from unpopular_bayes.results.display import html_table
 from unpopular_bayes.results.fits_file import SIGNATURE, read_fits, write_fits
 from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
 from unpopular_bayes.results.modes import DeferredModes, Modes
-from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, file_format
+from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, Contents, file_format
 from unpopular_bayes.results.text_files import read_text, write_csv, write_ecsv
 
 if TYPE_CHECKING:
@@ -233,8 +233,9 @@ class LightCurve:
             overwrite: Whether an existing file may be replaced.
         """
         writer = {"fits": write_fits, "ecsv": write_ecsv, "csv": write_csv}[file_format(path)]
+        columns = {name: getattr(self, name) for name in COLUMNS}
         with atomic_path(path, overwrite=overwrite) as partial:
-            writer(self, partial)
+            writer(Contents(columns, self.unit, self._sectors(), self.meta, self._modes), partial)
 
     @classmethod
     def read(cls, path: PathLike) -> "LightCurve":

@@ -1,8 +1,12 @@
 """What every light-curve file holds, whatever its format."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from unpopular_bayes.arrays import Array
 from unpopular_bayes.atomic import PathLike
+from unpopular_bayes.results.modes import DeferredModes
 
 CONTENT = "unpopular_bayes light curve"
 FORMAT_VERSION = 1
@@ -11,6 +15,16 @@ FLUX_COLUMNS = ("flux", "flux_err", "systematics", "systematics_err")
 COLUMNS = ("time", *FLUX_COLUMNS, "sector")
 
 _FORMATS = {".fits": "fits", ".fit": "fits", ".ecsv": "ecsv", ".csv": "csv"}
+
+
+class Contents(NamedTuple):
+    """A light curve as the writers take it. `columns` has an (N,) array for each of `COLUMNS`."""
+
+    columns: Mapping[str, Array]
+    unit: str
+    sectors: list[int]
+    meta: Mapping[str, Any]
+    modes: DeferredModes
 
 
 def file_format(path: PathLike) -> str:

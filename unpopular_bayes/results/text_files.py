@@ -5,7 +5,7 @@ import csv
 import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +13,16 @@ from unpopular_bayes.metadata import thaw
 from unpopular_bayes.results import schema
 from unpopular_bayes.version import __version__
 
-if TYPE_CHECKING:
-    from unpopular_bayes.results.lightcurve import LightCurve
-
 _TIME = f"BTJD = BJD - {schema.BTJD_ZERO} (TDB)"
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 
-def _header(curve: "LightCurve") -> dict[str, Any]:
+def _header(curve: schema.Contents) -> dict[str, Any]:
     return {
         "content": schema.CONTENT,
         "format_version": schema.FORMAT_VERSION,
         "creator": f"unpopular_bayes {__version__}",
-        "rows": len(curve),
+        "rows": len(curve.columns["time"]),
         "time_unit": f"days of {_TIME}",
         "flux_unit": curve.unit,
         # No text may hold a separator: a spreadsheet would start a cell there, perhaps a formula.
@@ -36,13 +33,12 @@ def _header(curve: "LightCurve") -> dict[str, Any]:
     }
 
 
-def _columns(curve: "LightCurve") -> dict[str, Any]:
+def _columns(curve: schema.Contents) -> dict[str, Any]:
     # The last column is redundant, so a file cut within its last number still reads right.
-    columns = {name: getattr(curve, name) for name in schema.COLUMNS}
-    return {**columns, "raw_flux": curve.flux + curve.systematics}
+    return {**curve.columns, "raw_flux": curve.columns["flux"] + curve.columns["systematics"]}
 
 
-def write_csv(curve: "LightCurve", path: Path) -> None:
+def write_csv(curve: schema.Contents, path: Path) -> None:
     """Write `curve` as comment lines, a row of names and rows of numbers."""
     columns = _columns(curve)
     with path.open("w", encoding="ascii", newline="") as file:
@@ -52,7 +48,7 @@ def write_csv(curve: "LightCurve", path: Path) -> None:
         writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
 
 
-def write_ecsv(curve: "LightCurve", path: Path) -> None:
+def write_ecsv(curve: schema.Contents, path: Path) -> None:
     """Write `curve` as an astropy table with units."""
     from astropy.table import Table
 

@@ -1,0 +1,130 @@
+import os
+
+import pytest
+
+import unpopular_bayes as ub
+from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.jobs.batch.tasks import make_tasks
+from unpopular_bayes.jobs.settings import Settings
+
+CLEAN = "name,tic,ra,dec,lambda_l\nα Men,395130640,,,0.01\nSN 1,,64.525,-63.616,\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **shared):
+        table = tmp_path / "targets.csv"
+        table.write_bytes(content.encode() if isinstance(content, str) else content)
+        return make_tasks(table, tmp_path / "out", Settings.parse(shared))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\r\n,,,,\r\n\r\n"),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("64.525,-63.616", '"64,525" , "−63,616"'),
+        CLEAN.replace("64.525", "6.4525E+01").replace("640", "640.0"),
+        CLEAN.replace("395130640", '"395,130,640"'),
+        "Targets\nfor June, by name\n\n" + CLEAN + "# left out,1,,,\n",
+        CLEAN.replace("name,tic,ra,dec,lambda_l", "# Name,TIC ID,RA (deg),DEC,--lambda-l"),
+        CLEAN + CLEAN.splitlines()[0],
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(read, content):
+    found = [(t.path.name, t.job.source.target, t.job.settings.lambda_l) for t in read(content)]
+    assert found == [
+        ("α_Men_lc.fits", "TIC 395130640", 0.01),
+        ("SN_1_lc.fits", Position(64.525, -63.616), None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("TIC 1\nTIC 2\n", "expected a header"),
+        ("target\n\n", "no targets"),
+        (b"PK\x03\x04", "save the table as CSV"),
+        ("target,apperture\nTIC 1,3\n", "to aperture"),
+        ("tic,TIC ID\n1,2\n", "2 columns"),
+        ("name,ra\na,1\n", "ra and dec together"),
+        ('target\n"TIC 1\nTIC 2\n', "line 2"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("3.95131E+08,,,", "plain digits"),
+        ("395.130,,,", "plain digits"),
+        (",64,525,-63,616,", "6 cells"),
+        (",64.5,,", "both ra and dec"),
+        (",,,1", "no target"),
+        ("gone.fits,,,", "no such file"),
+        ("TIC 2,,,1", "no effect"),
+        ("Bételgeuse,,,", "UTF-8"),
+    ],
+)
+def test_a_faulty_row_costs_only_itself(read, row, message):
+    bad, good = read(f"target,ra,dec,seed\n{row}\n7,,,\n".encode("cp1252"))
+    assert bad.job is None and bad.fault.startswith("line 2") and message in bad.fault
+    assert good.job.source.target == "TIC 7"
+
+
+def test_other_columns_are_ignored_with_a_warning(read):
+    with pytest.warns(ub.ReliabilityWarning, match="ignored: ID, Tmag, notes"):
+        (task,) = read("ID,TIC,Tmag,notes\n1,7,9.5,été\n".encode("cp1252"))
+    assert task.job.source.target == "TIC 7"
+
+
+def test_shared_settings_go_where_they_act(read, tmp_path):
+    (tmp_path / "a.fits").touch()
+    file, target = read("target,aperture\na.fits,5\nTIC 1,\n", size=20, aperture=1)
+    assert file.job.source.files == (tmp_path / "a.fits",)
+    assert file.job.settings.given() == {"aperture": 5}
+    assert target.job.settings.given() == {"aperture": 1, "size": (20, 20)}
+    with pytest.raises(ValueError, match="size has no effect"):
+        read("file\na.fits\n", size=20)
+
+
+def test_names_stay_in_the_folder_and_apart_in_any_order(read, tmp_path):
+    rows = ["../../x,1,", "/x,2,", "X,3,", "X,3,5", "..,4,", "n" * 999 + ",5,"]
+    forward, backward = (read("name,tic,aperture\n" + "\n".join(r)) for r in (rows, rows[::-1]))
+    assert forward == backward[::-1]
+    assert {task.path.resolve().parent for task in forward} == {tmp_path / "out"}
+    assert len({task.path.name.lower() for task in forward}) == len(rows)
+    with pytest.warns(ub.ReliabilityWarning, match="repeat"):
+        assert len(read("target\nTIC 1\n1\n")) == 1
+
+
+def test_the_fingerprint_follows_inputs_and_settings(read, tmp_path):
+    def fingerprint(**shared):
+        return read("file\na.fits\n", **shared)[0].fingerprint
+
+    (tmp_path / "a.fits").write_text("1")
+    first = fingerprint()
+    assert first == fingerprint(method="auto") != fingerprint(exclusion=3)
+    os.utime(tmp_path / "a.fits", (1, 1))
+    assert fingerprint() != first
+
+
+def test_folders_and_lists(tmp_path):
+    for name in ("b.fits.gz", "a.npz", "a_lc.fits", "._a.fits", "notes.txt"):
+        (tmp_path / name).touch()
+    assert [task.label for task in make_tasks(tmp_path, tmp_path, Settings())] == ["a", "b"]
+    items = [tmp_path / "a.npz", 7, (10, -1e-5), {"tic": 8, "sections": None, "sectors": [1, 2]}]
+    jobs = [task.job for task in make_tasks(items, tmp_path, Settings())]
+    assert [job.source.target for job in jobs] == [None, "TIC 7", Position(10, -1e-5), "TIC 8"]
+    assert jobs[-1].settings.given() == {"sections": "none", "sectors": (1, 2)}

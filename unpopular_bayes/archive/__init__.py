@@ -1,0 +1,1 @@
+"""MAST, and the cache of what came from it."""

@@ -1,0 +1,172 @@
+"""The folder of downloaded cutouts, with the names and sector lists that led to them.
+
+Every file appears by a rename, and a sector counts as cached only once the record that lists its
+checked files is there. So processes need no locks, and a killed one leaves nothing half done.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import tempfile
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.tesscut import other_server
+from unpopular_bayes.atomic import PathLike, atomic_path
+from unpopular_bayes.data.limits import MAX_FILE_BYTES
+from unpopular_bayes.readers.fits_layouts import peek_place
+from unpopular_bayes.readers.fits_stream import FitsStream
+
+_FORMAT = 1
+_DAY = 86400.0
+_MAX_FILES = 16  # one for each CCD
+
+
+def cache_folder(folder: PathLike | None) -> Path:
+    """The folder given, or else the environment's, or else one in the user's cache."""
+    folder = folder or os.environ.get("UNPOPULAR_BAYES_CACHE")
+    if not folder:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "unpopular_bayes")
+    root = Path(folder).expanduser().absolute()
+    if root.exists() and not root.is_dir():
+        raise NotADirectoryError(f"the cache must be a folder, but {root} is a file")
+    if server := other_server():  # another server's pixels must never pass for MAST's
+        root /= "from-" + re.sub(r"[^\w.-]", "_", str(urlsplit(server).hostname))
+    return root
+
+
+def _load(path: Path) -> dict[str, Any]:
+    """A record; empty if it is missing, damaged or of another format."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) and record.get("format") == _FORMAT else {}
+
+
+def _save(path: Path, **record: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(path, overwrite=True) as partial:
+        partial.write_text(json.dumps({"format": _FORMAT, **record}))
+
+
+@dataclass(frozen=True)
+class Cache:
+    """The cache under `root`. Names and sector lists are not kept if it cannot be written."""
+
+    root: Path
+
+    def _name_record(self, name: str) -> Path:
+        return self.root / "names" / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.json"
+
+    def _folder(self, position: Position) -> Path:
+        return self.root / f"{position.ra:.6f}_{position.dec:.6f}"
+
+    def _sector_record(self, position: Position, sector: int, size: tuple[int, int]) -> Path:
+        return self._folder(position) / f"s{sector:04d}_{size[0]}x{size[1]}.json"
+
+    def position(self, name: str) -> Position | None:
+        """Where a name was resolved to before."""
+        record = _load(self._name_record(name))
+        return Position(record["ra"], record["dec"], name) if record else None
+
+    def save_position(self, position: Position) -> None:
+        """Remember a resolved name."""
+        with suppress(OSError):
+            record = self._name_record(str(position.name))
+            _save(record, name=position.name, ra=position.ra, dec=position.dec)
+
+    def sectors(self, position: Position) -> tuple[list[int], bool]:
+        """The sectors last listed, and whether that was within a day."""
+        record = _load(self._folder(position) / "sectors.json")
+        return record.get("sectors", []), 0 <= time.time() - record.get("time", 0) < _DAY
+
+    def save_sectors(self, position: Position, sectors: list[int]) -> None:
+        """Remember a list of sectors."""
+        with suppress(OSError):
+            _save(self._folder(position) / "sectors.json", sectors=sectors, time=time.time())
+
+    def files(self, position: Position, sector: int, size: tuple[int, int]) -> list[Path]:
+        """A sector's files; none unless all of them are there and of the size recorded."""
+        record = self._sector_record(position, sector, size)
+        sizes = {record.parent / name: n for name, n in _load(record).get("files", {}).items()}
+        try:
+            return sorted(sizes) if all(p.stat().st_size == n for p, n in sizes.items()) else []
+        except OSError:
+            return []
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A private folder on the cache's file system. Clears what killed processes left."""
+        parent = self.root / "partial"
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="download-", dir=parent))
+        except OSError as error:
+            raise OSError(
+                f"cannot write to the cache {self.root} ({error.strerror}); "
+                "choose another with cache= or UNPOPULAR_BAYES_CACHE"
+            ) from None
+        for old in parent.glob("download-*"):
+            with suppress(OSError):
+                if time.time() - old.stat().st_mtime > 2 * _DAY:
+                    shutil.rmtree(old)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def add(
+        self, position: Position, sector: int, size: tuple[int, int], archive: Path
+    ) -> list[Path]:
+        """Unpack and check a sector's zip, which lies in a `scratch` folder, and keep its files."""
+        try:
+            unpacked = _unpack(archive, sector)
+        except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+            raise OSError(f"MAST sent a damaged or wrong cutout ({error})") from None
+        folder, sizes = self._folder(position), {}
+        folder.mkdir(parents=True, exist_ok=True)
+        for label, path in unpacked.items():
+            name = f"tess-{label}_{folder.name}_{size[0]}x{size[1]}_astrocut.fits"
+            sizes[name] = path.stat().st_size
+            path.replace(folder / name)
+        _save(self._sector_record(position, sector, size), files=sizes)
+        return sorted(folder / name for name in sizes)
+
+
+def _unpack(archive: Path, sector: int) -> dict[str, Path]:
+    """Each cutout of a zip, by its sector, camera and CCD. The zip's own names are never paths."""
+    unpacked = {}
+    with zipfile.ZipFile(archive) as zipped:
+        members = [m for m in zipped.infolist() if m.filename.lower().endswith(".fits")]
+        if not 0 < len(members) <= _MAX_FILES:
+            raise ValueError(f"the zip holds {len(members)} FITS files")
+        if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+            raise ValueError(f"the zip claims over {MAX_FILE_BYTES / 1e9:.0f} GB")
+        for i, member in enumerate(members):
+            path = archive.with_name(f"{i}.fits")
+            with zipped.open(member) as source, path.open("w+b") as copy:
+                shutil.copyfileobj(source, copy, 1 << 20)
+                length = copy.tell()
+                copy.seek(0)
+                os.fsync(copy.fileno())
+                fits = FitsStream(copy, length)
+                place = peek_place(fits, member.filename)
+                fits.finish()
+            if place["sector"] not in (None, sector):
+                raise ValueError(f"it is of sector {place['sector']}")
+            label = f"s{sector:04d}"
+            if place["camera"] and place["ccd"]:
+                label += f"-{place['camera']}-{place['ccd']}"
+            unpacked[f"{label}_{i}" if label in unpacked else label] = path
+    return unpacked

@@ -1,0 +1,169 @@
+"""MAST's cutout service and name resolver, through astroquery's Tesscut client.
+
+astroquery words the requests and reads the list of sectors. Its transport has no working time-out,
+retries or rate limit, so each private client sends through `transport.fetch` instead. Nothing
+that belongs to astroquery as a whole is changed.
+"""
+
+import io
+import json
+import os
+import threading
+import warnings
+import zipfile
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.transport import Report, Throttle, fetch
+from unpopular_bayes.data.limits import MAX_FILE_BYTES
+
+_RESOLVER = "http://mastresolver.stsci.edu"
+_QUERY_TIMEOUT = 120.0
+_MAX_JSON = 10_000_000
+_WARNING_FILTERS = threading.Lock()  # catch_warnings is not safe in threads
+
+
+def other_server() -> str | None:
+    """The address that stands in for MAST, if the environment names one."""
+    url = os.environ.get("UNPOPULAR_BAYES_MAST_URL", "").strip().rstrip("/")
+    if url and not (urlsplit(url).scheme in ("http", "https") and urlsplit(url).hostname):
+        raise ValueError(f"UNPOPULAR_BAYES_MAST_URL must start with http:// or https://: {url!r}")
+    return url or None
+
+
+def _unexpected(body: bytes, expected: str) -> OSError:
+    """The error for a reply that has status 200 but is not what was asked for."""
+    try:
+        return OSError(f"MAST sent no {expected}: {str(json.loads(body)['msg'])[:300]!r}")
+    except (ValueError, KeyError, TypeError):
+        kinds = {b"<": "a web page", b"P": "a broken zip", b"": "an empty reply"}
+        kind = kinds.get(body.lstrip()[:1], "an unreadable reply")
+        return OSError(f"MAST sent {kind} in place of the {expected}; try again later")
+
+
+def _sky_coord(position: Position) -> Any:
+    from astropy.coordinates import SkyCoord
+
+    return SkyCoord(position.ra, position.dec, unit="deg")
+
+
+class _NoSectorsError(Exception):
+    """Leaves astroquery before it turns an empty list into a warning."""
+
+
+@dataclass(frozen=True)
+class Tesscut:
+    """The three requests that a download needs. `timeout` and `throttle` are as in `fetch`."""
+
+    timeout: float | None = None
+    throttle: Throttle | None = None
+
+    def _client(self) -> Any:
+        from astroquery.mast import TesscutClass
+
+        client = TesscutClass()
+        if server := other_server():
+            client._service_api_connection.REQUEST_URL = f"{server}/tesscut/api/v0.1/"
+            if urlsplit(server).hostname in ("127.0.0.1", "::1", "localhost"):
+                client._session.trust_env = False  # a proxy cannot reach this machine's loopback
+        return client
+
+    def _query(self, session: Any, **request: Any) -> bytes:
+        body, timeout = io.BytesIO(), self.timeout or _QUERY_TIMEOUT
+        fetch(session, request, body, timeout=timeout, limit=_MAX_JSON, throttle=self.throttle)
+        return body.getvalue()
+
+    def resolve(self, name: str) -> Position:
+        """The position of a name.
+
+        This is astroquery's query, made here because astroquery sends it outside the client's
+        session, where neither a time-out nor another server can be set.
+        """
+        url = f"{other_server() or _RESOLVER}/Santa-war/query"
+        query = {"name": name, "outputFormat": "json", "resolveAll": False}
+        with self._client()._session as session:
+            body = self._query(session, method="GET", url=url, params=query)
+        try:
+            matches = json.loads(body)["resolvedCoordinate"] or []
+            found = [(float(match["ra"]), float(match["decl"])) for match in matches]
+        except (ValueError, KeyError, TypeError):
+            raise _unexpected(body, f"position of {name!r}") from None
+        if not found:
+            raise ValueError(
+                f"unknown name: MAST cannot resolve {name!r}; check the spelling, "
+                "or give a TIC number or coordinates"
+            )
+        ra, dec = found[0]
+        if not (0 <= ra <= 360 and -90 <= dec <= 90):
+            raise _unexpected(body, f"position of {name!r}")
+        return Position(ra, dec, name)
+
+    def sectors(self, position: Position) -> list[int]:
+        """The sectors that cover a position, in order."""
+        import requests
+
+        client, response = self._client(), requests.Response()
+
+        def request(method: str, url: str, *, data: Any, headers: Any, **_: Any) -> Any:
+            body = self._query(client._session, method=method, url=url, data=data, headers=headers)
+            response.status_code, response.raw = 200, io.BytesIO(body)
+            if response.json()["results"] == []:
+                raise _NoSectorsError
+            return response
+
+        client._service_api_connection._request = request
+        try:
+            with client._session:
+                table = client.get_sectors(coordinates=_sky_coord(position))
+            return sorted({int(sector) for sector in table["sector"]})
+        except _NoSectorsError:
+            return []
+        except (ValueError, KeyError, TypeError):
+            if response.raw is None:
+                raise
+            raise _unexpected(response.content, "list of sectors") from None
+
+    def cutout(
+        self,
+        position: Position,
+        sector: int,
+        size: tuple[int, int],
+        folder: Path,
+        *,
+        timeout: float,
+        report: Report | None,
+    ) -> Path:
+        """Download one sector's zip into a folder that nothing else writes to."""
+        client = self._client()
+
+        def download_file(url: str, path: str, **_: Any) -> None:
+            quiet.close()
+            with Path(path).open("w+b") as sink:
+                fetch(
+                    client._session,
+                    {"method": "GET", "url": url},
+                    sink,
+                    timeout=timeout,
+                    limit=MAX_FILE_BYTES,
+                    throttle=self.throttle,
+                    report=report,
+                )
+                if not zipfile.is_zipfile(sink):
+                    sink.seek(0)
+                    raise _unexpected(sink.read(100_000), "cutout")
+
+        client._download_file = download_file
+        coordinates = _sky_coord(position)
+        with client._session, ExitStack() as quiet:
+            # astroquery warns of any size over 30 pixels, before the transfer starts.
+            quiet.enter_context(_WARNING_FILTERS)
+            quiet.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "You have selected a large cutout size")
+            table = client.download_cutouts(
+                coordinates=coordinates, size=size, sector=sector, path=str(folder), inflate=False
+            )
+        return Path(table["Local Path"][0])

@@ -1,0 +1,1 @@
+"""`detrend`, which makes every choice from the data."""

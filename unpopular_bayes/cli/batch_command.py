@@ -1,0 +1,78 @@
+"""`unpopular-bayes batch`."""
+
+import logging
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from unpopular_bayes.cli.console import complain, print_line
+from unpopular_bayes.cli.flags import Cache, Timeout, with_settings
+from unpopular_bayes.jobs.batch import runner
+from unpopular_bayes.jobs.settings import Settings
+
+_SHOWN = 10  # failures; the summary has them all
+_SOME_FAILED = 3
+
+
+@with_settings()
+def batch(
+    targets: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TABLE|FOLDER",
+            help="A table of files, names or coordinates, or a folder of cutouts.",
+        ),
+    ],
+    *,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "-o", "--output", metavar="FOLDER", help="For the light curves and summary.csv."
+        ),
+    ],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; one a core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask cluster.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results of other inputs or settings.")
+    ] = False,
+    settings: Settings,
+    cache: Cache = None,
+    timeout: Timeout = None,
+    discard_downloads: Annotated[
+        bool, typer.Option("--discard-downloads", help="Delete each target's pixels when done.")
+    ] = False,
+) -> None:
+    """De-trend many targets on Dask. Run it again to resume.
+
+    A column named after an option sets it for each row. The exit status is 3 if some targets
+    failed, and 1 if all did.
+    """
+    logging.disable()  # Dask logs tracebacks of what the summary reports in a line
+    try:
+        rows = runner.batch(
+            targets,
+            output,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            cache=cache,
+            timeout=timeout,
+            keep_downloads=not discard_downloads,
+            **settings.given(),
+        )
+    finally:
+        logging.disable(logging.NOTSET)
+    for row in [row for row in rows if row["reason"]][:_SHOWN]:
+        complain(row["status"], f"{row['target']}: {row['reason']}")
+    counts = Counter(row["status"] for row in rows)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
+    doubtful = sum(bool(row["warnings"]) for row in rows)
+    print_line(f"Wrote {output / runner.SUMMARY}: {tally}; {doubtful} with warnings")
+    if counts["failed"]:
+        raise typer.Exit(1 if counts["failed"] == len(rows) else _SOME_FAILED)

@@ -1,0 +1,328 @@
+"""The causal pixel model, pixel by pixel, with every choice in the user's hands."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.checks import one_of, whole_number
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import warn
+from unpopular_bayes.inference import nuts_results
+from unpopular_bayes.inference.estimate import Estimate
+from unpopular_bayes.inference.optimize import Likelihood, fit_signal
+from unpopular_bayes.inference.periodogram import Periodogram, add_signal, periodogram
+from unpopular_bayes.memory import trim_heap
+from unpopular_bayes.metadata import ReadOnlyDict
+from unpopular_bayes.model import arguments
+from unpopular_bayes.model import predictors as choice
+from unpopular_bayes.model.aperture import as_aperture, leak_warnings
+from unpopular_bayes.model.arguments import Sections
+from unpopular_bayes.model.design import Design, denoised, pixel_design
+from unpopular_bayes.model.normalisation import reported_noise
+from unpopular_bayes.model.signals import Signal, period_range
+from unpopular_bayes.model.terms import ridge_term
+from unpopular_bayes.progress import progress_bar
+from unpopular_bayes.results import report
+from unpopular_bayes.results.fit import Fit
+
+
+class CPM:
+    """Each aperture pixel as a linear combination of distant pixels, plus a signal. Immutable.
+
+    Args:
+        cutout: The pixels.
+        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2].
+        n_predictors: For each pixel. The paper finds 64 to 256 about equally good.
+        exclusion: No predictor lies within this many pixels of the pixel that it predicts. 5 is
+            the paper's 11×11 square; raise it for bright stars and wide apertures.
+        zone: The shape of that zone: "square", or whole "rows", "columns" or both, a "cross".
+        predictors: How they are chosen: by similar "brightness", by the "cosine" similarity of
+            their curves, or at "random".
+        seed: Of the random choice.
+        signal: A model of the star, such as `Polynomial(3)`, which is fitted but not removed.
+            Without one that suits it, the predictors absorb part of a variable star.
+        regressors: (N,) or (N, R) further curves to remove, such as the pointing. They are used as
+            given, so scale them like the pixels, to fractional changes, or set `lambda_r` to suit.
+        weighted: Whether to weigh cadences by the inverse square of FLUX_ERR. The error bars follow
+            FLUX_ERR either way.
+        denoise: Whether to take the predictors' own noise out of them first, which the paper does
+            not do. By default it is done if `signal` holds a Gaussian process: noisy predictors
+            would then leave slow systematics in the curve, outside the band.
+    """
+
+    _setup: report.Setup
+    _design: Design
+    _signal: Signal | None
+
+    def __init__(
+        self,
+        cutout: Cutout,
+        *,
+        aperture: int | ArrayLike = 3,
+        n_predictors: int = 256,
+        exclusion: int = 5,
+        zone: str = "square",
+        predictors: str = "brightness",
+        seed: int = 0,
+        signal: Signal | None = None,
+        regressors: ArrayLike | None = None,
+        weighted: bool = False,
+        denoise: bool | None = None,
+    ) -> None:
+        mask = as_aperture(arguments.check_cutout(cutout), aperture)
+        settings: dict[str, Any] = {
+            "n_predictors": whole_number("n_predictors", n_predictors, least=1),
+            "exclusion": whole_number("exclusion", exclusion),
+            "zone": one_of("zone", zone, choice.ZONES),
+            "predictors": one_of("predictors", predictors, choice.METHODS),
+            "predictor_seed": whole_number("seed", seed),
+            "signal": arguments.check_signal(signal) and repr(signal),
+            "weighted": bool(weighted),
+        }
+        settings["denoise"] = bool(signal and signal.is_flexible if denoise is None else denoise)
+        targets = np.flatnonzero(mask)
+        allowed = choice.allowed_pixels(cutout, mask, exclusion, zone)
+        chosen = choice.choose_predictors(cutout, targets, allowed, n_predictors, predictors, seed)
+        design = pixel_design(cutout, targets, chosen, weighted=bool(weighted))
+        if settings["denoise"]:
+            design = denoised(design)
+        if regressors is not None:
+            columns = _regressor_columns(regressors, cutout)
+            design = replace(design, regressors=(ridge_term("regressors", columns, "lambda_r"),))
+            settings["n_regressors"] = len(columns)
+
+        doubts = leak_warnings(cutout, mask, chosen)
+        if weighted and reported_noise(cutout, targets) is None:
+            doubts.append("the aperture has no valid FLUX_ERR, so all cadences weigh the same")
+        for doubt in doubts:
+            warn(doubt)
+        excluded = choice.exclusion_zone(mask, exclusion, zone)
+        setup = report.Setup(cutout, mask, excluded, chosen, settings, tuple(doubts))
+        vars(self).update(_setup=setup, _design=design, _signal=signal)
+
+    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
+        raise AttributeError(f"a CPM is immutable; make a new one to change {name}")
+
+    __delattr__ = __setattr__
+
+    def __repr__(self) -> str:
+        settings = self._setup.settings
+        return (
+            f"<CPM: {len(self._design.y)} pixels, {settings['n_predictors']} predictors, "
+            f"exclusion {settings['exclusion']}, signal {self._signal}>"
+        )
+
+    def _trained(self, cadence_mask: ArrayLike | None) -> Design:
+        return self._design.trained_on(arguments.training_mask(cadence_mask, self._setup.cutout))
+
+    def _likelihood(self, cadence_mask: ArrayLike | None, given: Any, **how: Any) -> Likelihood:
+        design = add_signal(self._trained(cadence_mask), self._signal)
+        return Likelihood(design, arguments.pinned_values(design, **given), **how)
+
+    def fit(
+        self,
+        *,
+        lambda_l: ArrayLike = 0.01,
+        lambda_p: ArrayLike = 0.01,
+        lambda_r: ArrayLike = 0.01,
+        sections: Sections = "auto",
+        cadence_mask: ArrayLike | None = None,
+    ) -> Fit:
+        """The paper's sectioned ridge regression, which is the MAP at the given λ.
+
+        Each λ is a prior precision in units of the noise precision: one number, or one for each
+        pixel. Zero means no penalty. What a signal leaves open is inferred at these λ.
+
+        Args:
+            lambda_l: Of the predictors. Raise it if they absorb the star, and lower it if
+                scattered light remains.
+            lambda_p: Of a `Polynomial`.
+            lambda_r: Of the regressors.
+            sections: Each of this many runs of cadences is de-trended with weights trained on the
+                others, which protects signals shorter than a run. "auto" makes them about five
+                hours long, and None trains on everything.
+            cadence_mask: (N,), True where a cadence is trained on. All are de-trended.
+        """
+        count = arguments.count_sections(sections, self._design.time)
+        design = add_signal(self._trained(cadence_mask), self._signal)
+        given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r}
+        if missing := [name for name, value in given.items() if value is None]:
+            raise ValueError(f"fit needs a number for {missing[0]}; optimize infers it")
+        pinned = arguments.pinned_values(design, or_zero=True, **given)
+        values, likelihood, optimum = fit_signal(design, pinned)
+        doubts, fields = [], report.period_fields(design, values, {})
+        if likelihood is not None and optimum is not None:
+            doubts = report.optimum_doubts(design, optimum)
+            doubts += report.stiffness_doubts(design, optimum.values)
+            fields = report.period_at(likelihood, optimum.values) | {"converged": optimum.converged}
+        settings = {"method": "ridge", **{name: given[name] for name in pinned}}
+        return self._setup.report(Estimate(design, values, count), settings, doubts, **fields)
+
+    def optimize(
+        self,
+        *,
+        lambda_l: ArrayLike | None = None,
+        lambda_p: ArrayLike | None = None,
+        lambda_r: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        sections: Sections = "auto",
+        cadence_mask: ArrayLike | None = None,
+    ) -> Fit:
+        """The fit at the marginal likelihood's maximum, where each pixel has its own λ and σ.
+
+        Give the model a signal that suits the star: otherwise λ falls until the predictors fit it.
+
+        Args:
+            lambda_l: Pins λ of the predictors, as one number or one for each pixel.
+            lambda_p: Pins λ of a `Polynomial`.
+            lambda_r: Pins λ of the regressors.
+            sigma: Pins the noise, as a fraction of each pixel's median.
+            sections: As in `fit`. The hyperparameters are inferred from all sections together.
+            cadence_mask: As in `fit`.
+        """
+        from unpopular_bayes.inference.jax_evidence import jax_kernel
+
+        count = arguments.count_sections(sections, self._design.time)
+        given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r, "sigma": sigma}
+        likelihood = self._likelihood(cadence_mask, given, kernel=jax_kernel)
+        optimum = likelihood.maximize()
+        return self._setup.report(
+            Estimate(likelihood.design, optimum.values, count),
+            {"method": "evidence", **given},
+            report.optimum_doubts(likelihood.design, optimum),
+            log_evidence=float(optimum.log_evidence.sum()),
+            converged=optimum.converged,
+            at_bound=ReadOnlyDict({k: np.isfinite(v) for k, v in optimum.at_bound.items()}),
+            **report.period_at(likelihood, optimum.values),
+        )
+
+    def sample(
+        self,
+        *,
+        seed: int = 0,
+        chains: int = 4,
+        warmup: int = 250,
+        draws: int = 1000,
+        priors: Mapping[str, Any] | None = None,
+        lambda_l: ArrayLike | None = None,
+        lambda_p: ArrayLike | None = None,
+        lambda_r: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        sections: Sections = "auto",
+        cadence_mask: ArrayLike | None = None,
+        progress: bool | None = None,
+    ) -> Fit:
+        """NUTS on the hyperparameters, and exact draws of the weights.
+
+        The bands take in the uncertainty of the hyperparameters. It warns unless R-hat is at most
+        1.01, the bulk ESS at least 400, and nothing diverged.
+
+        Args:
+            seed: The same seed gives the same draws.
+            chains: How many chains.
+            warmup: Steps of adaptation in each.
+            draws: Steps kept of each.
+            priors: NumPyro distributions by hyperparameter, to replace the broad log-normal ones:
+                `{"lambda_l": numpyro.distributions.LogNormal(-4, 1)}`.
+            lambda_l: As in `optimize`.
+            lambda_p: As in `optimize`.
+            lambda_r: As in `optimize`.
+            sigma: As in `optimize`.
+            sections: As in `optimize`.
+            cadence_mask: As in `fit`.
+            progress: Whether to show a progress bar. By default it is shown in a terminal.
+        """
+        from unpopular_bayes.inference.nuts import run_chains
+
+        count = arguments.count_sections(sections, self._design.time)
+        run = {
+            "seed": whole_number("seed", seed),
+            "chains": whole_number("chains", chains, least=1),
+            "warmup": whole_number("warmup", warmup),
+            "draws": whole_number("draws", draws, least=4),
+        }
+        given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r, "sigma": sigma}
+        likelihood = self._likelihood(cadence_mask, given, with_prior=True)
+        with progress_bar("NUTS", progress) as advance:
+            result = run_chains(likelihood, priors, report=advance, **run)
+
+        trim_heap()
+        points = nuts_results.points(likelihood, result)
+        labels = [f"{row},{column}" for row, column in np.argwhere(self._setup.aperture)]
+        data = nuts_results.inference_data(likelihood, result, points, labels, seed)
+        medians = {k: np.median([point[k] for point in points], axis=0) for k in points[0]}
+        log_errors = {name: float(np.log(values).std()) for name, values in result.draws.items()}
+        doubts = []
+        if faults := nuts_results.sampling_faults(data):
+            doubts.append(
+                f"NUTS may not have converged: {'; '.join(faults)}; "
+                "raise warmup and draws, or pin what the data do not determine"
+            )
+        described = {name: nuts_results.describe_prior(p) for name, p in (priors or {}).items()}
+        moments = nuts_results.moments(likelihood, points)
+        trim_heap()
+        return self._setup.report(
+            Estimate(likelihood.design, medians, count, moments),
+            {"method": "nuts", **given, **run, "priors": described},
+            doubts,
+            log_evidence=float(likelihood.log_evidence(medians).sum()),
+            converged=not faults,
+            inference_data=data,
+            **report.period_fields(likelihood.design, medians, log_errors),
+        )
+
+    def numpyro_model(
+        self,
+        *,
+        marginalize: bool = True,
+        priors: Mapping[str, Any] | None = None,
+        cadence_mask: ArrayLike | None = None,
+    ) -> Callable[..., None]:
+        """The model as a NumPyro function, `model(source=None)`, to call inside your own.
+
+        `source` is flux of your making, such as a transit, in e-/s for each pixel and cadence,
+        shaped (P, N). It is subtracted from the data. The sites are named as in
+        `Fit.hyperparameters`, and `numpyro.handlers.condition` pins them. Run it in float64.
+        The pixels' noise is taken as independent, which understates the errors of a source where
+        they share some.
+
+        Args:
+            marginalize: Whether the weights are integrated out. If not, they are the sites
+                "weights", shaped (P, columns), and "offset", which NUTS samples slowly.
+            priors: As in `sample`.
+            cadence_mask: As in `fit`.
+        """
+        from unpopular_bayes.inference.numpyro_model import public_model
+
+        return public_model(self._likelihood(cadence_mask, {}), priors, marginalize)
+
+    def periodogram(
+        self, *, period: tuple[float, float] | None = None, cadence_mask: ArrayLike | None = None
+    ) -> Periodogram:
+        """The evidence for adding a sinusoid to this model, with the systematics marginalised.
+
+        Unlike a periodogram of the de-trended curve, it loses no power to the predictors.
+
+        Args:
+            period: The (shortest, longest) in days. By default an hour to ⅔ of the span.
+            cadence_mask: As in `fit`.
+
+        Returns:
+            The arrays `(period, log_bayes_factor)`, as a named tuple.
+        """
+        limits = None if period is None else period_range(period)
+        return periodogram(add_signal(self._trained(cadence_mask), self._signal), limits)
+
+
+def _regressor_columns(regressors: ArrayLike, cutout: Cutout) -> Array:
+    rows = arguments.per_cadence("regressors", regressors, cutout).astype(float)
+    if rows.ndim > 2 or not rows.size or not np.isfinite(rows).all():
+        raise ValueError(
+            "regressors must be finite and shaped (cadences,) or (cadences, curves); "
+            f"got shape {rows.shape} with {np.count_nonzero(~np.isfinite(rows))} values missing"
+        )
+    return np.ascontiguousarray(rows.reshape(len(rows), -1).T)

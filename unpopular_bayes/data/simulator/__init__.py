@@ -1,5 +1,0 @@
-"""Simulated cutouts whose truth is known."""
-
-from unpopular_bayes.data.simulator.simulation import Simulation, simulate
-
-__all__ = ["Simulation", "simulate"]

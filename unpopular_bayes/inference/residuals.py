@@ -1,0 +1,65 @@
+"""What residuals say: whether they are white, and which of them stand out."""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.data.cadences import cadence
+
+REDNESS_LIMIT = 2.5
+_REDNESS_HOURS = (2.0, 6.0)
+
+
+def redness(time: Array, residual: Array) -> float:
+    """How far residuals are from white, for which it is 1.
+
+    It is the largest ratio, over bins of a few hours, of the scatter of the bins' means to what
+    white noise of the same point-to-point scatter would give. Faster cadences are first averaged
+    to half an hour, so that one limit serves them all.
+    """
+    per_half_hour = max(1, round(1 / (48 * cadence(time))))
+    residual = _bin_means(residual, per_half_hour)
+    if len(residual) < 100:
+        return 1.0
+    white = np.diff(residual).std() / np.sqrt(2)
+    sizes = [round(2 * hours) for hours in _REDNESS_HOURS]
+    return float(max(_bin_means(residual, n).std() * np.sqrt(n) for n in sizes) / white)
+
+
+def _bin_means(values: Array, size: int) -> Array:
+    return values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+
+
+def outliers(time: Array, deviation: Array, threshold: float) -> Array:
+    """True in and next to events that stand out by `threshold` robust standard deviations.
+
+    Means over 1½ and 3 hours are tested as well as single cadences, so that a shallow transit is
+    found. An event then extends for as long as the curve stays on its side by more than 1σ, and by
+    one more cadence, to take in an ingress or a flare's tail.
+    """
+    z = np.nan_to_num(deviation - np.nanmedian(deviation))
+    step = cadence(time)
+    half_hour, *longer = (max(1, round(hours / 24 / step)) for hours in (0.5, 1.5, 3.0))
+    level = _standardised_mean(z, half_hour)
+    found = np.abs(_standardised_mean(z, 1)) > threshold
+    for size in {half_hour, *longer} - {1}:
+        mean = _standardised_mean(z, size)
+        found |= (np.abs(mean) > threshold) & (level * np.sign(mean) > 1)
+
+    side = np.sign(level) * (np.abs(level) > 1)
+    runs = np.cumsum(np.r_[True, (np.diff(side) != 0) | (np.diff(time) > 3 * half_hour * step)])
+    events = np.isin(runs, runs[found & (side != 0)])
+    lasting = events & (np.bincount(runs)[runs] > half_hour)
+    return found | events | (_running_sum(lasting.astype(float), 2 * half_hour + 1) > 0)
+
+
+def _running_sum(values: Array, size: int) -> Array:
+    return np.convolve(values, np.ones(size))[(size - 1) // 2 :][: len(values)]
+
+
+def _standardised_mean(z: Array, size: int) -> Array:
+    total = _running_sum(z, size)
+    spread = robust_std(total)
+    # Events inflate even a robust spread when they fill a good part of the time.
+    for _ in range(3):
+        spread = robust_std(total[np.abs(total) <= 3 * spread]) if spread > 0 else 0.0
+    return total / spread if spread > 0 else np.zeros_like(total)

@@ -1,0 +1,1 @@
+"""A target's settings and sources, and batches of them."""

@@ -1,0 +1,168 @@
+"""A table of targets, read as spreadsheets and people save it. Every cell stays text."""
+
+import codecs
+import csv
+import difflib
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import fields
+from operator import eq
+from pathlib import Path
+from typing import NamedTuple
+
+from unpopular_bayes.errors import warn
+from unpopular_bayes.jobs.settings import Settings
+
+SETTINGS = tuple(setting.name for setting in fields(Settings))
+IDENTIFIERS = ("target", "file", "tic", "ra", "dec", "name")
+
+_SPELLINGS = {
+    "target": "targets?",
+    "file": "files?|filename|path|filepath|cutout",
+    "tic": "tic(id|number)?",
+    "ra": "(ra|rightascension)(j2000|icrs|obj)?(deg|degrees)?",
+    "dec": "(de|dec|decl|declination)(j2000|icrs|obj)?(deg|degrees)?",
+    "name": "(object|target|star)?name|object",
+    "sectors": "sectors?",
+    "normalize": "normali[sz]e",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DELIMITERS = ",;\t|"
+_EMPTY = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null")
+_TITLE_LINES = 200
+_LARGEST_TABLE = 2_000_000_000  # bytes
+
+
+class Row(NamedTuple):
+    """The filled cells of a row by column, where it was found, and what is wrong with it."""
+
+    cells: dict[str, str]
+    place: str
+    fault: str | None = None
+
+
+def column_name(heading: str) -> str | None:
+    """The column that a heading means, whatever its case, spaces and dashes."""
+    letters = _letters(heading)
+    for name in (*IDENTIFIERS, *SETTINGS):
+        if re.fullmatch(_SPELLINGS.get(name, _letters(name)), letters):
+            return name
+    return None
+
+
+def _letters(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower().replace("λ", "lambda"))
+
+
+def read_table(path: Path) -> list[Row]:
+    """The rows below the header. A faulty row is returned with its fault; a faulty table raises."""
+    try:
+        lines = io.StringIO(_decode(path), newline=None).readlines()
+        start, delimiter, headings = _find_header(lines)
+        columns = _columns(headings, path)
+        return list(_rows(lines, start + 1, delimiter, columns))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _decode(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(512)
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SIMPLE  =")):
+            raise ValueError(
+                "expected a text table or a folder of cutouts, but this is a workbook, an archive "
+                "or FITS; save the table as CSV"
+            )
+        if path.stat().st_size > _LARGEST_TABLE:
+            raise ValueError(f"it is over {_LARGEST_TABLE / 1e9:.0f} GB; split the table")
+        data += file.read()
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    # A code page cannot be told from its bytes. Only a cell that is used and holds some is refused.
+    text = data.decode(encoding or "utf-8", errors="replace")
+    return re.sub("[\ufeff\u200b\x1a]", "", text).rstrip("\0")
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """The header's index, delimiter and cells.
+
+    A title can hold a column's name too, so the line that names the most columns wins.
+    """
+    best, found = (0, False, 0), None
+    for index, line in enumerate(lines[:_TITLE_LINES]):
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            names = set(map(column_name, cells)) - {None}
+            score = len(names), not line.startswith("#"), sum(map(bool, cells))
+            if names & set(IDENTIFIERS) and score > best:
+                best, found = score, (index, delimiter, cells)
+    if found is None:
+        first = next((line.strip() for line in lines if line.strip()), None)
+        raise ValueError(
+            "expected a header with a column named target, file, tic, name, or ra and dec, parted "
+            "by commas, semicolons or tabs, but "
+            + (f"the table starts with {first[:60]!r}" if first else "the file is empty")
+        )
+    return found
+
+
+def _columns(headings: list[str], path: Path) -> list[str | None]:
+    columns = [column_name(heading) for heading in headings]
+    ignored = [h.strip() for h, name in zip(headings, columns, strict=True) if h and not name]
+    for heading in ignored:
+        if close := difflib.get_close_matches(heading.lower(), SETTINGS, 1, 0.8):
+            raise ValueError(
+                f"unknown column {heading!r}; rename it, to {close[0]} if that is meant"
+            )
+    for name in columns:
+        if name and columns.count(name) > 1:
+            raise ValueError(f"{columns.count(name)} columns give the {name}; keep one")
+    if ("ra" in columns) != ("dec" in columns):
+        raise ValueError("expected the columns ra and dec together, but found only one of them")
+    if ignored:
+        warn(f"{path}: these columns are not settings and are ignored: {', '.join(ignored)}")
+    return columns
+
+
+def _rows(lines: list[str], start: int, delimiter: str, columns: list[str | None]) -> Iterator[Row]:
+    for number, record in _records(lines, start, delimiter):
+        cells = [text.strip() for text in record]
+        is_comment = cells and cells[0].startswith("#") and cells[0].lower() not in _EMPTY
+        if is_comment or not any(cells):
+            continue
+        if len(cells) == len(columns) and all(map(eq, map(column_name, cells), columns)):
+            continue  # the header again, where tables were joined
+        if columns == ["target"] and re.fullmatch(r"\d+[.:][\d.:]+ [-+]?[\d.:]+", " ".join(cells)):
+            cells = [" ".join(cells)]  # coordinates with a comma between them
+        pairs = zip(columns, cells, strict=False)
+        filled = {name: cell for name, cell in pairs if name and cell.lower() not in _EMPTY}
+        fault = None
+        if any(cells[len(columns) :]):
+            fault = (
+                f"it has {len(cells)} cells but the header {len(columns)}; put quotes around a "
+                f"cell that holds {delimiter!r}, and write decimals with a point"
+            )
+        elif any("\ufffd" in text for text in filled.values()):
+            fault = "it is not in UTF-8; save the table as CSV UTF-8"
+        yield Row(filled, f"line {number}", fault)
+
+
+def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the number of its first line."""
+    # Strictness keeps an unclosed quote from swallowing the rows below it.
+    tidy = (re.sub(rf'" +(?=[{delimiter}\n]|$)', '"', line) for line in lines[start:])
+    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = start + 1
+    try:
+        for texts in reader:
+            yield number, texts
+            number = start + reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"cannot read line {number} ({error}); check its quotes") from None

@@ -1,0 +1,222 @@
+"""From a table, a folder or a list to tasks, each with the name of its light curve."""
+
+import hashlib
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from unpopular_bayes.archive.targets import Position, parse_target
+from unpopular_bayes.archive.tesscut import other_server
+from unpopular_bayes.errors import warn
+from unpopular_bayes.jobs.batch.table import IDENTIFIERS, Row, column_name, read_table
+from unpopular_bayes.jobs.job import Job, describe_error
+from unpopular_bayes.jobs.settings import Settings
+from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, LIGHTCURVE_SUFFIX, Source, file_stem
+
+
+@dataclass(frozen=True)
+class Task:
+    """One target of a batch.
+
+    Attributes:
+        label: What the user calls it.
+        job: What to run; None if its row is faulty.
+        fault: Why there is no job.
+        path: Where its light curve goes.
+        fingerprint: A digest of the inputs and settings, which the light curve records.
+        named: Whether the label was given beside the pixels' source, to name the object.
+    """
+
+    label: str
+    job: Job | None = None
+    fault: str = ""
+    path: Path = Path()
+    fingerprint: str = ""
+    named: bool = False
+
+
+def make_tasks(targets: Any, folder: Path, shared: Settings) -> list[Task]:
+    """The tasks in order, each once.
+
+    Args:
+        targets: As in `batch`.
+        folder: The absolute path of the output folder.
+        shared: The settings of every target that does not override them and that they can act on.
+    """
+    rows, base = _rows(targets)
+    tasks: dict[tuple[str, str], Task] = {}
+    variants: dict[tuple[str, str], str] = {}
+    unused: dict[str, str] | None = None
+    for row in rows:
+        try:
+            task, variant, idle = _task(row, base, folder, shared)
+        except (OSError, ValueError) as error:
+            label = next((row.cells[k] for k in ("name", *IDENTIFIERS) if k in row.cells), "")
+            tasks[row.place, ""] = Task(label, fault=f"{row.place}: {describe_error(error)}")
+            continue
+        unused = idle if unused is None else {k: v for k, v in unused.items() if k in idle}
+        tasks.setdefault((task.label, task.fingerprint), task)
+        variants.setdefault((task.label, task.fingerprint), variant)
+    if unused:
+        raise ValueError(next(iter(unused.values())))
+    if repeats := len(rows) - len(tasks):
+        warn(f"{repeats} of the {len(rows)} targets repeat others and are done once")
+
+    # Names depend on no row's position, and differ on file systems that ignore case.
+    stems = {key: file_stem(tasks[key].label) for key in variants}
+    counts = Counter(stem.casefold() for stem in stems.values())
+    for key, stem in stems.items():
+        if counts[stem.casefold()] > 1:
+            stem += f"_{variants[key]}"
+        tasks[key] = replace(tasks[key], path=folder / (stem + LIGHTCURVE_SUFFIX))
+    _check_inputs_are_safe(tasks.values())
+    return list(tasks.values())
+
+
+def _check_inputs_are_safe(tasks: Collection[Task]) -> None:
+    files = (path for task in tasks if task.job for path in task.job.source.files)
+    inputs = {path.resolve() for path in files if path.name.endswith(LIGHTCURVE_SUFFIX)}
+    for task in tasks:
+        if inputs and task.path.resolve() in inputs:
+            raise ValueError(f"{task.path} is an input; write the results to another folder")
+
+
+def _rows(targets: Any) -> tuple[list[Row], Path]:
+    """The rows, and the folder where their relative paths start."""
+    base, where = Path.cwd(), "the list"
+    if isinstance(targets, str | os.PathLike):
+        where = str(targets)
+        path = Path(targets).expanduser()
+        if path.is_dir():
+            rows = [Row({"file": name}, name) for name in _cutouts_in(path)]
+            base = path.absolute()
+        elif path.exists():
+            rows, base = read_table(path), path.absolute().parent
+        else:
+            raise FileNotFoundError(f"{path}: no such table or folder")
+    elif isinstance(targets, Iterable) and not hasattr(targets, "keys"):
+        rows = [_listed(item, f"item {number}") for number, item in enumerate(targets, start=1)]
+    else:
+        raise ValueError(
+            "targets must be the path of a table or a folder, or a list of targets or of "
+            f"dictionaries, not a {type(targets).__name__}; save a table as CSV"
+        )
+    if not rows:
+        raise ValueError(f"{where} holds no targets or cutouts")
+    return rows, base
+
+
+def _cutouts_in(folder: Path) -> list[str]:
+    names = sorted(path.name for path in folder.iterdir() if not path.is_dir())
+    names = [name for name in names if CUTOUT_SUFFIX.search(name) and not name.startswith(".")]
+    return [name for name in names if not name.endswith(LIGHTCURVE_SUFFIX)]
+
+
+def _listed(item: Any, place: str) -> Row:
+    if not isinstance(item, Mapping):
+        item = {"file" if isinstance(item, os.PathLike) else "target": item}
+    cells = {}
+    for key, value in item.items():
+        if (name := column_name(str(key))) is None:
+            raise ValueError(f"{place} has the key {key!r}, which is no setting and no target")
+        if name == "target" and not isinstance(value, str | os.PathLike | float | None):
+            try:
+                value = parse_target(value)
+            except ValueError as error:
+                return Row({"target": str(value)}, place, str(error))
+        if isinstance(value, Position):
+            value = f"{value.ra:.10f} {value.dec:+.10f}"
+        elif isinstance(value, Iterable) and not isinstance(value, str):
+            value = ("x" if name == "size" else ",").join(map(str, value))
+        elif value is None and name in ("sections", "degree"):
+            value = "none"
+        if value is not None and str(value) not in ("", "nan"):
+            cells[name] = str(value)
+    return Row(cells, place)
+
+
+def _task(row: Row, base: Path, folder: Path, shared: Settings) -> tuple[Task, str, dict[str, str]]:
+    """A row's task, a tag that tells it from namesakes, and the shared settings it leaves idle."""
+    if row.fault:
+        raise ValueError(row.fault)
+    cells = row.cells
+    source = _source(cells, base)
+    own = Settings.parse({k: v for k, v in cells.items() if k not in IDENTIFIERS}).given()
+    merged = replace(shared, **own)
+    idle = {k: v for k, v in merged.idle(downloads=not source.files).items() if k not in own}
+    job = Job(source, replace(merged, **dict.fromkeys(idle)))
+
+    name = cells.get("name")
+    if name is None and "tic" in cells and (source.files or "ra" in cells):
+        name = _tic(cells["tic"])
+    if name is None and "target" in cells and cells.keys() & {"file", "ra", "tic"}:
+        name = cells["target"]
+    label = name or source.name
+    task = Task(label, job, fingerprint=_fingerprint(job, folder), named=name is not None)
+    return task, _digest([label, _origin(job, folder), own])[:10], idle
+
+
+def _source(cells: Mapping[str, str], base: Path) -> Source:
+    if "file" in cells:
+        return Source.from_files([_native(cells["file"])], base)
+    if "target" in cells and CUTOUT_SUFFIX.search(cells["target"]):
+        return Source.from_files([_native(cells["target"])], base)
+    if "ra" in cells or "dec" in cells:
+        if not ("ra" in cells and "dec" in cells):
+            raise ValueError("expected both ra and dec, but one is empty")
+        # No angle reaches a thousand, so a comma in one is a decimal comma.
+        angles = (re.sub(r"(?<=\d),(?=\d+s?$)", ".", cells[key]) for key in ("ra", "dec"))
+        return Source(target=parse_target(tuple(map(_without_exponent, angles))))
+    if "tic" in cells:
+        return Source(target=_tic(cells["tic"]))
+    if text := cells.get("target") or cells.get("name"):
+        if re.fullmatch(r"\d+([.,]\d+|[.,]?\d*e\+?\d+)", text, re.I):
+            return Source(target=_tic(text))  # one number is never a position
+        return Source.parse([text], base)
+    raise ValueError("it gives no target, file, TIC number or coordinates")
+
+
+def _native(path: str) -> str:
+    return path.replace("\\", "/")
+
+
+def _without_exponent(angle: str) -> str:
+    is_scientific = re.fullmatch(r"[-+]?\d+\.?\d*e[-+]?\d+", angle, re.I)
+    return f"{float(angle):.10f}" if is_scientific else angle
+
+
+def _tic(text: str) -> str:
+    if re.fullmatch(r"\d{1,3}([,.'\s])\d{3}(\1\d{3})+", text):  # one separator might be a decimal's
+        text = re.sub(r"\D", "", text)
+    match = re.fullmatch(r"(?:TIC[\s_-]*)?(\d{1,11})(?:[.,]00?)?", text, re.I)
+    if not match or not int(match[1]):
+        raise ValueError(
+            f"expected a TIC number in plain digits, got {text!r}; a spreadsheet may have rounded "
+            "or grouped it, so format the column as text and enter it again"
+        )
+    return f"TIC {int(match[1])}"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _origin(job: Job, folder: Path) -> Any:
+    """Where the pixels come from, in a form that survives moving inputs and results together."""
+    target = job.source.target
+    if target is None:
+        return [os.path.relpath(path.resolve(), folder.resolve()) for path in job.source.files]
+    server = urlsplit(other_server() or "").hostname
+    return [server, (target.ra, target.dec) if isinstance(target, Position) else target]
+
+
+def _fingerprint(job: Job, folder: Path) -> str:
+    states = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, job.source.files)]
+    settings = {"method": "auto", "normalize": False, "sectors": "all"} | job.settings.given()
+    return _digest([_origin(job, folder), states, settings])

@@ -1,0 +1,109 @@
+"""What a worker does with one task."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from unpopular_bayes.archive.cache import Cache, cache_folder
+from unpopular_bayes.archive.mast import Archive
+from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.transport import REQUEST_INTERVAL
+from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.jobs.batch import summary
+from unpopular_bayes.jobs.batch.folder import examine
+from unpopular_bayes.jobs.batch.tasks import Task
+from unpopular_bayes.jobs.job import Job, describe_error, with_meta
+from unpopular_bayes.parallel import single_threaded_blas
+
+_OPEN_REQUESTS = 8  # MAST allows ten
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The options of `batch` that workers need."""
+
+    overwrite: bool
+    cache: Path | None
+    timeout: float | None
+    keep_downloads: bool
+
+
+class _SharedArchive(Archive):
+    """An archive that shares MAST's limits with every worker of the cluster."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, throttle=self._wait_turn)
+
+    @cached_property
+    def _turn(self) -> Any:
+        from distributed import Semaphore
+
+        return Semaphore(1, "unpopular-bayes-mast-turn")
+
+    @cached_property
+    def _slot(self) -> Any:
+        from distributed import Semaphore
+
+        return Semaphore(_OPEN_REQUESTS, "unpopular-bayes-mast-slot")
+
+    def _wait_turn(self) -> None:
+        # Holding the turn spaces the requests without comparing the clocks of different machines.
+        with self._turn:
+            time.sleep(REQUEST_INTERVAL)
+
+    def locate(self, target: Any) -> Position:
+        with self._slot:
+            return super().locate(target)
+
+    def choose_sectors(
+        self, position: Position, sectors: int | Iterable[int] | None = None
+    ) -> list[int]:
+        with self._slot:
+            return super().choose_sectors(position, sectors)
+
+    def fetch_sector(self, position: Position, sector: int) -> list[Path]:
+        with self._slot:
+            return super().fetch_sector(position, sector)
+
+
+def run_task(task: Task, policy: Policy) -> summary.Record:
+    """Write a task's light curve and return its row. A failure is a row too.
+
+    It may run twice: Dask repeats a task whose worker died before handing over the result.
+    """
+    assert task.job is not None
+    try:
+        existing = examine(task)
+        if existing and existing.row and existing.final:
+            return existing.row
+        replace = policy.overwrite or bool(existing and existing.row)
+        return _produce(task, task.job, policy, replace)
+    except Exception as error:
+        # The file may be an earlier try's, or come from a task that outlived a killed run.
+        if (existing := examine(task)) and existing.row:
+            return existing.row
+        return summary.unfinished(task.label, "failed", describe_error(error))
+
+
+def _produce(task: Task, job: Job, policy: Policy, overwrite: bool) -> summary.Record:
+    with ExitStack() as stack:
+        stack.enter_context(single_threaded_blas(scipy=True))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", ReliabilityWarning)  # they are in the summary
+        warnings.simplefilter("ignore", FutureWarning)
+        archive, cache = None, policy.cache
+        if not job.source.files:
+            if not policy.keep_downloads:
+                cache = stack.enter_context(Cache(cache_folder(cache)).scratch())
+            size = job.settings.given("size")
+            archive = _SharedArchive(**size, cache=cache, timeout=policy.timeout)
+        curve = job.run(archive).lightcurve
+    name = {"object": task.label} if task.named else {}
+    curve = with_meta(curve, fingerprint=task.fingerprint, **name)
+    curve.write(task.path, overwrite=overwrite)
+    return summary.finished(task.label, task.path, curve)

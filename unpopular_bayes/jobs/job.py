@@ -1,0 +1,254 @@
+"""One target, from its files or its name to one light curve, a cutout at a time."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from unpopular_bayes.archive.mast import Archive
+from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.automatic.detrend import detrend
+from unpopular_bayes.cpm.pixelwise import CPM
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import warn
+from unpopular_bayes.jobs.settings import Settings
+from unpopular_bayes.jobs.sources import Source
+from unpopular_bayes.readers.reading import Entry, iter_cutouts
+from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.schema import COLUMNS
+from unpopular_bayes.stitching.stitch import stitch
+
+_SAME_OBJECT = 1.0  # arcminutes between two cutouts' targets, which is three pixels
+
+
+class Result(NamedTuple):
+    """The light curve, and its fit if that was the only one and is still in memory."""
+
+    lightcurve: LightCurve
+    fit: Fit | None
+
+
+class _Part(NamedTuple):
+    """Cutouts that are found, or lost, together: a sector to download, or one in a file."""
+
+    label: str
+    entries: Callable[[], Iterable[Entry]]
+
+
+class _MixedObjectsError(ValueError):
+    """The cutouts are not of one object, so no part of the job can be trusted."""
+
+
+def _fit_cutout(cutout: Cutout, settings: Settings, progress: bool | None) -> Fit:
+    """Fit by the method of `settings`. What they leave open keeps the library's default."""
+    model, options = settings.model_options(), settings.fit_options()
+    if settings.method == "ridge":
+        return CPM(cutout, **model).fit(**options)
+    if settings.method == "evidence":
+        return CPM(cutout, **model).optimize(**options)
+    if settings.method == "nuts":
+        return CPM(cutout, **model).sample(**options, **settings.given("seed"), progress=progress)
+    return detrend(cutout, **model, **options)
+
+
+def _load(entry: Entry, settings: Settings) -> Cutout:
+    """The pixels, with the quality mask and the background subtraction of `settings`."""
+    cutout = entry.load(**settings.given("quality_mask"))
+    return cutout.subtract_background(settings.background) if settings.background else cutout
+
+
+def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
+    """A copy with more metadata. Its modes are computed, so that it keeps no fit alive."""
+    curve._modes.get()
+    columns = {name: getattr(curve, name) for name in COLUMNS}
+    return LightCurve(**columns, modes=curve._modes, meta={**curve.meta, **meta})
+
+
+def describe_error(error: BaseException) -> str:
+    """One line for any exception. Those that the package does not raise itself are named."""
+    text = " ".join(str(error).split())
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller cutout or fewer workers"
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ValueError | OSError | ImportError) and text:
+        return text
+    return f"unexpected {type(error).__name__}: {text}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A source with its settings. It holds no pixels and is cheap to pickle."""
+
+    source: Source
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        self.settings.check(downloads=not self.source.files)
+
+    def run(
+        self,
+        archive: Archive | None = None,
+        *,
+        only_one: str | None = None,
+        on_start: Callable[[str], object] = lambda label: None,
+        on_fit: Callable[[Fit], object] = lambda fit: None,
+        progress: bool | None = False,
+    ) -> Result:
+        """De-trend every cutout and stitch the curves.
+
+        A cutout that fails is left out with a warning and listed in `meta["failed"]`, so long as
+        another succeeds.
+
+        Args:
+            archive: Where a target's pixels come from, set to the size of the settings.
+            only_one: Why several cutouts cannot be accepted, if they cannot.
+            on_start: Called with each cutout's label before it is read.
+            on_fit: Called with each fit, which it must not keep.
+            progress: As in `CPM.sample`.
+        """
+        parts, about = self._parts(archive)
+        _check_single(len(parts), only_one)
+        curves: list[LightCurve] = []
+        failed: list[dict[str, Any]] = []
+        fit = None
+        for part in parts:
+            try:
+                entries = list(part.entries())
+            except (OSError, ValueError) as error:
+                failed.append(_failure(part.label, error))
+                continue
+            _check_single(len(entries), only_one)
+            for entry in entries:
+                fit = None  # it holds the last cutout, which must go before the next is read
+                on_start(_label(entry))
+                try:
+                    fit = self._fit(entry, curves, progress)
+                    curves.append(self._curve(fit, about))
+                except _MixedObjectsError:
+                    raise
+                except Exception as error:
+                    fit = None
+                    failed.append(_failure(_label(entry), error))
+                else:
+                    on_fit(fit)
+        return Result(self._join(curves, failed), fit if len(curves) == 1 else None)
+
+    def cutout(self, archive: Archive | None, *, only_one: str) -> Cutout:
+        """The pixels of a job that must have a single cutout. The arguments are as in `run`."""
+        parts, _ = self._parts(archive)
+        _check_single(len(parts), only_one)
+        entries = list(parts[0].entries())
+        _check_single(len(entries), only_one)
+        return _load(entries[0], self.settings)
+
+    def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any]]:
+        """What there is to de-trend, and what is known of the object beyond its files."""
+        wanted = self.settings.sectors if isinstance(self.settings.sectors, tuple) else None
+        if self.source.files:
+            return _file_parts(self.source, wanted), {}
+        archive = archive or Archive(**self.settings.given("size"))
+        position = archive.locate(self.source.target)
+        parts = [
+            _Part(f"sector {sector}", partial(_download, archive, position, sector))
+            for sector in archive.choose_sectors(position, wanted)
+        ]
+        return parts, {"object": position.name} if position.name else {}
+
+    def _fit(self, entry: Entry, earlier: list[LightCurve], progress: bool | None) -> Fit:
+        cutout = _load(entry, self.settings)
+        for curve in earlier:
+            _check_same_object(curve.meta, cutout.meta)
+        return _fit_cutout(cutout, self.settings, progress)
+
+    def _curve(self, fit: Fit, about: Mapping[str, Any]) -> LightCurve:
+        signal = fit.choices["signal"].value if "signal" in fit.choices else fit.settings["signal"]
+        curve = with_meta(fit.lightcurve, **about, signal=signal)
+        return curve.relative() if self.settings.normalize else curve
+
+    def _join(self, curves: list[LightCurve], failed: list[dict[str, Any]]) -> LightCurve:
+        if not curves:
+            first, kind = failed[0], OSError if failed[0]["temporary"] else ValueError
+            if len(failed) == 1:
+                raise kind(first["reason"])
+            raise kind(f"all {len(failed)} cutouts failed, the first with: {_told(first)}")
+        doubts = [f"left out {_told(failure)}" for failure in failed]
+        for doubt in doubts:
+            warn(doubt)
+        normalize = bool(self.settings.normalize)
+        curve = stitch(curves, normalize=normalize) if len(curves) > 1 else curves[0]
+        return with_meta(
+            curve,
+            options=self.settings.given(),
+            failed=failed,
+            warnings=[*curve.meta["warnings"], *doubts],
+        )
+
+
+def _label(entry: Entry) -> str:
+    return entry.name if entry.sector is None else f"sector {entry.sector} ({entry.name})"
+
+
+def _failure(label: str, error: Exception) -> dict[str, Any]:
+    """The record of a failure. The exception is not kept: its traceback holds the cutout."""
+    temporary = isinstance(error, OSError | MemoryError)
+    return {"part": label, "reason": describe_error(error), "temporary": temporary}
+
+
+def _told(failure: Mapping[str, Any]) -> str:
+    label, reason = failure["part"], failure["reason"]
+    return reason if reason.startswith(label) else f"{label}: {reason}"
+
+
+def _check_single(count: int, why: str | None) -> None:
+    if why and count > 1:
+        raise ValueError(f"{why}, but there are {count}; give one file or pick one sector")
+
+
+def _download(archive: Archive, position: Position, sector: int) -> list[Entry]:
+    paths = archive.fetch_sector(position, sector)
+    return [entry for path in paths for entry in iter_cutouts(path, sector=sector)]
+
+
+def _lost(label: str, error: Exception) -> _Part:
+    def fail() -> list[Entry]:
+        raise error
+
+    return _Part(label, fail)
+
+
+def _file_parts(source: Source, wanted: tuple[int, ...] | None) -> list[_Part]:
+    entries: list[Entry] = []
+    lost = []
+    for path in source.files:
+        try:
+            entries += iter_cutouts(path)
+        except (OSError, ValueError) as error:
+            lost.append(_lost(str(path), error))
+    if wanted and entries:
+        held = dict.fromkeys(entry.sector or "unknown" for entry in entries)
+        entries = [entry for entry in entries if entry.sector in wanted]
+        for sector in wanted:
+            if sector not in held:
+                have = ", ".join(map(str, held))
+                absent = ValueError(f"sector {sector} is not among those given ({have})")
+                lost.append(_lost(f"sector {sector}", absent))
+    entries.sort(key=lambda entry: entry.sector or 0)
+    return lost + [_Part(_label(entry), [entry].copy) for entry in entries]
+
+
+def _check_same_object(first: Mapping[str, Any], second: Mapping[str, Any]) -> None:
+    angles = [meta.get(key) for meta in (first, second) for key in ("ra", "dec")]
+    known = [math.radians(angle) for angle in angles if isinstance(angle, int | float)]
+    if len(known) < len(angles):
+        return
+    ra1, dec1, ra2, dec2 = known
+    cosine = math.sin(dec1) * math.sin(dec2) + math.cos(dec1) * math.cos(dec2) * math.cos(ra1 - ra2)
+    apart = 60 * math.degrees(math.acos(max(min(cosine, 1), -1)))
+    if apart > _SAME_OBJECT:
+        raise _MixedObjectsError(
+            f"{first['source']} and {second['source']} are {apart:.1f} arcminutes apart, so they "
+            "cannot be stitched; de-trend different objects one by one, or as a batch"
+        )

@@ -1,0 +1,224 @@
+"""The FITS layouts that hold TESS pixels: pixel tables (TESScut, TICA, SPOC) and postcards."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.astrometry import wcs_keywords
+from unpopular_bayes.data.limits import check_cube
+from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.readers import headers
+from unpopular_bayes.readers.fits_stream import FitsStream, Header, image_shape, table_columns
+
+_EXPECTED = "expected a TESScut cutout, a target pixel file or an eleanor postcard"
+_PIXEL_COLUMNS = ("TIME", "FLUX", "FLUX_ERR", "QUALITY", "FFI_FILE")
+_LIGHT_CURVE_COLUMNS = {"FLUX", "SAP_FLUX", "PDCSAP_FLUX", "RAW_FLUX", "CORR_FLUX"}
+_IN_OPTIMAL_APERTURE = 2  # the bit of the APERTURE image
+
+
+@dataclass
+class Contents:
+    """What a reader found: the arguments of a `Cutout`, and any doubts about them."""
+
+    time: Array
+    flux: FrameStack
+    quality: Array | None
+    place: headers.Place
+    meta: dict[str, Any]
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _leading_headers(fits: FitsStream) -> tuple[Header, Header]:
+    """The primary header and the first extension's, once they are known to belong to pixels."""
+    primary, table = fits.next_header() or {}, fits.next_header()
+    if table is None and not primary.get("NAXIS"):
+        raise ValueError(f"{_EXPECTED}, but the file is truncated or empty after its first header")
+    _check_layout(primary, table or {})
+    return primary, table or {}
+
+
+def _check_layout(primary: Header, table: Header) -> None:
+    columns = table_columns(table)
+    telescope = str(primary.get("TELESCOP") or "TESS")
+    if telescope.upper() in ("KEPLER", "K2"):
+        raise ValueError(f"expected TESS pixels, but TELESCOP is {telescope!r}")
+    if not columns:
+        raise ValueError(f"{_EXPECTED}, but there is no table of frames; is it a single image?")
+    has_pixels = "TIME" in columns and "FLUX" in columns and len(columns["FLUX"].shape) == 2
+    if not has_pixels and not _is_postcard(table):
+        if any(columns[name].shape == () for name in _LIGHT_CURVE_COLUMNS & set(columns)):
+            raise ValueError(f"this is a light-curve file, not pixels: {_EXPECTED}")
+        raise ValueError(
+            f"{_EXPECTED}, but the table has no TIME with FLUX images; "
+            f"its columns are {', '.join(list(columns)[:8])}"
+        )
+    for name in {"TIME", "TSTART", "TSTOP", "QUALITY", "FLUX", "FLUX_ERR"} & set(columns):
+        shape = columns["FLUX"].shape if "FLUX" in name and "FLUX" in columns else ()
+        if columns[name].dtype.kind not in "iuf" or columns[name].shape != shape:
+            raise ValueError(
+                f"the column {name} should hold numbers of shape {shape}, "
+                f"but holds {columns[name].dtype.name} of shape {columns[name].shape}"
+            )
+
+
+def _is_postcard(table: Header) -> bool:
+    names = set(table_columns(table))
+    return {"TSTART", "TSTOP"} <= names and not names & _LIGHT_CURVE_COLUMNS
+
+
+def _frame_name(rows: dict[str, Array]) -> str:
+    """The name of the first full-frame image, which tells the sector where the header does not."""
+    return (
+        np.asarray(rows["FFI_FILE"][:1]).tobytes().decode("latin-1") if "FFI_FILE" in rows else ""
+    )
+
+
+def peek_place(fits: FitsStream, name: str) -> headers.Place:
+    """Sector, camera and CCD, without reading the pixels."""
+    primary, table = _leading_headers(fits)
+    if _is_postcard(table):
+        image = fits.next_header() or {}
+        return headers.find_place(headers.merged(primary, table, image), [name])
+    check_cube(table["NAXIS2"], *table_columns(table)["FLUX"].shape)
+    first = next(fits.rows(["FFI_FILE"], [slice(0, 1)]))
+    return headers.find_place(headers.merged(primary, table), [_frame_name(first), name])
+
+
+def read_fits(fits: FitsStream, name: str) -> Contents:
+    """Read a whole pixel table or postcard."""
+    primary, table = _leading_headers(fits)
+    if _is_postcard(table):
+        contents = _postcard(fits, primary, table, name)
+    else:
+        stack = FrameStack(table["NAXIS2"], *table_columns(table)["FLUX"].shape)
+        rows = fits.rows(_PIXEL_COLUMNS, stack.blocks())
+        contents = _pixel_table(primary, table, stack, rows, name)
+        aperture = fits.next_header()
+        if aperture is not None and aperture.get("XTENSION") == "IMAGE":
+            fitting = image_shape(aperture) == stack.shape[1:]
+            image = fits.image(stack.shape[1:]) if fitting else None
+            _add_aperture(contents, table, aperture, image)
+        elif aperture is None and (headers.number(primary, "NEXTEND") or 0) > 1:
+            contents.notes.append(
+                "the file ends before its APERTURE extension, so it has no WCS and the target is "
+                "taken to be the central pixel; it may be truncated"
+            )
+    fits.finish()
+    return contents
+
+
+def read_lightkurve(tpf: Any, name: str) -> Contents:
+    """Read the frames that a lightkurve pixel file shows, that is, after its own quality mask."""
+    primary, table = (headers.merged(hdu.header) for hdu in tpf.hdu[:2])
+    _check_layout(primary, table)
+    data, shown = tpf.hdu[1].data, np.flatnonzero(tpf.quality_mask)
+    stack = FrameStack(len(shown), *data["FLUX"].shape[1:])
+    names = [column for column in _PIXEL_COLUMNS if column in table_columns(table)]
+    raw = {column: np.asarray(data[column]) for column in names}
+    if "FFI_FILE" in raw:
+        raw["FFI_FILE"] = raw["FFI_FILE"].astype("S")
+    rows = ({column: raw[column][shown[run]] for column in raw} for run in stack.blocks())
+    contents = _pixel_table(primary, table, stack, rows, name)
+    if len(tpf.hdu) > 2:
+        image = tpf.hdu[2].data
+        fitting = image is not None and image.shape == stack.shape[1:]
+        aperture = headers.merged(tpf.hdu[2].header)
+        _add_aperture(contents, table, aperture, image if fitting else None)
+    return contents
+
+
+def _pixel_table(
+    primary: Header, table: Header, stack: FrameStack, rows: Iterable[dict[str, Array]], name: str
+) -> Contents:
+    header = headers.merged(table, primary)
+    flux_column = table_columns(table)["FLUX"].number
+    tica = str(header.get("FFI_TYPE")).upper() == "TICA"
+    times, flags, names = [], [], [name]
+    for run, block in zip(stack.blocks(), rows, strict=True):
+        stack.put_flux(run, block["FLUX"])
+        if "FLUX_ERR" in block and not tica:
+            stack.append_errors(block["FLUX_ERR"])
+        times.append(block["TIME"])
+        flags.append(block.get("QUALITY", np.zeros(len(block["TIME"]), int)))
+        if run.start == 0:
+            names.insert(0, _frame_name(block))
+
+    spoc = "TargetPixelExporter" in str(header.get("CREATOR")) or header.get("BACKAPP") is True
+    contents = Contents(
+        time=headers.to_btjd(np.concatenate(times), header),
+        flux=stack,
+        quality=np.concatenate(flags),
+        place=headers.find_place(headers.merged(primary, table), names),
+        meta={"format": "tica" if tica else "spoc" if spoc else "tesscut"},
+        options={"origin": headers.find_origin(table, flux_column)},
+    )
+    contents.meta |= headers.target_meta(headers.merged(primary, table))
+    if spoc and header.get("BACKAPP"):
+        contents.meta["pipeline_background"] = True
+    if tica:
+        seconds = headers.exposure_seconds(header, contents.time)
+        stack.curves /= np.float32(seconds)
+        contents.meta.update(barycentric=False, exposure=seconds)
+        contents.notes.append(
+            "TICA cutouts have no quality flags or errors, and their times may lack the "
+            "barycentric correction of up to 8 minutes; prefer a SPOC cutout for timing"
+        )
+    return contents
+
+
+def _add_aperture(contents: Contents, table: Header, header: Header, image: Array | None) -> None:
+    """Take the WCS, and the pipeline's aperture if there is one, from the APERTURE extension."""
+    wcs = contents.options["wcs"] = wcs_keywords(header)
+    for axis in (1, 2):
+        # When lightkurve trims a file it moves the reference pixel in the table's header alone.
+        pixel, world = (headers.number(table, f"{axis}{key}4") for key in ("CRPX", "CRVL"))
+        if wcs and pixel is not None and world is not None:
+            stated = headers.number(wcs, f"CRVAL{axis}")
+            if stated is not None and abs(world - stated) < 1e-7:
+                wcs[f"CRPIX{axis}"] = pixel
+    if image is not None and image.dtype.kind in "iu" and contents.meta["format"] == "spoc":
+        mask = (image & _IN_OPTIMAL_APERTURE) != 0
+        contents.options["pipeline_aperture"] = mask if mask.any() else None
+
+
+def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> Contents:
+    n_frames = table["NAXIS2"]
+    check_cube(n_frames, 1, 1)
+    (rows,) = fits.rows(["TSTART", "TSTOP", "QUALITY"], [slice(0, n_frames)])
+    image = fits.next_header() or {}
+    shape = image_shape(image) if image.get("XTENSION") == "IMAGE" else ()
+    if len(shape) != 3 or n_frames not in (shape[0], shape[2]):
+        raise ValueError(
+            f"expected an eleanor postcard's cube of {n_frames} frames in HDU 2, but found "
+            + (f"the shape {shape}" if shape else "none; the file may be truncated")
+        )
+    header = headers.merged(primary, table, image)
+    # Until November 2019 time was the last axis. The date decides only where the shape cannot.
+    old = str(header.get("DATE", "9999")) < "2019-11"
+    time_last = shape[2] == n_frames and (shape[0] != n_frames or old)
+    stack = FrameStack(n_frames, *(shape[:2] if time_last else shape[1:]))
+
+    def blocks() -> Iterable[tuple[slice, Array]]:
+        if time_last:
+            cube = np.moveaxis(fits.image(shape), 2, 0)
+            return ((run, cube[run]) for run in stack.blocks())
+        return ((run, fits.image((run.stop - run.start, *shape[1:]))) for run in stack.blocks())
+
+    for run, block in blocks():
+        stack.put_flux(run, block)
+    errors = fits.next_header()
+    if errors is not None and image_shape(errors) == shape:
+        for _, block in blocks():
+            stack.append_errors(block)
+    return Contents(
+        time=headers.to_btjd((rows["TSTART"].astype(np.float64) + rows["TSTOP"]) / 2, header),
+        flux=stack,
+        quality=rows.get("QUALITY"),
+        place=headers.find_place(header, [name]),
+        meta={"format": "eleanor"} | headers.target_meta(header),
+        options={"wcs": wcs_keywords(table) or wcs_keywords(image)},
+    )

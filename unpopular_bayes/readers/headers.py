@@ -1,0 +1,98 @@
+"""What the headers and the name of a TESS file say about its pixels."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.coerce import BTJD_ZERO
+from unpopular_bayes.readers.fits_stream import Header
+
+Place = dict[str, int | None]  # sector, camera and ccd
+
+_PLACE_KEYWORDS = {"sector": ["SECTOR"], "camera": ["CAMERA", "CAMNUM"], "ccd": ["CCD", "CCDNUM"]}
+_PLACE_IN_NAME = re.compile(r"(?<![a-z0-9])s(0\d{3})(?!\d)(?:-([1-4])-([1-4])(?!\d))?", re.I)
+_LIVE_FRACTION = 0.792  # of a cadence, after read-out and on-board cosmic-ray rejection
+
+
+def merged(*headers: Any) -> Header:
+    """The keywords that have a value in any header. The first header to give one wins."""
+    cards: Header = {}
+    for header in reversed(headers):
+        cards |= {k: v for k, v in header.items() if isinstance(v, str | int | float) and v != ""}
+    return cards
+
+
+def number(header: Header, key: str) -> float | None:
+    """A keyword's value if it is a finite number, also one written as text."""
+    try:
+        value = float(header[key])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return value if np.isfinite(value) else None
+
+
+def find_place(header: Header, names: Iterable[str]) -> Place:
+    """Sector, camera and CCD from the header, or else from the first file name that has them."""
+    matches = [match for name in names if (match := _PLACE_IN_NAME.search(name))]
+    place: Place = {}
+    for group, (field, keys) in enumerate(_PLACE_KEYWORDS.items(), start=1):
+        values = [number(header, key) for key in keys] + [float(m[group] or 0) for m in matches]
+        place[field] = next((int(value) for value in values if value and value > 0), None)
+    return place
+
+
+def find_origin(header: Header, flux_column: int) -> tuple[int, int] | None:
+    """The one-based CCD (row, column) of pixel [0, 0]."""
+    for n in (flux_column, 4):
+        row, column = number(header, f"2CRV{n}P"), number(header, f"1CRV{n}P")
+        if row is not None and column is not None:
+            return int(row), int(column)
+    return None
+
+
+def target_meta(header: Header) -> dict[str, Any]:
+    """The target's name and position in degrees, as far as they are known."""
+    meta: dict[str, Any] = {}
+    ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
+    if ra is not None and dec is not None:
+        meta.update(ra=ra, dec=dec)
+    if "OBJECT" in header:
+        meta["object"] = str(header["OBJECT"])
+    elif tic := number(header, "TICID"):
+        meta["object"] = f"TIC {tic:.0f}"
+    if header.get("SIMDATA") is True:
+        meta["simulated"] = True
+    return meta
+
+
+def to_btjd(time: Array, header: Header) -> Array:
+    """Times counted from the header's reference date, as BTJD."""
+    reference = number(header, "BJDREFI")
+    time = time.astype(np.float64)
+    if not reference or np.any(time > 2.4e6):
+        return time
+    return time + (reference - BTJD_ZERO + (number(header, "BJDREFF") or 0.0))
+
+
+def exposure_seconds(header: Header, time: Array) -> float:
+    """The time for which a frame collects light.
+
+    EXPOSURE is in days, and of one frame or of the whole sector depending on who wrote it, so
+    a keyword counts only if it agrees with the spacing of the frames.
+    """
+    stated = [number(header, "EXPTIME") or 0.0, 86400 * (number(header, "EXPOSURE") or 0.0)]
+    steps = np.diff(np.unique(time[np.isfinite(time)]))
+    if len(steps):
+        cadence = 86400 * float(np.median(steps))
+        # The frames may have been thinned, so any of the mission's exposures is believed too.
+        for seconds in stated:
+            standard = np.isclose(seconds / _LIVE_FRACTION, [200, 600, 1800], rtol=0.01).any()
+            if standard or 0.5 * cadence < seconds < 1.01 * cadence:
+                return seconds
+        return _LIVE_FRACTION * cadence
+    if stated[0] > 0:
+        return stated[0]
+    raise ValueError("the flux is per exposure, but neither EXPTIME nor the times give its length")

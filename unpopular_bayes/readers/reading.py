@@ -1,0 +1,256 @@
+"""Opening whatever holds cutouts: a FITS file, gzipped or not, a zip, an npz, a lightkurve TPF."""
+
+import errno
+import gzip
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any, cast
+
+from unpopular_bayes.data.coerce import as_integer
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.limits import MAX_COMPRESSION, MAX_MEMBERS
+from unpopular_bayes.data.quality import QualityMask, parse_mask
+from unpopular_bayes.errors import warn
+from unpopular_bayes.readers import fits_layouts, npz
+from unpopular_bayes.readers.fits_stream import TRUNCATED, FitsStream
+from unpopular_bayes.readers.headers import Place, find_place
+
+_FITS_NAME = re.compile(r"(^|/)[^./][^/]*\.(fits?|fts)(\.gz)?$", re.I)
+
+
+def read(
+    source: Any,
+    *,
+    sector: int | None = None,
+    camera: int | None = None,
+    ccd: int | None = None,
+    quality_mask: QualityMask = "all",
+) -> Cutout:
+    """Read one cutout.
+
+    Args:
+        source: The path of a TESScut or TICA cutout, a SPOC target pixel file or an eleanor
+            postcard (each may be gzipped or in a zip), or of an npz file with `time`, `flux` and
+            optionally `flux_err` and `quality`; or a lightkurve target pixel file. The format is
+            told from the contents, not from the name.
+        sector: Picks from a zip of several cutouts. A file of another sector is refused, and
+            one that states no sector is given this one.
+        camera: Likewise, for a target that two cameras saw in one sector.
+        ccd: Likewise.
+        quality_mask: The flags that drop a frame: "all", one of lightkurve's "none", "default",
+            "hard" and "hardest", or an integer bit mask.
+
+    Raises:
+        ValueError: The file is damaged, holds no pixels, or holds several cutouts that match.
+        OSError: The file cannot be opened.
+    """
+    quality_mask = parse_mask(quality_mask)
+    if hasattr(source, "hdu") and hasattr(source, "quality_mask"):
+        path = getattr(source, "path", None)
+        name = Path(path).name if isinstance(path, str | os.PathLike) else "lightkurve pixel file"
+        with _naming(name):
+            contents = fits_layouts.read_lightkurve(source, name)
+            return _build(contents, name, _wanted(sector, camera, ccd), quality_mask)
+    entries = list(iter_cutouts(source, sector=sector, camera=camera, ccd=ccd))
+    if len(entries) > 1:
+        raise ValueError(f"{source}: holds {len(entries)} cutouts, {_choices(entries)}")
+    return entries[0].load(quality_mask=quality_mask)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A cutout in a file, not yet read. It is cheap to pickle and holds no file open."""
+
+    path: Path
+    member: str | None = None  # its name in a zip
+    sector: int | None = None
+    camera: int | None = None
+    ccd: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of the file, or of the zip's member, without folders."""
+        return self.path.name if self.member is None else self.member.rpartition("/")[2]
+
+    @property
+    def place(self) -> Place:
+        """Sector, camera and CCD by name."""
+        return {"sector": self.sector, "camera": self.camera, "ccd": self.ccd}
+
+    def load(self, *, quality_mask: QualityMask = "all") -> Cutout:
+        """Read the pixels. Raises as `read` does, for this cutout alone."""
+        quality_mask = parse_mask(quality_mask)
+        label = str(self.path) if self.member is None else f"{self.path} ({self.member!r})"
+        with _naming(label):
+            with self._open() as opened:
+                if isinstance(opened, FitsStream):
+                    contents = fits_layouts.read_fits(opened, self.name)
+                else:
+                    contents = npz.read_npz(opened, self.path.stat().st_size, self.name)
+            return _build(contents, self.name, self.place, quality_mask)
+
+    def _identified(self) -> "Entry":
+        """This entry with its sector, camera and CCD, from the name if it cannot be read."""
+        try:
+            with _naming(self.name), self._open() as opened:
+                if isinstance(opened, FitsStream):
+                    place = fits_layouts.peek_place(opened, self.name)
+                else:
+                    place = npz.peek_place(opened, self.path.stat().st_size, self.name)
+        except ValueError:  # `load` reports it
+            place = find_place({}, [self.name])
+        return replace(self, sector=place["sector"], camera=place["camera"], ccd=place["ccd"])
+
+    @contextmanager
+    def _open(self) -> Iterator[FitsStream | zipfile.ZipFile]:
+        with ExitStack() as resources:
+            stream: IO[bytes] = resources.enter_context(self.path.open("rb"))
+            capacity = os.fstat(stream.fileno()).st_size
+            if _starts_with(stream, b"PK"):
+                archive = resources.enter_context(zipfile.ZipFile(stream))
+                if self.member is None:
+                    yield archive
+                    return
+                if self.member not in archive.namelist():
+                    raise ValueError("the zip no longer holds this file")
+                member = archive.getinfo(self.member)
+                if member.flag_bits & 1:
+                    raise ValueError("the zip is encrypted; unpack it first")
+                stream = resources.enter_context(archive.open(member))
+                capacity = npz.capacity(member, capacity)
+            if _starts_with(stream, b"\x1f\x8b"):
+                stream = cast(IO[bytes], resources.enter_context(gzip.GzipFile(fileobj=stream)))
+                capacity *= MAX_COMPRESSION
+            yield FitsStream(stream, capacity)
+
+
+def iter_cutouts(
+    source: Any, *, sector: int | None = None, camera: int | None = None, ccd: int | None = None
+) -> Iterator[Entry]:
+    """The cutouts in a file, in order of sector. No pixels are read until `Entry.load`.
+
+    A damaged member of a zip is listed like the others, and raises only when it is loaded.
+    Raises at once if the file cannot be opened or nothing in it matches.
+    """
+    wanted = _wanted(sector, camera, ccd)
+    path = _checked_path(source)
+    with _naming(str(path)):
+        entries = [Entry(path, member)._identified() for member in _member_names(path)]
+        if len(entries) == 1:
+            return iter([replace(entries[0], **_agreed(entries[0].place, wanted))])
+        entries.sort(key=lambda entry: [value or 0 for value in entry.place.values()])
+        chosen = [
+            entry
+            for entry in entries
+            if all(wanted[key] in (None, value) for key, value in entry.place.items())
+        ]
+        if not chosen:
+            raise ValueError(f"holds no cutout of {_describe(wanted)}, but {_choices(entries)}")
+        return iter(chosen)
+
+
+def _checked_path(source: Any) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(
+            f"expected a path or a lightkurve pixel file, not a {type(source).__name__}; "
+            "for arrays use Cutout(time, flux)"
+        )
+    path = Path(source).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give one of the files in it")
+    if not path.exists():
+        raise FileNotFoundError(f"{path}: no such file")
+    if not path.is_file():
+        raise OSError(f"{path} is a pipe or a device; save the cutout to a file first")
+    return path
+
+
+def _member_names(path: Path) -> list[str | None]:
+    """The FITS files in a zip; [None] for any file that is itself the cutout."""
+    with path.open("rb") as stream:
+        if not _starts_with(stream, b"PK"):
+            return [None]
+        with zipfile.ZipFile(stream) as archive:
+            names = archive.namelist()
+            if len(names) > MAX_MEMBERS:
+                raise ValueError(f"holds {len(names):,} files, beyond the limit of {MAX_MEMBERS:,}")
+            if npz.is_npz(archive):
+                return [None]
+    if members := [name for name in dict.fromkeys(names) if _FITS_NAME.search(name)]:
+        return [*members]
+    raise ValueError(f"expected FITS files in the zip, but it holds {names[:3] or 'nothing'}")
+
+
+def _starts_with(stream: Any, magic: bytes) -> bool:
+    return bool(stream.peek(len(magic)).startswith(magic))
+
+
+@contextmanager
+def _naming(label: str) -> Iterator[None]:
+    """Turn whatever a bad file raises into one line that starts with its name."""
+    try:
+        yield
+    except EOFError:
+        raise ValueError(f"{label}: {TRUNCATED}") from None
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(
+            f"{label}: the archive is truncated or damaged ({error}); download or copy it again"
+        ) from None
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # a zip's index that points before the start of the file
+            raise
+        raise ValueError(f"{label}: the archive is damaged; download or copy it again") from None
+    except RuntimeError as error:  # zipfile's answer to encryption and to unknown methods
+        raise ValueError(f"{label}: cannot unpack it ({error}); unpack it first") from None
+    except ValueError as error:
+        raise ValueError(f"{label}: {' '.join(str(error).split())}") from None
+
+
+def _wanted(sector: int | None, camera: int | None, ccd: int | None) -> Place:
+    given = {"sector": sector, "camera": camera, "ccd": ccd}
+    return {key: as_integer(value, key) for key, value in given.items()}
+
+
+def _agreed(found: Place, wanted: Place) -> dict[str, Any]:
+    """What the file says, completed by what the caller says, unless they differ."""
+    if any(found[key] is not None and wanted[key] not in (None, found[key]) for key in found):
+        raise ValueError(f"asked for {_describe(wanted)}, but it holds {_describe(found)}")
+    return {key: wanted[key] if value is None else value for key, value in found.items()}
+
+
+def _describe(place: Place) -> str:
+    return ", ".join(f"{key} {value}" for key, value in place.items() if value is not None)
+
+
+def _choices(entries: list[Entry]) -> str:
+    """List the cutouts, and say how to pick one."""
+    sectors = [entry.sector for entry in entries]
+    if None not in sectors and len(set(sectors)) > 1:
+        return f"sectors {', '.join(map(str, dict.fromkeys(sectors)))}; pick one with sector="
+    places = [_describe(entry.place) for entry in entries]
+    if all(places) and len(set(places)) == len(places):
+        return f"{' and '.join(places)}; pick one with sector=, camera= or ccd="
+    names = ", ".join(repr(entry.name) for entry in entries[:5])
+    return f"{names}, which sector, camera and ccd do not tell apart; unpack the zip"
+
+
+def _build(contents: fits_layouts.Contents, name: str, wanted: Place, mask: QualityMask) -> Cutout:
+    notes = [f"{name}: {note}" for note in contents.notes]
+    cutout = Cutout(
+        contents.time,
+        contents.flux,
+        quality=contents.quality,
+        quality_mask=mask,
+        meta=contents.meta | {"source": name, "warnings": notes},
+        **_agreed(contents.place, wanted),
+        **contents.options,
+    )
+    for note in notes:
+        warn(note)
+    return cutout

@@ -1,0 +1,146 @@
+"""Turning an estimate into a `Fit`: its settings, its period and its warnings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import warn
+from unpopular_bayes.inference import residuals
+from unpopular_bayes.inference.estimate import Estimate, Series
+from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
+from unpopular_bayes.metadata import freeze
+from unpopular_bayes.model.design import Design
+from unpopular_bayes.results.fit import Fit
+
+NOT_REACHED = (
+    "the marginal likelihood's maximum was not reached; "
+    "pin some hyperparameters or use a simpler signal"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The pixels that a fit uses.
+
+    Attributes:
+        cutout: All the pixels.
+        aperture: Boolean image.
+        excluded: Boolean image of the exclusion zones.
+        predictors: (P, K) flat indices.
+        settings: The options that led to these.
+        warnings: Doubts about them, already raised.
+    """
+
+    cutout: Cutout
+    aperture: Array
+    excluded: Array
+    predictors: Array
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    def report(
+        self, estimate: Estimate, settings: Mapping[str, Any], doubts: Sequence[str], **fields: Any
+    ) -> Fit:
+        """The fit, after raising `doubts` and any about the residuals."""
+        cutout, meta = self.cutout, self.cutout.meta
+        total = estimate.total(np.arange(len(estimate.design.y)))
+        doubts = [*doubts, *_whiteness_doubts(cutout.time, total), *_trend_doubts(total)]
+        for doubt in doubts:
+            warn(doubt)
+        record = {
+            **self.settings,
+            "sections": estimate.sections,
+            "aperture": np.argwhere(self.aperture),
+            "untrained": np.flatnonzero(~estimate.design.trained),
+            "quality_mask": meta["quality_mask"],
+            "background": meta["background"],
+            **settings,
+        }
+        return Fit(
+            cutout=cutout,
+            aperture=self.aperture,
+            excluded=frozen(self.excluded),
+            predictors=frozen(np.stack(np.unravel_index(self.predictors, cutout.shape), axis=-1)),
+            settings=freeze(record, "settings"),
+            warnings=(*meta["warnings"], *self.warnings, *doubts),
+            _estimate=estimate,
+            **fields,
+        )
+
+
+def _trend_doubts(total: Series) -> list[str]:
+    """Systematics that shrunken weights leave behind go into the signal, and stay in the curve."""
+    shift, band = total.signal_shift.std(), np.sqrt(total.signal_variance.mean())
+    if shift <= max(2 * band, 0.5 * np.sqrt(np.median(total.noise_variance))):
+        return []
+    return [
+        f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its band, because "
+        "λ and the predictors' own noise shrink their weights; use ub.detrend, or optimize with "
+        "CPM(denoise=True)"
+    ]
+
+
+def _whiteness_doubts(time: Array, total: Series) -> list[str]:
+    if not total.noise_variance.all():
+        return []
+    residual = (total.residual / np.sqrt(total.noise_variance))[total.used]
+    redness = residuals.redness(time, residual)
+    if redness <= residuals.REDNESS_LIMIT:
+        return []
+    return [
+        f"the residuals are far from white ({redness:.1f} times the scatter of white noise over "
+        "hours): a signal model is missing or too simple, so λ and the bands cannot be trusted; "
+        "add a signal, mask events with cadence_mask, or use ub.detrend"
+    ]
+
+
+def optimum_doubts(design: Design, optimum: Optimum) -> list[str]:
+    """Warnings for an optimum that was not reached, or that a bound cut short."""
+    doubts = [] if optimum.converged else [NOT_REACHED]
+    for parameter in design.parameters:
+        bounds = optimum.at_bound.get(parameter.name, np.zeros(0))
+        if len(cut := bounds[np.isfinite(bounds) & (bounds != parameter.off)]):
+            doubts.append(
+                f"{parameter.name} ended on its bound {cut[0]:.3g} for {len(cut)} of {len(bounds)} "
+                "series, so the data do not determine it; pin it, or use sample"
+            )
+    return doubts
+
+
+def stiffness_doubts(design: Design, values: Values) -> list[str]:
+    """A warning if λ_L was pinned so high that an inferred signal has taken over systematics."""
+    likelihood = Likelihood(design)
+    free = likelihood.maximize(values, tolerance=0.1)
+    gain = free.log_evidence - likelihood.log_evidence(values)
+    if not (stiff := (free.values["lambda_l"] < values["lambda_l"]) & (gain > 10)).any():
+        return []
+    return [
+        f"lambda_l is too large for {stiff.sum()} of {len(stiff)} series, whose evidence asks for "
+        f"about {np.median(free.values['lambda_l'][stiff]):.1g}: the signal model may hold "
+        "systematics that the band does not show; lower it, or let it be inferred"
+    ]
+
+
+def period_fields(
+    design: Design, values: Values, log_errors: Mapping[str, float]
+) -> dict[str, Any]:
+    """`Fit.period` and its error, given the errors of the free parameters' logarithms."""
+    for term in design.signals:
+        if term.period is not None:
+            return {"period": term.period[0], "period_err": term.period[1]}
+        if term.name == "rotation":
+            period = float(values["rotation_period"][0])
+            return {"period": period, "period_err": period * log_errors.get("rotation_period", 0.0)}
+    return {}
+
+
+def period_at(likelihood: Likelihood, values: Values) -> dict[str, Any]:
+    """`period_fields` at an optimum, with the error from the curvature there."""
+    log_errors = {}
+    if any(parameter.name == "rotation_period" for parameter in likelihood.free):
+        log_errors = {k: float(v[0]) for k, v in likelihood.log_errors(values).items()}
+    return period_fields(likelihood.design, values, log_errors)

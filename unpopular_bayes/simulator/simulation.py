@@ -1,0 +1,190 @@
+"""`simulate` and its result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.atomic import PathLike, atomic_path
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.simulator.exposures import SPACECRAFT, Placement, Scene, stream
+from unpopular_bayes.simulator.pixel_file import write_tesscut
+from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, observe
+from unpopular_bayes.simulator.target_flux import Source, target_flux, true_parameters
+
+_LARGEST_SIDE = 500
+_FEWEST_FRAMES = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """One simulated sector and its truth, as `simulate` returns it."""
+
+    _scene: Scene
+    _name: str
+    _parameters: dict[str, float]
+
+    @cached_property
+    def cutout(self) -> Cutout:
+        """The pixels, without the flagged frames. They are made on first use."""
+        scene = self._scene
+        stack = FrameStack(len(scene.flux), *scene.shape)
+        for span, flux, error in scene.chunks():
+            stack.put_flux(span, flux)
+            stack.append_errors(error)
+        return Cutout(
+            scene.timeline.time,
+            stack,
+            quality=scene.timeline.quality,
+            wcs=scene.wcs(),
+            sector=scene.sector,
+            camera=scene.placement.camera,
+            ccd=scene.placement.ccd,
+            target=tuple(scene.placement.position),
+            origin=scene.placement.corner,
+            meta={"format": "simulation", "simulated": True, "ra": scene.ra, "dec": scene.dec},
+        )
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The source's true parameters, defaults included, as keywords of `simulate`."""
+        return dict(self._parameters)
+
+    def truth(self, aperture: int | ArrayLike = 3) -> Array:
+        """The target's own flux in an aperture, without noise, systematics, sky or neighbours.
+
+        A de-trended curve still holds the sky and the neighbours: compare the two up to a constant.
+
+        Args:
+            aperture: A boolean image, or an odd integer for a square on the central pixel.
+
+        Returns:
+            (N,) e-/s at `cutout.time`, averaged over each exposure.
+        """
+        scene = self._scene
+        share = scene.target_image()[_mask(aperture, scene.shape)].sum(dtype=float)
+        return frozen(share * scene.flux[scene.timeline.quality == 0])
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Save every frame, flagged or not, as a TESScut file marked SIMDATA, and return its path.
+
+        The frames are streamed, so the file may be larger than the memory.
+        """
+        with atomic_path(path, overwrite=overwrite) as partial:
+            write_tesscut(self._scene, partial)
+        return Path(path).expanduser()
+
+    def __repr__(self) -> str:
+        scene = self._scene
+        rows, columns = scene.shape
+        parameters = ", ".join(f"{name}={value:.7g}" for name, value in self._parameters.items())
+        return (
+            f"<Simulation of {self._name} ({parameters}): sector {scene.sector}, "
+            f"{rows}×{columns} pixels every {scene.cadence:g} s, seed {scene.seed}>"
+        )
+
+
+def simulate(
+    source: Source = None,
+    *,
+    seed: int = 0,
+    size: int | tuple[int, int] = 100,
+    cadence: float = 1800.0,
+    sector: int = 1,
+    magnitude: float | None = None,
+    ra: float = 90.0,
+    dec: float = -66.5,
+    duration: float = SECTOR_DAYS,
+    **parameters: float,
+) -> Simulation:
+    """Simulate a TESS cutout with a known source on pixel [rows // 2, columns // 2].
+
+    Args:
+        source: None for a constant star; "supernova", "tde", "rotator", "transit",
+            "eclipsing_binary" or "flare"; or a function from an array of BTJD to the e-/s, over
+            all pixels, that it adds to the star.
+        seed: Fixes the sky and, with `sector`, the systematics and the noise. None of them depends
+            on the source.
+        size: Pixels a side, or (rows, columns); at most 500.
+        cadence: Seconds between frames. TESS has used 1800, 600 and 200.
+        sector: Sector 1 starts at BTJD 1325.3, and another every 28.4 days. Each has its own roll,
+            sub-pixel position, PSF, scattered light and noise. By default a supernova explodes in
+            each odd sector, and a tidal disruption starts in sectors 1, 7, 14, 21 and so on; to
+            follow one event further, pass on the first simulation's `parameters`.
+        magnitude: TESS magnitude of the star, or of a transient's host; `inf` for none. The
+            default is 12, and none under "supernova" and "tde".
+        ra: The target's right ascension in degrees. It only labels the WCS.
+        dec: Its declination, likewise.
+        duration: Days. Less than a full sector squeezes both orbits, their systematics and a
+            transient's default rise into that time, for quick tests.
+        **parameters: Those of a named source, such as `period=2.5, depth=0.003`. Times are BTJD
+            and spans are days. `amplitude` is the peak in e-/s for "supernova" and "tde";
+            otherwise it and `depth` are fractions of the star's flux.
+            `simulate(name).parameters` shows them all.
+
+    Returns:
+        The simulation. Its pixels are made when `cutout` or `write` asks for them.
+    """
+    sides = tuple(size) if isinstance(size, tuple | list) else (size, size)
+    if len(sides) != 2:
+        raise ValueError(f"size must be an integer or (rows, columns), got {size!r}")
+    for side in sides:
+        _check("size", side, 1, _LARGEST_SIDE, whole=True)
+    _check("seed", seed, 0, 2**64 - 1, whole=True)
+    _check("sector", sector, 1, 9999, whole=True)
+    _check("cadence (seconds)", cadence, 20, 86400)
+    _check("duration (days)", duration, 0, SECTOR_DAYS)
+    _check("ra (degrees)", ra, 0, 360)
+    _check("dec (degrees)", dec, -90, 90)
+    if duration * 86400 < _FEWEST_FRAMES * cadence:
+        raise ValueError(
+            f"duration={duration} days holds fewer than {_FEWEST_FRAMES} frames of {cadence} s; "
+            "use a longer duration or a shorter cadence"
+        )
+    seed, sector, shape = int(seed), int(sector), (int(sides[0]), int(sides[1]))
+    cadence, duration = float(cadence), float(duration)
+    parameters = true_parameters(
+        source, parameters, magnitude=magnitude, sector=sector, duration=duration
+    )
+    rng = stream(seed, SPACECRAFT, sector)
+    timeline = observe(rng, sector=sector, cadence=cadence, duration=duration)
+    scene = Scene(
+        seed=seed,
+        sector=sector,
+        shape=shape,
+        cadence=cadence,
+        ra=float(ra),
+        dec=float(dec),
+        timeline=timeline,
+        placement=Placement.draw(seed, sector, shape),
+        flux=target_flux(source, parameters, timeline.time, cadence),
+    )
+    name = "a custom source" if callable(source) else source or "a constant star"
+    return Simulation(scene, name, parameters)
+
+
+def _check(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> None:
+    numeric: bool = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (numeric and low <= value <= high):
+        kind = "an integer" if whole else "a number"
+        raise ValueError(f"{name} must be {kind} from {low} to {high}, got {value!r}")
+
+
+def _mask(aperture: int | ArrayLike, shape: tuple[int, int]) -> Array:
+    given = np.asarray(aperture)
+    if given.dtype == bool and given.shape == shape:
+        return given
+    if given.ndim == 0 and given.dtype.kind in "iu" and given % 2 and 0 < given <= min(shape):
+        rows, columns = (np.abs(np.arange(n) - n // 2) <= given // 2 for n in shape)
+        return np.outer(rows, columns)
+    arrived = f"{given.dtype} values of shape {given.shape}" if given.ndim else repr(aperture)
+    raise ValueError(
+        f"aperture must be an odd integer up to {min(shape)} or a boolean image of shape {shape}, "
+        f"got {arrived}"
+    )

@@ -1,0 +1,1 @@
+"""Several sectors as one light curve."""

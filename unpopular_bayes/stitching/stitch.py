@@ -1,0 +1,296 @@
+"""Several sectors as one light curve, with the uncertainty of each join."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.errors import warn
+from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.metrics import cadence
+from unpopular_bayes.results.modes import DeferredModes, Modes
+from unpopular_bayes.results.schema import COLUMNS
+from unpopular_bayes.stitching import joins
+
+_SECTOR_DAYS = 27.4
+_LEAST_OVERLAP = 20  # points; fewer would give a worse offset than the line does
+
+
+def stitch(
+    curves: Iterable[LightCurve],
+    *,
+    normalize: bool = False,
+    window: float = 100 / 48,
+    max_gap: float = 40.0,
+) -> LightCurve:
+    """Join light curves of one source by shifting each onto those before it.
+
+    The earliest curve keeps its level. The error of each offset is added to `systematics_err`
+    and `draws` from that join on. `meta["joins"]` gives each offset with its method and error,
+    and `meta["parts"]` each curve's own meta.
+
+    Args:
+        curves: In any order and at any cadences; they may overlap. Curves that were stitched
+            before are taken apart and joined afresh.
+        normalize: Make each curve `relative` and shift none. Choose this for a star that varies
+            on time scales well under a sector; it erases anything slower.
+        window: Days of data on each side of a join that the common slope is fitted to. The
+            default is the paper's 100 points at 30 minutes.
+        max_gap: The longest gap, in days, that a slope bridges. Across a longer one the levels
+            are matched, with a warning. The default bridges one missing sector, but not two.
+
+    Returns:
+        One curve, sorted by time, in which each point keeps its sector.
+    """
+    if not (0 < window < np.inf and max_gap >= 0):
+        raise ValueError(
+            f"window must be a positive number of days and max_gap not negative, but they are "
+            f"{window} and {max_gap}"
+        )
+    parts, doubts = _gather(curves)
+    if normalize:
+        parts = [part.relative() for part in parts]
+    if len({part.unit for part in parts}) > 1:
+        raise ValueError(
+            "curves must share one unit, but some are relative and some in e-/s; "
+            "pass normalize=True, or stitch first and call relative() afterwards"
+        )
+    chain = _Chain(parts)
+    records = []
+    for number in range(1, len(parts)):
+        if normalize:
+            record = {"method": "normalize", "offset": 0.0, "error": 0.0, "step_error": 0.0}
+        else:
+            with single_threaded_blas():
+                record = chain.attach(number, window, max_gap, doubts)
+        records.append({"part": number, "sector": int(parts[number].sector[0]), **record})
+    for doubt in doubts:
+        warn(doubt)
+    settings = {"normalize": normalize, "window": window, "max_gap": max_gap}
+    return chain.result(_merge_meta(parts, records, settings, doubts))
+
+
+def _name(part: LightCurve) -> str:
+    return f"sector {part.sector[0]}" if part.sector[0] else f"the curve from {part.time[0]:.1f}"
+
+
+def _gather(curves: Iterable[LightCurve]) -> tuple[list[LightCurve], list[str]]:
+    """The single, distinct, usable curves in order of time, and what is doubtful about them."""
+    given = list(curves) if isinstance(curves, Iterable) else [curves]
+    if not given:
+        raise ValueError("stitch needs at least one light curve, but got none")
+    for curve in given:
+        if not isinstance(curve, LightCurve):
+            raise ValueError(
+                f"stitch takes LightCurve objects, but got a {type(curve).__name__}; "
+                "pass fit.lightcurve for a fit and LightCurve.read(path) for a file"
+            )
+    pieces = [piece for curve in given for piece in _take_apart(curve)]
+    # The order must not depend on the caller's, even for two cameras that start together.
+    pieces.sort(key=lambda p: (p.time[0], -len(p), np.nansum(p.flux_err), np.nansum(p.flux)))
+    parts: list[LightCurve] = []
+    doubts = []
+    for piece in pieces:
+        if not np.isfinite(piece.flux).any():
+            doubts.append(f"{_name(piece)} has no finite flux and was left out")
+        elif any(_same(piece, part) for part in parts):
+            doubts.append(f"{_name(piece)} was given twice and is used once")
+        else:
+            parts.append(piece)
+    if not parts:
+        raise ValueError("stitch needs finite flux, but every curve is all NaN")
+    if len({part.meta.get("barycentric") for part in parts} - {None}) > 1:
+        doubts.append("only some curves have barycentric times; the others are up to 8 minutes off")
+    return parts, doubts
+
+
+def _same(a: LightCurve, b: LightCurve) -> bool:
+    return np.array_equal(a.time, b.time) and np.allclose(a.flux, b.flux, 1e-12, 1e-9, True)
+
+
+def _take_apart(curve: LightCurve) -> list[LightCurve]:
+    """The pieces of a curve as they were before any stitching, each sorted by time."""
+    modes = curve._modes.get()
+    metas, offsets = [curve.meta], [0.0]
+    added = modes.variance() - modes.variance(shifted=False) if modes.shifts.any() else 0.0
+    if len(curve.meta.get("parts", ())) == len(modes.blocks):
+        metas = curve.meta["parts"]
+        offsets += [join["offset"] for join in curve.meta["joins"]]
+        if curve.unit == "relative" and metas[0].get("unit") != "relative":
+            scaling = {key: curve.meta[key] for key in ("unit", "sky", "normalization")}
+            metas = [{**meta, **scaling} for meta in metas]
+            offsets = [offset / scaling["normalization"]["level"] for offset in offsets]
+    variance = np.maximum(curve.systematics_err**2 - added, 0)
+    columns = {name: getattr(curve, name) for name in COLUMNS}
+    columns.update(flux_err=np.sqrt(curve.noise**2 + variance), systematics_err=np.sqrt(variance))
+    pieces = []
+    for number, (block, meta, offset) in enumerate(zip(modes.blocks, metas, offsets, strict=True)):
+        points = np.flatnonzero(modes.piece == number)
+        order = np.argsort(curve.time[points], kind="stable")
+        own: dict[str, Any] = {name: values[points[order]] for name, values in columns.items()}
+        own["flux"] -= offset
+        own["systematics"] += offset
+        # Blocks are shared, not copied, unless their rows must move.
+        rows = block if (np.diff(order) == 1).all() else block[order]
+        single = Modes(np.zeros(len(rows), np.int32), (rows,), np.zeros((1, rows.shape[1])))
+        pieces.append(LightCurve(**own, modes=DeferredModes(single), meta=meta))
+    return pieces
+
+
+class _Chain:
+    """The points of all parts, end to end, while the parts are attached one by one."""
+
+    def __init__(self, parts: list[LightCurve]) -> None:
+        self.parts = parts
+        self.columns = {c: np.concatenate([getattr(p, c) for p in parts]) for c in COLUMNS}
+        self.time, self.flux = self.columns["time"], self.columns["flux"]
+        piece = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
+        blocks = tuple(part._modes.get().blocks[0] for part in parts)
+        # After the blocks' columns, each join has one for its noise and misfit.
+        self.own_columns = sum(block.shape[1] for block in blocks)
+        self.modes = Modes(piece, blocks, np.zeros((len(parts), self.own_columns + len(parts) - 1)))
+        self.cadence = np.array([cadence(part.time) for part in parts])[piece]
+        self.variance = np.concatenate([_independent_variance(part) for part in parts])
+
+    def attach(self, number: int, window: float, max_gap: float, doubts: list[str]) -> dict:
+        """Shift part `number` onto the earlier parts, and describe the join."""
+        piece, usable = self.modes.piece, np.isfinite(self.flux)
+        before = np.flatnonzero(usable & (piece < number))
+        before = before[np.argsort(self.time[before], kind="stable")]
+        after = np.flatnonzero(usable & (piece == number))
+        shared = after[self._covered(before, after)]
+        if len(shared) >= min(_LEAST_OVERLAP, len(after), max(len(before), 2)):
+            after, gap = shared, 0.0
+            join = joins.join_overlap(self._points(before), self._points(after))
+        else:
+            earlier = np.searchsorted(self.time[before], self.time[after[0]], side="right")
+            before = before[: earlier or None]
+            gap = float(self.time[after[0]] - self.time[before[-1]])
+            before, after, join = self._bridge(before, after, window, gap <= max_gap)
+
+        index = np.concatenate([before, after])
+        used, weights = index[join.weights != 0], join.weights[join.weights != 0]
+        offset = weights @ (self.flux[used] - self.flux[used[0]])
+        shift = self.modes.combine(used, weights[None])[0]
+        independent = weights**2 @ self.variance[used] + join.misfit_variance
+        shift[self.own_columns + number - 1] = np.sqrt(independent)
+        self.modes.shifts[number] = shift
+        neighbour = piece[used[piece[used] < number][-1]]
+        step_error = np.linalg.norm(shift - self.modes.shifts[neighbour])
+        self.flux[piece == number] += offset
+        self.columns["systematics"][piece == number] -= offset
+
+        name, unit = _name(self.parts[number]), self.parts[number].unit
+        if join.method == "level":
+            doubts.append(
+                f"no slope can bridge the {gap:.3g} days before {name}, so its mean level was "
+                f"matched to the earlier one (±{step_error:.2g} {unit} if the source drifts as it "
+                "does within sectors); any real change across the gap is lost"
+            )
+        elif independent > max(4 * np.median(self.variance[used]), self.flux[used].var() / 16):
+            doubts.append(
+                f"the offset of {name} is only known to ±{step_error:.2g} {unit}, because the "
+                "source varies too much near the join or the data there are too few; for a "
+                "periodic star, stitch with normalize=True"
+            )
+        return {
+            "method": join.method,
+            "offset": offset,
+            "error": np.linalg.norm(shift),
+            "step_error": step_error,
+            "misfit_error": np.sqrt(join.misfit_variance),
+            "time": self.time[after[0]],
+            "gap": gap,
+        }
+
+    def _points(self, index: Array) -> joins.Points:
+        return joins.Points(self.time[index], self.flux[index], self.variance[index])
+
+    def _covered(self, before: Array, after: Array) -> Array:
+        """Which points of `after` lie on a point of `before`, or between two adjacent ones."""
+        if len(before) < 2:
+            return np.zeros(len(after), bool)
+        time, wanted = self.time[before], self.time[after]
+        right = np.searchsorted(time, wanted).clip(1, len(time) - 1)
+        low, high = time[right - 1], time[right]
+        adjacent = high - low < 1.5 * self.cadence[before[right]]
+        return (adjacent & (low < wanted) & (wanted < high)) | (wanted == low) | (wanted == high)
+
+    def _nearest(self, index: Array, days: float) -> Array:
+        """The first `days` of data in `index`, which leads away from a join. Gaps do not count."""
+        time, step = self.time[index], self.cadence[index]
+        exposure = np.concatenate([[0], np.cumsum(np.minimum(np.abs(np.diff(time)), step[1:]))])
+        return index[(exposure + step / 2 < days) & (np.abs(time - time[0]) <= 4 * days)]
+
+    def _stretch(self, index: Array, days: float, window: float) -> Array:
+        """`_nearest` in order of time, without outliers."""
+        index = self._nearest(index, days)
+        index = index[np.argsort(self.time[index], kind="stable")]
+        return index[joins.inliers(self._points(index), window)]
+
+    def _bridge(
+        self, before: Array, after: Array, window: float, by_slope: bool
+    ) -> tuple[Array, Array, joins.Join]:
+        """The points used on each side of a gap, and their join."""
+        window = max(window, 3 * self.cadence[before[-1]], 3 * self.cadence[after[0]])
+        sides = before[::-1], after
+        if by_slope:
+            first, second = (self._stretch(s, joins.CONTEXT * window, window) for s in sides)
+            index = np.concatenate([first, second])
+            near = np.isin(index, np.concatenate([self._nearest(s, window) for s in sides]))
+            times = [self.time[side] for side in np.split(index[near], [near[: len(first)].sum()])]
+            if all(map(len, times)) and any(map(np.ptp, times)):
+                points = self._points(first), self._points(second)
+                join = joins.join_slopes(
+                    *points, near, window, lambda weights: self.modes.combine(index, weights)
+                )
+                return first, second, join
+        first, second = (self._stretch(side, _SECTOR_DAYS, window) for side in sides)
+        return first, second, joins.join_levels(self._points(first), self._points(second))
+
+    def result(self, meta: dict[str, Any]) -> LightCurve:
+        """The stitched curve."""
+        added = self.modes.variance() - self.modes.variance(shifted=False)
+        variance = np.maximum(self.columns["systematics_err"] ** 2 + added, 0)
+        noise = np.concatenate([part.noise for part in self.parts])
+        errors = {"flux_err": np.sqrt(noise**2 + variance), "systematics_err": np.sqrt(variance)}
+        # A stable sort keeps the points of each part in the order of its block's rows.
+        order = np.argsort(self.time, kind="stable")
+        modes = Modes(self.modes.piece[order], self.modes.blocks, self.modes.shifts)
+        columns = {name: values[order] for name, values in {**self.columns, **errors}.items()}
+        return LightCurve(**columns, modes=DeferredModes(modes), meta=meta)
+
+
+def _independent_variance(part: LightCurve) -> Array:
+    """The variance that each point shares with no other. Always positive, so it can weigh."""
+    remainder = np.fmax(part.systematics_err**2 - part._modes.get().variance(), 0)
+    variance = part.noise**2 + remainder
+    known = np.isfinite(variance) & (variance > 0)
+    if known.any():
+        return np.where(known, variance, np.median(variance[known]))
+    flux = part.flux[np.isfinite(part.flux)]
+    scatter = robust_std(np.diff(flux, 2)) / np.sqrt(6) if len(flux) > 2 else 0.0
+    return np.full(len(part), max(scatter, 1e-8 * np.abs(flux).max(), 1e-12) ** 2)
+
+
+def _merge_meta(
+    parts: list[LightCurve], records: list[dict], settings: dict[str, Any], doubts: list[str]
+) -> dict[str, Any]:
+    """What all parts agree on, the target and the sky of the first, and the record of the joins."""
+    metas = [part.meta for part in parts]
+    meta = {k: v for k, v in metas[0].items() if all(other.get(k) == v for other in metas)}
+    for key in ("object", "ra", "dec"):
+        if known := [other[key] for other in metas if other.get(key) is not None]:
+            meta[key] = known[0]
+    if "sky" in metas[0]:
+        meta["sky"] = metas[0]["sky"]
+    inherited = [f"{_name(p)}: {text}" for p in parts for text in p.meta.get("warnings", ())]
+    return {
+        **meta,
+        "settings": {"stitch": settings, "parts": [other.get("settings") for other in metas]},
+        "warnings": inherited + doubts,
+        "joins": records,
+        "parts": metas,
+    }

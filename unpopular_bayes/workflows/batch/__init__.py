@@ -1,5 +1,0 @@
-"""Many targets on Dask, into one folder that a later run can resume."""
-
-from unpopular_bayes.workflows.batch.runner import batch
-
-__all__ = ["batch"]
