@@ -267,3 +267,35 @@ def test_bad_options_are_refused(source, options, message):
 def test_bad_apertures_are_refused(aperture):
     with pytest.raises(ValueError, match="odd integer"):
         ub.simulate(size=5).truth(aperture)
+
+
+def test_charge_bleeds_evenly_along_a_column_and_is_kept():
+    column = np.zeros((2, 11))
+    column[0, 5], column[1, 1] = 4e5, 8e5
+    bled = exposures.bleed(column) / 1e5
+    assert bled[0].tolist() == [0, 0, 0, 0.5, 1, 1, 1, 0.5, 0, 0, 0]
+    assert bled[1].tolist() == [1, 1, 1, 1, 1, 0.5, 0, 0, 0, 0, 0]  # the rest runs off the end
+
+
+def test_a_saturated_star_keeps_its_light_in_its_columns():
+    simulation = ub.simulate(magnitude=5, size=(41, 15), duration=1)
+    cutout, everything = simulation.cutout, np.ones((41, 15), bool)
+    full = cutout.median > 0.99e5
+    assert cutout.median.max() < 1.001e5 and cutout.usable.all()
+    assert full.sum(axis=0).max() > 6 and full.any(axis=0).sum() <= 3
+    total = (cutout.median - cutout.sky).sum()
+    assert total == pytest.approx(simulation.truth(everything).mean(), rel=0.02)
+
+
+def test_aberration_makes_the_psf_slanted_but_keeps_its_light_and_centre():
+    offsets = np.indices((21, 21)).reshape(2, -1) - 10
+    tilts = []
+    for aberration in (0, 1):
+        psf = PSF.draw(np.random.default_rng(0), aberration)
+        image = psf.render(np.array([[10.0, 10.0]]), np.ones(1), (21, 21))[0]
+        assert image.sum() == pytest.approx(1, abs=1e-3)
+        assert np.abs(offsets @ image.ravel()).max() < 0.01
+        tilts.append(abs(offsets[0] * offsets[1] @ image.ravel()))
+    assert tilts[0] < 0.02 and tilts[1] > 0.08
+    with pytest.raises(ValueError, match="aberration must be a number from 0 to 1"):
+        ub.simulate(aberration=2)

@@ -4,10 +4,17 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 
+LIVE_FRACTION = 0.792
+
 
 def cadence(time: Array) -> float:
     """The usual step, in the unit of `time`."""
     return float(np.median(np.diff(time)))
+
+
+def exposure(time: Array) -> float:
+    """The seconds of a cadence in which light is kept, after readout and cosmic-ray rejection."""
+    return LIVE_FRACTION * 86400 * cadence(time)
 
 
 def stretches(time: Array, gap: float) -> list[Array]:

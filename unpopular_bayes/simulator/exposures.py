@@ -7,23 +7,40 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import LIVE_FRACTION
 from unpopular_bayes.simulator.background import Background
 from unpopular_bayes.simulator.field_stars import field_stars, variation
 from unpopular_bayes.simulator.optics import PSF, REACH, interpolation
 from unpopular_bayes.simulator.spacecraft import Timeline
 
-LIVE_FRACTION = 0.792  # of a cadence, after frame transfer and the rejection of cosmic rays
 READ_NOISE = 8.0  # e- per read
 READ_SECONDS = 1.98
+FULL_WELL = 1e5  # e-/s
 
 _PIXEL_DEGREES = 21 / 3600
 _CHUNK_VALUES = 2**20
-_SKY, SPACECRAFT, _PLACEMENT, _BACKGROUND, _NOISE = range(5)
+_SKY, SPACECRAFT, _PLACEMENT, _BACKGROUND, _NOISE, _READOUT = range(6)
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
     """The independent random numbers of one part of a simulation."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def bleed(column: Array) -> Array:
+    """(frames, rows), once the charge above `FULL_WELL` has run along the column, half each way.
+
+    What reaches either end is lost.
+    """
+    held = np.minimum(column, FULL_WELL).astype(float)
+    half = (column - held) / 2
+    for rows in range(column.shape[1]), reversed(range(column.shape[1])):
+        moving = np.zeros(len(column))
+        for row in rows:
+            moving += half[:, row] + held[:, row]
+            held[:, row] = np.minimum(moving, FULL_WELL)
+            moving -= held[:, row]
+    return held
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +64,7 @@ class Placement:
     psf: PSF
 
     @classmethod
-    def draw(cls, seed: int, sector: int, shape: tuple[int, int]) -> "Placement":
+    def draw(cls, seed: int, sector: int, shape: tuple[int, int], aberration: float) -> "Placement":
         """The field turns by a thirteenth of a circle from each sector to the next."""
         rng = stream(seed, _PLACEMENT, sector)
         roll = 2 * np.pi * (stream(seed, _PLACEMENT).random() + sector / 13.05)
@@ -59,7 +76,7 @@ class Placement:
             corner=(int(row), int(column)),
             position=centre + rng.uniform(-0.35, 0.35, 2),
             rotation=np.array([[np.cos(roll), -np.sin(roll)], [np.sin(roll), np.cos(roll)]]),
-            psf=PSF.draw(rng),
+            psf=PSF.draw(rng, aberration),
         )
 
 
@@ -106,7 +123,7 @@ class Scene:
         steady, stamps = self._stars(grid)
         rng = stream(self.seed, _BACKGROUND, self.sector)
         background = Background(rng, self.timeline, self.shape)
-        noise = stream(self.seed, _NOISE, self.sector)
+        noise, readout = (stream(self.seed, key, self.sector) for key in (_NOISE, _READOUT))
         exposure = LIVE_FRACTION * self.cadence
         step = max(1, _CHUNK_VALUES // steady[0].size)
         for first in range(0, len(weights), step):
@@ -118,6 +135,11 @@ class Scene:
             # A pixel gathers thousands of electrons, so its Poisson noise is Gaussian.
             error = np.sqrt((flux + READ_NOISE**2 / READ_SECONDS) / exposure)
             flux += error * noise.standard_normal(flux.shape, dtype=np.float32)
+            for column in np.flatnonzero((flux > FULL_WELL).any(axis=(0, 1))):
+                charge = bleed(flux[:, :, column])
+                error[:, :, column] = np.sqrt((charge + READ_NOISE**2 / READ_SECONDS) / exposure)
+                read = READ_NOISE / np.sqrt(READ_SECONDS * exposure) * (charge == FULL_WELL)
+                flux[:, :, column] = charge + read * readout.standard_normal(charge.shape)
             yield span, flux, error
 
     def _stars(

@@ -11,27 +11,38 @@ REACH = 10  # pixels from a star beyond which its light is negligible
 
 _WEIGHTS = np.array([0.6, 0.32, 0.08])
 _WIDTHS = np.array([0.55, 1.05, 2.2])  # pixels
+_FLARE = np.array([0.13, 0.05, 0.02, 0.04, 0.04])  # a tail in three knots, and two horns
+_FLARE_REACH, _FLARE_ANGLES = np.array([0.9, 1.8, 2.7, 1.5, 1.5]), np.array([0, 0, 0, 2.2, -2.2])
 _NODES = (6, 6, 4)  # in row shift, column shift and width
 
 
 @dataclass(frozen=True, eq=False)
 class PSF:
-    """A core, a shoulder and wings: three Gaussians, elongated and off centre.
+    """A core, a shoulder, wings and any flare: G Gaussians, elongated and off centre.
 
     Attributes:
-        width: (2, 3) each Gaussian's standard deviation along rows and along columns, in pixels.
-        offset: (2, 3) their centres, in pixels from the star.
+        width: (2, G) each Gaussian's standard deviation along rows and along columns, in pixels.
+        offset: (2, G) their centres, in pixels from the star.
+        weight: (G,) their shares of the light.
     """
 
     width: Array
     offset: Array
+    weight: Array
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> "PSF":
-        """The PSF at a random place in the focal plane."""
+    def draw(cls, rng: np.random.Generator, aberration: float = 0.0) -> "PSF":
+        """A random PSF. An `aberration` of 1 gives it the flare of a camera's corner."""
         width = np.outer(rng.uniform(0.9, 1.1, 2), _WIDTHS)
         offset = np.outer(rng.uniform(-0.2, 0.2, 2), [0, 1, 2])
-        return cls(width, offset - (offset @ _WEIGHTS)[:, None])
+        weight = _WEIGHTS
+        if aberration:
+            angle = rng.uniform(0, 2 * np.pi) + _FLARE_ANGLES
+            flare = _FLARE_REACH * np.array([np.sin(angle), np.cos(angle)])
+            offset = np.hstack([offset, flare])
+            width = np.hstack([width, np.full(flare.shape, 0.55)])
+            weight = np.r_[(1 - aberration * _FLARE.sum()) * weight, aberration * _FLARE]
+        return cls(width, offset - (offset @ weight)[:, None], weight)
 
     def render(
         self,
@@ -56,7 +67,7 @@ class PSF:
         *shifts, scales = grid or (np.zeros(1), np.zeros(1), np.ones(1))
 
         def profiles(axis: int, scale: float) -> Array:
-            """(shifts, pixels, S × 3): the share of each Gaussian in each row or column."""
+            """(shifts, pixels, S × G): the share of each Gaussian in each row or column."""
             centre = position[:, axis, None] + self.offset[axis]
             centre, width = centre.ravel(), np.tile(scale * self.width[axis], len(position))
             # Only the pixels within reach of each star are worked out.
@@ -70,7 +81,7 @@ class PSF:
             share[:, pixels[:-1], np.arange(len(centre))] = within
             return share
 
-        strength = np.outer(flux, _WEIGHTS).ravel().astype(np.float32)
+        strength = np.outer(flux, self.weight).ravel().astype(np.float32)
         images = [
             (profiles(0, scale) * strength)[:, None] @ profiles(1, scale).swapaxes(1, 2)
             for scale in scales

@@ -60,6 +60,7 @@ class Simulation:
         """The target's own flux in an aperture, without noise, systematics, sky or neighbours.
 
         A de-trended curve still holds the sky and the neighbours: compare the two up to a constant.
+        For a saturated star it holds only if the aperture has the bleed columns whole.
 
         Args:
             aperture: A boolean image, or an odd integer for a square on the central pixel.
@@ -101,6 +102,7 @@ def simulate(
     ra: float = 90.0,
     dec: float = -66.5,
     duration: float = SECTOR_DAYS,
+    aberration: float = 0.0,
     **parameters: float,
 ) -> Simulation:
     """Simulate a TESS cutout with a known source on pixel [rows // 2, columns // 2].
@@ -118,11 +120,13 @@ def simulate(
             each odd sector, and a tidal disruption starts in sectors 1, 7, 14, 21 and so on; to
             follow one event further, pass on the first simulation's `parameters`.
         magnitude: TESS magnitude of the star, or of a transient's host; `inf` for none. The
-            default is 12, and none under "supernova" and "tde".
+            default is 12, and none under "supernova" and "tde". From about 6.8 up it saturates
+            and bleeds along its columns.
         ra: The target's right ascension in degrees. It only labels the WCS.
         dec: Its declination, likewise.
         duration: Days. Less than a full sector squeezes both orbits, their systematics and a
             transient's default rise into that time, for quick tests.
+        aberration: From 0, a nearly round PSF, to 1, the flared one of a camera's corner.
         **parameters: Those of a named source, such as `period=2.5, depth=0.003`. Times are BTJD
             and spans are days. `amplitude` is the peak in e-/s for "supernova" and "tde";
             otherwise it and `depth` are fractions of the star's flux.
@@ -140,6 +144,7 @@ def simulate(
     _check("sector", sector, 1, 9999, whole=True)
     _check("cadence (seconds)", cadence, 20, 86400)
     _check("duration (days)", duration, 0, SECTOR_DAYS)
+    _check("aberration", aberration, 0, 1)
     _check("ra (degrees)", ra, 0, 360)
     _check("dec (degrees)", dec, -90, 90)
     if duration * 86400 < _FEWEST_FRAMES * cadence:
@@ -162,7 +167,7 @@ def simulate(
         ra=float(ra),
         dec=float(dec),
         timeline=timeline,
-        placement=Placement.draw(seed, sector, shape),
+        placement=Placement.draw(seed, sector, shape, float(aberration)),
         flux=target_flux(source, parameters, timeline.time, cadence),
     )
     name = "a custom source" if callable(source) else source or "a constant star"
