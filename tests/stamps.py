@@ -1,12 +1,14 @@
-"""The real stamps, their quiet apertures, and signals to inject into them."""
+"""The real stamps, their quiet apertures, and sources to inject into them."""
 
+import csv
 import warnings
+from functools import cache
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.special import erf
 
 import unpopular_bayes as ub
-from unpopular_bayes.simulator import shapes
 
 FILES = {
     "s2": "tesscut/tess-s0002-*.fits",
@@ -15,8 +17,6 @@ FILES = {
     "s1": "stamps/tic139456051_s1.npz",
 }
 SMALL = {"n_predictors": 64, "exclusion": 3}
-ROTATORS = {"rotator 0.3-0.8 d": (0.3, 0.8), "rotator 2-5 d": (2, 5), "rotator 8-14 d": (8, 14)}
-KINDS = ("nothing", *ROTATORS, "supernova", "supernova in gap", "transits", "binary", "flare")
 
 
 def read_stamp(folder, name):
@@ -50,37 +50,6 @@ def quiet_centres(cutout):
     return [c for c, s in zip(centres, scatter, strict=True) if s <= np.median(scatter)]
 
 
-def random_signal(kind, time, rng):
-    """A signal whose semi-amplitude, peak or depth is 1."""
-    start, span = time[0], np.ptp(time)
-    epoch = start + rng.uniform(0, 40)
-    if kind == "nothing":
-        return np.zeros_like(time)
-    if kind in ROTATORS:
-        return shapes.rotator(
-            time,
-            period=rng.uniform(*ROTATORS[kind]),
-            amplitude=1,
-            epoch=epoch,
-            harmonic=rng.uniform(0.2, 0.6),
-            evolution_time=rng.uniform(20, 60),
-        )
-    if kind == "supernova":
-        when, rise = start + rng.uniform(0.05, 0.5) * span, rng.uniform(10, 20)
-        return shapes.supernova(time, explosion_time=when, amplitude=1, rise_time=rise)
-    if kind == "supernova in gap":
-        when, rise = time[np.argmax(np.diff(time))] - rng.uniform(0, 2), rng.uniform(5, 12)
-        return shapes.supernova(time, explosion_time=when, amplitude=1, rise_time=rise)
-    if kind == "transits":
-        period, width = rng.uniform(2, 8), rng.uniform(0.1, 0.22)
-        return shapes.transit(time, period=period, depth=1, epoch=epoch, width=width)
-    if kind == "binary":
-        period, width = rng.uniform(1, 5), rng.uniform(0.12, 0.3)
-        return shapes.eclipsing_binary(time, period=period, depth=1, epoch=epoch, width=width)
-    when = rng.choice(time[:-20])
-    return shapes.flare(time, peak_time=when, amplitude=1, width=rng.uniform(0.03, 0.12))
-
-
 def inject(cutout, centre, flux, rng=None):
     """A cutout with a point source added, whose 3×3 aperture receives `flux`.
 
@@ -97,3 +66,58 @@ def inject(cutout, centre, flux, rng=None):
     image /= image[square(cutout, centre)].sum()
     cube = cutout.flux + flux[:, None, None] * image
     return ub.Cutout(cutout.time, cube, cutout.flux_err, sector=cutout.sector, target=centre)
+
+
+@cache
+def _mission_prfs(folder):
+    return np.load(folder / "prf/mission_prfs.npz")["prf"].astype(float)
+
+
+def mission_image(folder, shape, position, index):
+    """The share of a star's light in each pixel, by one of the mission's 100 PRFs."""
+    offsets = np.indices(shape) - np.reshape(position, (2, 1, 1))
+    return map_coordinates(_mission_prfs(folder)[index], 58 + 9 * offsets, order=3)
+
+
+def inject_prf(folder, cutout, centre, flux, rng):
+    """As `inject`, but anywhere in the pixel, through a mission PRF, and known to 0.1 pixel."""
+    position = centre + rng.uniform(-0.5, 0.5, 2)
+    image = mission_image(folder, cutout.shape, position, rng.integers(100))
+    cube = cutout.flux + flux[:, None, None] * image / image[square(cutout, centre)].sum()
+    target = tuple(position + rng.normal(0, 0.1, 2))
+    return ub.Cutout(cutout.time, cube, cutout.flux_err, sector=cutout.sector, target=target)
+
+
+def plain_sum(cutout, aperture):
+    """The aperture's sum, less the median of the faintest fifth of the pixels in each frame."""
+    usable = np.flatnonzero(cutout.usable)
+    faint = usable[np.argsort(cutout.median.ravel()[usable])[: max(len(usable) // 5, 1)]]
+    sky = np.nanmedian(cutout.curves[faint] - cutout.median.ravel()[faint, None], axis=0)
+    return cutout.flux[:, aperture].sum(axis=1, dtype=float) - aperture.sum() * (sky + cutout.sky)
+
+
+@cache
+def _cluster(folder):
+    with (folder / "ic2391/stars.csv").open() as file:
+        rows = csv.DictReader(file)
+        periods = {int(row["tic"]): float(row["period"]) for row in rows if row["period"]}
+    return dict(np.load(folder / "ic2391/stamps.npz")), periods
+
+
+def cluster_periods(folder):
+    """The published periods in IC 2391, by the index of the star."""
+    stars, periods = _cluster(folder)
+    return {stars["tic"].tolist().index(tic): period for tic, period in periods.items()}
+
+
+def cluster_star(folder, index):
+    """One of the 115 stamps of IC 2391, each 8×8 pixels of sector 8."""
+    stars = _cluster(folder)[0]
+    return ub.Cutout(
+        stars["time"],
+        stars["flux"][index],
+        quality=stars["quality"],
+        sector=8,
+        target=tuple(stars["target"][index]),
+        meta={"object": f"TIC {stars['tic'][index]}"},
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import unpopular_bayes as ub
-from unpopular_bayes.model.aperture import as_aperture, choose_aperture
+from unpopular_bayes.model.aperture import as_aperture
 
 
 @pytest.fixture(scope="module")
@@ -22,20 +22,6 @@ def test_bad_apertures_are_refused(cutout, aperture):
         as_aperture(cutout, aperture)
 
 
-def test_the_aperture_grows_with_the_star_and_exists_without_one():
-    simulations = [ub.simulate(size=25, duration=4, magnitude=m) for m in (np.inf, 14, 8.5)]
-    sizes = [choose_aperture(simulation.cutout)[0].sum() for simulation in simulations]
-    assert sizes[:2] == [9, 9] and sizes[2] > 12
-    bright = simulations[2]
-    assert bright.truth(choose_aperture(bright.cutout)[0]).mean() > 1.05 * bright.truth(3).mean()
-
-
-def test_the_aperture_follows_the_target(cutout):
-    moved = ub.Cutout(cutout.time, cutout.flux, target=(0.2, 4.7))
-    assert choose_aperture(moved)[0][:2, 4:7].all()
-    assert not choose_aperture(moved)[0][10, 12]
-
-
 def test_a_bleed_column_is_noticed_and_a_cross_avoids_it(cutout):
     flux = cutout.flux.copy()
     flux[:, :, 12] += 9e4
@@ -50,9 +36,8 @@ def test_predictors_inside_a_wide_aperture_are_noticed(cutout):
         ub.CPM(cutout, aperture=7, exclusion=2)
 
 
-@pytest.mark.parametrize("run", [ub.detrend, lambda c: ub.CPM(c, n_predictors=32, exclusion=3)])
-def test_the_real_bright_variable_is_noticed(real_data, run):
+def test_the_real_bright_variable_is_noticed(real_data):
     cutout = ub.read(next(real_data.glob("tesscut/tess-s0019*")))
     with pytest.warns(ub.ReliabilityWarning) as caught:
-        run(cutout)
+        ub.CPM(cutout, n_predictors=32, exclusion=3)
     assert any("hold the target's light" in str(warning.message) for warning in caught)

@@ -1,38 +1,44 @@
 """De-trending with every choice made from the data."""
 
-from collections import Counter
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unpopular_bayes.arrays import frozen
-from unpopular_bayes.automatic import model_averaging, selection
-from unpopular_bayes.automatic.model_averaging import Candidate
-from unpopular_bayes.automatic.neighbourhood import choose_neighbourhood
-from unpopular_bayes.automatic.summed import summed_design
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.automatic import narrowing
+from unpopular_bayes.automatic.cell_curves import read_frames
+from unpopular_bayes.automatic.description import describe
+from unpopular_bayes.automatic.far_pixels import choose_predictors, far_series
+from unpopular_bayes.automatic.learning import measure_source
+from unpopular_bayes.automatic.photometry import Photometer
+from unpopular_bayes.automatic.white_noise import frame_errors, rescaled
+from unpopular_bayes.checks import positive_number
+from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.errors import warn
-from unpopular_bayes.inference.estimate import Estimate
-from unpopular_bayes.inference.periodogram import add_signal
+from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model import arguments
-from unpopular_bayes.model.aperture import (
-    as_aperture,
-    choose_aperture,
-    faint_field_warnings,
-    leak_warnings,
-)
+from unpopular_bayes.model.aperture import as_aperture
 from unpopular_bayes.model.arguments import Sections
+from unpopular_bayes.model.design import check_training
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Choice, Fit
+from unpopular_bayes.scene.source import choose_aperture, expected_image, find_position
+from unpopular_bayes.scene.stars import fit_scene
+from unpopular_bayes.scene.window import Window
+
+_FEWEST_PIXELS, _ENOUGH_PIXELS, _ENOUGH_CADENCES = 16, 49, 100
 
 
 def detrend(
     cutout: Cutout,
     *,
+    target: Any = None,
     aperture: int | ArrayLike | None = None,
     exclusion: int | None = None,
     n_predictors: int | None = None,
@@ -43,25 +49,30 @@ def detrend(
     cadence_mask: ArrayLike | None = None,
     mask_events: bool = True,
 ) -> Fit:
-    """De-trend a cutout's target with no tuning. `fit.choices` says what was chosen, and why.
+    """De-trend one source with no tuning. `fit.choices` says what was chosen, and why.
 
-    The aperture's sum is fitted as one series. Aperiodic, quasi-periodic and periodic models of
-    the star are weighed by their evidence, and the bands average over them and over their
-    hyperparameters. Use `CPM` for each pixel's own curve.
+    A star changes the pixels by its PSF, and nothing else does. So the image tells how much of each
+    systematic is in the curve, whatever the star does in time. Time then narrows what the image
+    leaves open, by at most three of its errors. Use `CPM` for each pixel's own curve.
 
     Args:
         cutout: The pixels.
-        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2]. By
-            default it is grown around `cutout.target`.
+        target: The source's zero-based (row, column), or a `SkyCoord`. By default it is
+            `cutout.target`; if that lies outside a given aperture, the source is sought inside.
+        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2]. It sets
+            the scale and the level of the flux, and not its noise. By default it is grown around
+            the source, with any bleed columns whole.
         exclusion: No predictor lies within this many pixels of the aperture. By default it is 5,
-            less in a small cutout, and more around a bright star.
-        n_predictors: How many pixels predict the systematics.
-        signal: A model of the star, or None for a constant one, in place of the comparison.
-        lambda_l: Pins the prior precision of the predictors' weights.
-        lambda_p: Pins that of a `Polynomial` given as `signal`.
-        sections: As in `CPM.fit`. With a signal model they are seldom needed.
-        cadence_mask: (N,), True where a cadence may be trained on. All are de-trended.
-        mask_events: Whether to keep flares, eclipses, transits and asteroids out of the training.
+            or less in a small cutout.
+        n_predictors: How many pixels outside that zone help to measure the systematics. The 13×13
+            pixels around the source are used in any case.
+        signal: A model of the star, or None for a constant one, in place of a free spectrum.
+        lambda_l: The prior precision of the weights, where 1, the default, is what the image
+            measures. A larger one gives time less say.
+        lambda_p: Pins the prior precision of a `Polynomial` given as `signal`.
+        sections: As in `CPM.fit`. They are seldom needed.
+        cadence_mask: (N,), True where a cadence may narrow the weights. All are de-trended.
+        mask_events: Whether to leave flares, eclipses, transits and asteroids out of that too.
             They stay in the light curve either way.
     """
     arguments.check_cutout(cutout)
@@ -69,85 +80,124 @@ def detrend(
     chosen = None if automatic else arguments.check_signal(signal)
     count = arguments.count_sections(sections, cutout.time)
     allowed = arguments.training_mask(cadence_mask, cutout)
-    if aperture is None:
-        mask, why_aperture = choose_aperture(cutout)
-    else:
-        mask = as_aperture(cutout, aperture)
-        why_aperture = f"{mask.sum()} pixels, as given"
-    around = choose_neighbourhood(cutout, mask, exclusion, n_predictors)
-    doubts = around.doubts + leak_warnings(cutout, mask, around.predictors[None])
-    doubts += faint_field_warnings(cutout, mask, around.predictors)
+    check_training(int(allowed.sum()), masked=not allowed.all())
+    given = {"lambda_l": lambda_l, "lambda_p": lambda_p}
+    pinned: dict[str, Any] = given | {"lambda_l": 1.0 if lambda_l is None else lambda_l}
+    stiffness = positive_number("lambda_l", np.squeeze(pinned["lambda_l"]).tolist())
+    mask = None if aperture is None else as_aperture(cutout, aperture)
+    position = find_position(cutout, target, mask)
+    window = Window.around(cutout, position.place)
+    doubts = _doubts(cutout, window, stiffness, refuse=exclusion is None)
     for doubt in doubts:
         warn(doubt)
 
-    given: dict[str, Any] = {"lambda_l": lambda_l, "lambda_p": lambda_p}
     with single_threaded_blas(scipy=True):
-        design = summed_design(cutout, mask, around.predictors).trained_on(allowed)
-        design = add_signal(design, chosen)
-        pinned = arguments.pinned_values(design, **given)
-        if automatic:
-            candidates = selection.compare_signals(design, pinned, masking=mask_events)
+        frames = read_frames(cutout, window)
+        noise = np.sqrt(np.median(frames.cell_variance) * 48 * cadence(cutout.time))
+        scene = fit_scene(window, frames.mean, noise, position.place, position.error)
+        if mask is None:
+            mask, why_aperture = choose_aperture(
+                cutout, scene, position.place, frames.cell_variance
+            )
         else:
-            design = selection.mask_events(design, pinned) if mask_events else design
-            name = repr(chosen) if chosen else "constant"
-            candidates = [model_averaging.fit_candidate(name, design, pinned)]
-        best = model_averaging.most_probable(candidates)
-        estimate = Estimate(best.design, best.values, count, model_averaging.average(candidates))
-        period = report.period_at(best.likelihood, best.values)
-        late_doubts = [] if best.converged else [report.NOT_REACHED]
-        if lambda_l is not None:
-            late_doubts += report.stiffness_doubts(best.design, best.values)
-        verdict = Choice(best.name, "as given")
-        if automatic:
-            verdict, period = _verdict(candidates, estimate, period)
+            why_aperture = f"{mask.sum()} pixels, as given"
+        shares = _shares(cutout, window, mask)
+        predictors = choose_predictors(cutout, mask, exclusion, n_predictors)
+        far = far_series(cutout, predictors.pixels, window, frames)
+        photometer = Photometer(frames, scene, shares, far)
+        image, source = measure_source(photometer, expected_image(scene, position, shares))
 
-    events = frozen(allowed & ~best.design.trained)
+        raw = cutout.curves[mask.ravel()].sum(axis=0, dtype=float)
+        known = np.isfinite(raw)
+        errors = frame_errors(frames, image)
+        design = narrowing.image_design(cutout.time, image.flux, image.columns, errors)
+        design = design.trained_on(allowed & known)
+        narrow = partial(narrowing.by_free_spectrum, given=pinned)
+        if not automatic:
+            narrow = partial(narrowing.by_signal, given=pinned, signal=chosen)
+        result = narrowing.without_events(design, narrow) if mask_events else narrow(design)
+        estimate = narrowing.BoundedEstimate(
+            result.design,
+            result.values,
+            count,
+            narrowed=result,
+            raw=np.where(known, raw, np.nan),
+            noise=rescaled(errors, design.scale * result.flux),
+            gain_error=image.gain_error(result.weights, source),
+        )
+        if result.search is None:
+            verdict, periods = describe(result, known)
+            values = {name: value for name, value in result.values.items() if name != "sigma"}
+            log_evidence, converged = Likelihood(result.design).log_evidence(values), True
+        else:
+            likelihood, (values, log_evidence, converged, _) = result.search
+            verdict = Choice(
+                repr(chosen) if chosen else "constant", f"{chosen or 'none'}, as given"
+            )
+            periods = report.periods_at(likelihood, values)
+
+    events = frozen(allowed & known & ~result.design.trained)
+    row, column = position.place
     choices = {
+        "target": Choice(position.place, f"row {row:.2f}, column {column:.2f}: {position.reason}"),
         "aperture": Choice(mask, why_aperture),
-        "exclusion": Choice(around.exclusion, around.why_exclusion),
-        "n_predictors": Choice(len(around.predictors), around.why_predictors),
+        "exclusion": Choice(predictors.exclusion, predictors.why_exclusion),
+        "n_predictors": Choice(len(predictors.pixels), predictors.why_pixels),
         "signal": verdict,
         "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
     }
     settings = {
-        "exclusion": around.exclusion,
-        "n_predictors": len(around.predictors),
+        "target": None if target is None else position.place,
+        "exclusion": predictors.exclusion,
+        "n_predictors": len(predictors.pixels),
         "signal": "auto" if automatic else chosen and repr(chosen),
         "mask_events": bool(mask_events),
     }
-    predictors = around.predictors[None]
-    return report.Setup(cutout, mask, around.excluded, predictors, settings, tuple(doubts)).report(
+    pixels = predictors.pixels[None]
+    return report.Setup(cutout, mask, predictors.excluded, pixels, settings, tuple(doubts)).report(
         estimate,
         {"method": "auto", **given, "untrained": np.flatnonzero(~allowed)},
-        late_doubts,
-        log_evidence=best.log_evidence,
-        converged=best.converged,
+        [] if converged else [report.NOT_REACHED],
+        log_evidence=float(log_evidence[0]),
+        converged=converged,
         choices=ReadOnlyDict(choices),
-        **period,
+        periods=periods,
     )
 
 
-def _verdict(
-    candidates: list[Candidate], estimate: Estimate, period: dict[str, Any]
-) -> tuple[Choice, dict[str, Any]]:
-    """What kind of star the models found, and its period if it has one that can be believed."""
-    shares = model_averaging.probabilities(candidates)
-    odds: Counter[str] = Counter()
-    for candidate, share in zip(candidates, shares, strict=True):
-        odds[candidate.name] += share
-    ranking = ", ".join(
-        f"{name} {share:.0%}" for name, share in odds.most_common() if share > 0.005
-    )
-    name, series = (
-        model_averaging.most_probable(candidates).name.split(" with ")[0],
-        estimate.series,
-    )
-    if name in ("drift", "step"):  # these guard the band, and say little about the star
-        name = "aperiodic"
-    size, error = series.signal.std(), np.sqrt(series.signal_variance.mean())
-    if period and shares[[bool(c.periods) for c in candidates]].sum() < 0.9:
-        name, period = "aperiodic", {}
-    finding = f"{name}, with an RMS of {size:.3g} e-/s"
-    if not period and size < 2 * error:
-        name, finding = "constant", f"no variability beyond the band's {error:.2g} e-/s"
-    return Choice(name, f"{finding}; models averaged: {ranking}"), period
+def _shares(cutout: Cutout, window: Window, aperture: Array) -> Array:
+    """(C,), the share of each cell in the aperture. Only a bleed column can lie partly in it."""
+    light = np.maximum(np.nan_to_num(cutout.median[window.box]), 1).ravel()
+    shares = window.collect(light * aperture[window.box].ravel()) / window.collect(light)
+    if not shares.any():
+        raise ValueError(
+            "the aperture lies in the bleed column of another star, or far from the target; "
+            "give a mask around the source"
+        )
+    return shares
+
+
+def _doubts(cutout: Cutout, window: Window, lambda_l: float, *, refuse: bool) -> list[str]:
+    """What the user can mend. With `refuse`, a cutout that cannot show a PSF is an error."""
+    doubts, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
+    few = f"the {rows}×{columns} cutout has only {pixels} usable pixels around the target, too few"
+    if len(window.sizes) < (_FEWEST_PIXELS if refuse else 2):
+        raise ValueError(f"{few} to predict from; use at least 8×8, and 15×15 if you can")
+    if pixels < _ENOUGH_PIXELS:
+        doubts.append(f"{few} to tell the star from the sky well; use at least 8×8")
+    if len(cutout.time) < _ENOUGH_CADENCES:
+        doubts.append(
+            f"{len(cutout.time)} cadences are too few to tell systematics from noise, which takes "
+            f"{_ENOUGH_CADENCES}; the band is not reliable, so use the whole sector"
+        )
+    if window.spills:
+        doubts.append(
+            "a bleed column through the target runs off the cutout, so the charge in it is not "
+            "all counted; use a cutout with more rows"
+        )
+    if lambda_l > 4:
+        doubts.append(
+            f"lambda_l is too large: {lambda_l:g} makes the band narrower than the image allows; "
+            "leave it unset"
+        )
+    return doubts

@@ -154,13 +154,15 @@ class CPM:
             raise ValueError(f"fit needs a number for {missing[0]}; optimize infers it")
         pinned = arguments.pinned_values(design, or_zero=True, **given)
         values, likelihood, optimum = fit_signal(design, pinned)
-        doubts, fields = [], report.period_fields(design, values, {})
+        doubts, periods, converged = [], report.signal_periods(design, values, {}), True
         if likelihood is not None and optimum is not None:
             doubts = report.optimum_doubts(design, optimum)
             doubts += report.stiffness_doubts(design, optimum.values)
-            fields = report.period_at(likelihood, optimum.values) | {"converged": optimum.converged}
+            periods, converged = report.periods_at(likelihood, optimum.values), optimum.converged
         settings = {"method": "ridge", **{name: given[name] for name in pinned}}
-        return self._setup.report(Estimate(design, values, count), settings, doubts, **fields)
+        return self._setup.report(
+            Estimate(design, values, count), settings, doubts, periods=periods, converged=converged
+        )
 
     def optimize(
         self,
@@ -197,7 +199,7 @@ class CPM:
             log_evidence=float(optimum.log_evidence.sum()),
             converged=optimum.converged,
             at_bound=ReadOnlyDict({k: np.isfinite(v) for k, v in optimum.at_bound.items()}),
-            **report.period_at(likelihood, optimum.values),
+            periods=report.periods_at(likelihood, optimum.values),
         )
 
     def sample(
@@ -272,7 +274,7 @@ class CPM:
             log_evidence=float(likelihood.log_evidence(medians).sum()),
             converged=not faults,
             inference_data=data,
-            **report.period_fields(likelihood.design, medians, log_errors),
+            periods=report.signal_periods(likelihood.design, medians, log_errors),
         )
 
     def numpyro_model(

@@ -48,3 +48,12 @@ def locate(wcs: Any, ra: float, dec: float) -> tuple[float, float]:
     world = (ra, dec) if wcs.wcs.lng == 0 else (dec, ra)
     column, row = wcs.all_world2pix(*world, 0, quiet=True)
     return float(row), float(column)
+
+
+def sky_position(wcs: Any, row: float, column: float) -> tuple[float, float] | None:
+    """The right ascension and declination of a position in the cutout, in degrees, if known."""
+    if wcs is None or not wcs.has_celestial:
+        return None
+    wcs = wcs.celestial
+    world = wcs.all_pix2world(column, row, 0)
+    return float(world[wcs.wcs.lng]), float(world[wcs.wcs.lat])

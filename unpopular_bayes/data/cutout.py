@@ -191,9 +191,13 @@ class Cutout:
         """An astropy `WCS` of the image, or None."""
         return astrometry.build_wcs(self._wcs)
 
-    @cached_property
+    @property
     def target(self) -> tuple[float, float]:
         """The zero-based (row, column) of the target; the central pixel if it is not known."""
+        return self._known_target or (float(self.shape[0] // 2), float(self.shape[1] // 2))
+
+    @cached_property
+    def _known_target(self) -> tuple[float, float] | None:
         if self._target is not None:
             return self._target
         ra, dec = self._meta.get("ra"), self._meta.get("dec")
@@ -201,7 +205,22 @@ class Cutout:
             position = astrometry.locate(self.wcs, ra, dec)
             if _inside(position, self.shape):
                 return position
-        return float(self.shape[0] // 2), float(self.shape[1] // 2)
+        return None
+
+    def _position_of(self, target: Any) -> tuple[float, float]:
+        """The checked (row, column) of such a pair or of a `SkyCoord`."""
+        if hasattr(target, "icrs"):
+            if self.wcs is None or not target.isscalar:
+                fault = (
+                    "this cutout has no WCS" if target.isscalar else "it holds several positions"
+                )
+                raise ValueError(f"target is a SkyCoord, but {fault}; give one (row, column)")
+            target = astrometry.locate(self.wcs, target.icrs.ra.deg, target.icrs.dec.deg)
+            if not np.isfinite(target).all():
+                raise ValueError("target lies on another part of the sky than the cutout")
+        position = _checked_target(target, self.shape)
+        assert position is not None
+        return position
 
     def pixel_errors(self, flat_pixel_indices: ArrayLike) -> Array | None:
         """The errors of some pixels.

@@ -143,8 +143,8 @@ class Estimate:
         noise, error = variances(design, index, sigma, shared + sigma**2 * fit.section_variance)
         scale = design.scale[index]
         series = Series(
-            raw=design.level[index] + scale * (design.y[index] + design.forecast[index]),
-            systematics=scale * (systematics + design.forecast[index]),
+            raw=design.level[index] + scale * design.y[index],
+            systematics=scale * systematics,
             trend=scale * trend,
             offset=scale * fit.offset,
             signal=scale * signal,

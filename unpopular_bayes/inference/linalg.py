@@ -15,6 +15,19 @@ _LEAF = 20  # the largest diagonal block that is inverted directly
 _PANEL = 52  # columns of a triangular product done at a time
 
 
+def inverse(A: Array) -> Array:
+    """A⁻¹ of a positive definite matrix, by LAPACK, for work that uses SciPy in any case."""
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    root, failed = dpotrf(A.T, clean=True)
+    if failed:
+        raise np.linalg.LinAlgError("a covariance is not positive definite")
+    upper = dpotri(root, overwrite_c=True)[0]
+    whole = upper + upper.T
+    whole.flat[:: len(A) + 1] /= 2
+    return whole
+
+
 def inverse_cholesky(A: Array) -> Array:
     """L⁻¹, where A = L Lᵀ. Raises `LinAlgError` unless A is positive definite.
 

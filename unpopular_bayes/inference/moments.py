@@ -1,4 +1,4 @@
-"""The weights' posterior with the hyperparameters, and the choice of model, integrated out."""
+"""The weights' posterior with the hyperparameters integrated out."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -76,17 +76,3 @@ def average_over(likelihood: Likelihood, points: Sequence[Values], shares: Array
             )
         )
     return Moments(*map(np.array, zip(*moments, strict=True)))
-
-
-def blend(models: Sequence[Moments], shares: Array) -> Moments:
-    """Mix the posteriors of models that have the same removed columns."""
-    weights, covariance, signal, variance = map(np.array, zip(*models, strict=True))
-    mean_weights, mean_signal = np.tensordot(shares, weights, 1), np.tensordot(shares, signal, 1)
-    offsets, departures = weights - mean_weights, signal - mean_signal
-    departures -= departures.mean(axis=-1, keepdims=True)
-    return Moments(
-        mean_weights,
-        np.tensordot(shares, covariance + offsets[..., None] * offsets[..., None, :], 1),
-        mean_signal,
-        np.tensordot(shares, variance + departures**2, 1),
-    )

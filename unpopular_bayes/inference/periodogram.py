@@ -83,21 +83,21 @@ class PeriodSearch:
             for h in range(n_harmonics):
                 wave = wave * phasor if h else wave
                 columns[:, 2 * h], columns[:, 2 * h + 1] = wave.real, wave.imag
-            blocks.append(self.try_columns(columns, _PRECISION))
+            blocks.append(self._try(columns))
         return np.concatenate(blocks)
 
-    def try_columns(self, columns: Array, precision: float) -> Array:
+    def _try(self, columns: Array) -> Array:
         """The log Bayes factor for adding each of a stack of blocks, shaped (trials, width, N)."""
         trials, width, N = columns.shape
         total = np.zeros(trials)
         for Bw, root, residual, misfit in self.series:
             Z = columns * root
             explained = (Z.reshape(-1, N) @ Bw).reshape(trials, width, -1)
-            G = Z @ Z.mT - explained @ explained.mT + precision * np.eye(width)
+            G = Z @ Z.mT - explained @ explained.mT + _PRECISION * np.eye(width)
             b = Z @ residual
             gain = np.vecdot(b, np.linalg.solve(G, b[..., None])[..., 0]) / misfit
             total -= (np.count_nonzero(root) - 1) * np.log(np.maximum(1 - gain, 1e-12)) / 2
-            total -= np.linalg.slogdet(G / precision)[1] / 2
+            total -= np.linalg.slogdet(G / _PRECISION)[1] / 2
         return total
 
     def periodogram(self, limits: tuple[float, float] | None = None) -> Periodogram:
@@ -120,7 +120,7 @@ class PeriodSearch:
         return float(1 / frequency), float(reach / np.sqrt(bend) / frequency**2)
 
 
-def cells_needed(design: Design, values: Values) -> int:
+def _cells_needed(design: Design, values: Values) -> int:
     """The fewest of `CELL_COUNTS` beyond which the residuals of this fit are close to white."""
     residual = np.zeros(len(design.time))
     for index, scale in enumerate(design.scale):
@@ -160,7 +160,7 @@ class _Search:
         design = self.design
         shortest = np.ptp(design.time) / spectra.cell_edges(CELL_COUNTS[0])[-1]
         trial = design.with_signal(Aperiodic(shortest_period=shortest).term(design.time, self))
-        return cells_needed(trial, _rough_fit(trial))
+        return _cells_needed(trial, _rough_fit(trial))
 
 
 def _rough_fit(design: Design) -> Values:

@@ -6,16 +6,11 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
-from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
 
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
 LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
-_OUTSHINES = 5.0  # times the predictors' joint signal-to-noise
-_PRECISE = 1000.0  # a signal-to-noise below which changes of focus do not show
-_LIVE_TIME = 0.792  # the share of an exposure that is kept
-_WIDEST = 4  # pixels from the target that a chosen aperture may reach
 
 
 def as_aperture(cutout: Cutout, aperture: Any) -> Array:
@@ -28,7 +23,7 @@ def as_aperture(cutout: Cutout, aperture: Any) -> Array:
                 f"aperture={side}, but a square's side must be odd and fit in the {rows}×{columns} "
                 "cutout; pass a boolean image for any other shape"
             )
-        mask = _square(cutout.shape, (rows // 2, columns // 2), side // 2)
+        mask = square(cutout.shape, (rows // 2, columns // 2), side // 2)
     else:
         mask = np.asarray(aperture)
         if mask.shape != cutout.shape or not np.isin(mask, (0, 1)).all():
@@ -48,7 +43,8 @@ def as_aperture(cutout: Cutout, aperture: Any) -> Array:
     return mask
 
 
-def _square(shape: tuple[int, int], centre: tuple[int, int], reach: int) -> Array:
+def square(shape: tuple[int, int], centre: tuple[int, int], reach: int) -> Array:
+    """The boolean image of the pixels within `reach` of one, along both axes."""
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     return (np.abs(rows - centre[0]) <= reach) & (np.abs(columns - centre[1]) <= reach)
 
@@ -59,12 +55,6 @@ def _excess(cutout: Cutout) -> Array:
 
 def _typical_noise(cutout: Cutout) -> float:
     return float(np.median(cutout.scatter[cutout.usable]))
-
-
-def _photon_variance(cutout: Cutout) -> Array:
-    """Not the measured scatter: in a bright pixel most of that is jitter, which is removed."""
-    seconds = _LIVE_TIME * 86400 * cadence(cutout.time)
-    return _typical_noise(cutout) ** 2 + np.maximum(_excess(cutout), 0.0) / seconds
 
 
 def target_light(cutout: Cutout, aperture: Array) -> Array:
@@ -109,52 +99,3 @@ def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[st
         "past the exclusion zone, so its variability may be removed; use a larger exclusion or "
         "cutout, or CPM(zone='columns') for a bleed column"
     ]
-
-
-def faint_field_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[str]:
-    """A warning if the predictors' stars cannot show pointing and focus as finely as the target."""
-    light, variance = np.maximum(_excess(cutout), 0.0), _photon_variance(cutout) + 1e-30
-    target = light[aperture].sum() / np.sqrt(variance[aperture].sum())
-    field = np.sqrt((light**2 / variance).ravel()[predictors].sum())
-    if target < max(_OUTSHINES * field, _PRECISE):
-        return []
-    return [
-        "the target far outshines the stars among its predictors, so changes of pointing and focus "
-        "may stay in the curve, beyond the band; use a larger cutout"
-    ]
-
-
-def choose_aperture(cutout: Cutout) -> tuple[Array, str]:
-    """An aperture for the cutout's target, and the reason for it.
-
-    The 3×3 pixels around the position hold most of any point source, even one that the median
-    image does not show. A star's further pixels are added while they raise its signal-to-noise.
-    """
-    row, column = (int(np.floor(x + 0.5)) for x in cutout.target)
-    if not cutout.usable[row, column]:
-        raise ValueError(
-            f"the target's pixel [{row}, {column}] is NaN, zero, constant or collateral, as at a "
-            "CCD's edge; give an aperture of usable pixels"
-        )
-    core = _square(cutout.shape, (row, column), 1) & cutout.usable
-    reason = f"the {core.sum()} pixels around the target at [{row}, {column}]"
-    light = target_light(cutout, core)
-    peak = divmod(int(np.argmax(light)), cutout.shape[1])
-    if light.max() < 10 * _typical_noise(cutout):
-        return frozen(core), reason + ", which the median image does not show"
-    if _excess(cutout)[_square(cutout.shape, peak, 1)].max() > _UPHILL * light.max():
-        return frozen(core), reason + ", which lies on the slope of a brighter neighbour"
-
-    if light.max() < 100 * _typical_noise(cutout):
-        return frozen(core), reason + ", which is too faint to gain from more"
-
-    variance = _photon_variance(cutout)
-    reach = min(_WIDEST, max(1, (max(cutout.shape) - 11) // 2))  # leaving room for predictors
-    aperture, near = core.copy(), _square(cutout.shape, (row, column), reach)
-    for index in np.argsort(-light, axis=None, kind="stable")[: np.count_nonzero(light)]:
-        share = light.flat[index] / light[aperture].sum()
-        if near.flat[index] and share > variance.flat[index] / (2 * variance[aperture].sum()):
-            aperture.flat[index] = True
-    if added := int(aperture.sum() - core.sum()):
-        reason += f", and {added} more that raise its signal-to-noise"
-    return frozen(aperture), reason

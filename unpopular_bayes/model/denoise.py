@@ -9,10 +9,8 @@ frequency, only the patterns that rise above the noise's own singular values are
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import cadence, stretches
+from unpopular_bayes.model.cosines import Cosines
 
-BAND_EDGES = (1.0, 4.0, 24.0)  # cycles a day
-_GAP = 0.3  # days: the cosine transform starts afresh after a longer break
 _FEWEST_PIXELS = 12  # with fewer, the noise cannot be told from the patterns
 
 
@@ -41,20 +39,16 @@ def own_noise(curves: Array) -> Array:
 
 def shared_part(time: Array, curves: Array) -> Array:
     """The curves (P, N), whose white noise must be about 1, with that noise taken out."""
-    from scipy.fft import dct, idct
-
     if len(curves) < _FEWEST_PIXELS:
         return curves
-    runs = stretches(time, _GAP)
-    spectrum = np.hstack([dct(curves[:, run], norm="ortho") for run in runs])
-    frequency = np.hstack([np.arange(len(run)) / (2 * len(run)) for run in runs]) / cadence(time)
-    band = np.digitize(frequency, [edge for edge in BAND_EDGES if 1.5 * edge < frequency.max()])
-    for index in np.unique(band):
-        block = spectrum[:, band == index]
+    cosines = Cosines(time)
+    spectrum = cosines.forward(curves)
+    for band in cosines.bands:
+        block = spectrum[:, band]
         power, vectors = _patterns(block)
         p, n = block.shape
         kept = power > (np.sqrt(p) + np.sqrt(n)) ** 2  # the largest that noise alone gives
         power, vectors = power[kept], vectors[:, kept]
         gain = np.sqrt((power - p - n) ** 2 - 4 * p * n) / power  # minimises the squared error
-        spectrum[:, band == index] = (vectors * gain) @ (vectors.T @ block)
-    return np.hstack([idct(spectrum[:, run], norm="ortho") for run in runs])
+        spectrum[:, band] = (vectors * gain) @ (vectors.T @ block)
+    return cosines.backward(spectrum)

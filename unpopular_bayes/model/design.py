@@ -39,8 +39,7 @@ class Design:
     Attributes:
         time: (N,), in days.
         y: (P, N), normalised flux, NaN where it is missing.
-        forecast: (P, N), normalised systematics that are known beforehand, and already out of y.
-        level: (P,), e-/s: flux = level + scale × (y + forecast).
+        level: (P,), e-/s: flux = level + scale × y.
         scale: (P,), e-/s.
         pool: The predictors' curves.
         chosen: (P, K), each series' rows of the pool.
@@ -49,12 +48,10 @@ class Design:
         trained: (N,), True where a cadence is trained on.
         regressors: The user's regressors, which are removed with the predictors.
         signals: The star's terms, which are not.
-        lambda_l: The prior and the bounds of the predictors' λ.
     """
 
     time: Array
     y: Array
-    forecast: Array
     level: Array
     scale: Array
     pool: Pool
@@ -64,7 +61,6 @@ class Design:
     trained: Array
     regressors: tuple[Term, ...] = ()
     signals: tuple[Term, ...] = ()
-    lambda_l: Parameter = LAMBDA_L
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -82,7 +78,7 @@ class Design:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """Every hyperparameter but the noise level."""
-        return (self.lambda_l, *(parameter for term in self.terms for parameter in term.parameters))
+        return (LAMBDA_L, *(parameter for term in self.terms for parameter in term.parameters))
 
     def columns(self, series: int) -> Array:
         """The transposed design matrix of one series, shaped (K + M + 1, N), in float64."""
@@ -121,13 +117,18 @@ class Design:
     def trained_on(self, trained: Array) -> "Design":
         """This design with another training set."""
         fewest = int((trained & np.isfinite(self.y)).sum(axis=1).min())
-        if fewest < FEWEST_CADENCES:
-            advice = "cadence_mask is True where a cadence is trained on"
-            raise ValueError(
-                f"only {fewest} cadences are left to train on, and a fit needs {FEWEST_CADENCES}; "
-                + ("the cutout has too few good frames" if trained.all() else advice)
-            )
+        check_training(fewest, masked=not trained.all())
         return replace(self, trained=trained)
+
+
+def check_training(count: int, *, masked: bool) -> None:
+    """Refuse to fit too few cadences. `masked` is whether some were left out on purpose."""
+    if count < FEWEST_CADENCES:
+        advice = "cadence_mask is True where a cadence is trained on"
+        raise ValueError(
+            f"only {count} cadences are left to train on, and a fit needs {FEWEST_CADENCES}; "
+            + (advice if masked else "the cutout has too few good frames")
+        )
 
 
 def denoised(design: Design) -> Design:
@@ -154,7 +155,6 @@ def pixel_design(cutout: Cutout, targets: Array, predictors: Array, *, weighted:
     return Design(
         time=cutout.time,
         y=y,
-        forecast=np.broadcast_to(0.0, y.shape),
         level=level,
         scale=scale,
         pool=Pool(cutout.curves, median, scales, cutout.scatter.ravel()),

@@ -128,8 +128,8 @@ class Aperiodic(Part):
                 )
         columns, grid = spectra.aperiodic_basis(time, n_cells)
         parameters = (
-            amplitude_parameter("aperiodic", self.amplitude),
-            timescale_parameter(span, self.timescale),
+            _amplitude("aperiodic", self.amplitude),
+            _timescale(span, self.timescale),
         )
         return Term("aperiodic", columns, spectra.aperiodic_precision, grid, parameters)
 
@@ -155,7 +155,7 @@ class Harmonics(Part):
     def term(self, time: Array, search: Search) -> Term:
         period = _period(self, search)
         columns, grid = spectra.harmonic_basis(time, period[0], self.n_harmonics)
-        parameters = (amplitude_parameter("harmonics", self.amplitude), _falloff("harmonics", self))
+        parameters = (_amplitude("harmonics", self.amplitude), _falloff("harmonics", self))
         return Term("harmonics", columns, spectra.harmonic_precision, grid, parameters, period)
 
 
@@ -191,7 +191,7 @@ class QuasiPeriodic(Part):
         if isinstance(self.period, tuple):
             low, high = max(low, self.period[0]), min(high, self.period[1])
         parameters = (
-            amplitude_parameter("rotation", self.amplitude),
+            _amplitude("rotation", self.amplitude),
             _falloff("rotation", self),
             Parameter("rotation_period", guess, reach / 2, low, high, pinned=given),
             Parameter(
@@ -208,11 +208,11 @@ class QuasiPeriodic(Part):
         return Term("rotation", columns, spectra.quasi_periodic_precision, grid, parameters)
 
 
-def timescale_parameter(span: float, pinned: float | None) -> Parameter:
+def _timescale(span: float, pinned: float | None) -> Parameter:
     return Parameter("aperiodic_timescale", span / 8, 1.5, span / 2000, 10 * span, pinned=pinned)
 
 
-def amplitude_parameter(prefix: str, pinned: float | None) -> Parameter:
+def _amplitude(prefix: str, pinned: float | None) -> Parameter:
     return Parameter(f"{prefix}_amplitude", 1.0, 2.5, 1e-3, 1e5, True, pinned, off=1e-3)
 
 

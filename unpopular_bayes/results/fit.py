@@ -1,5 +1,6 @@
 """The result of de-trending an aperture."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.checks import one_of, positive_number
+from unpopular_bayes.data.astrometry import sky_position
 from unpopular_bayes.data.cadences import running_median
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.inference import residuals
@@ -21,6 +23,8 @@ from unpopular_bayes.model.aperture import as_aperture
 from unpopular_bayes.results.display import aligned, html_table
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.version import __version__
+
+Periods = tuple[tuple[float, float], ...]
 
 _FROM_CUTOUT = ("source", "object", "ra", "dec", "barycentric", "dropped", "simulated")
 
@@ -106,8 +110,8 @@ class Fit:
         log_evidence: The log marginal likelihood of the normalised series, summed; None from `fit`.
         converged: Whether the optimiser or the sampler passed its checks.
         at_bound: For each hyperparameter that ended on a bound, (P,) True where it did.
-        period: Of the first periodic signal, in days, or None.
-        period_err: Its standard deviation; 0 if the period was given.
+        periods: A (period, error) pair in days for each periodic signal: strongest first from
+            `detrend`, and in the order of a given `signal`. The error of a given period is 0.
         inference_data: From `sample`, the posterior for ArviZ; otherwise None.
         choices: From `detrend`, each thing it decided as a (value, reason) pair.
     """
@@ -122,8 +126,7 @@ class Fit:
     log_evidence: float | None = None
     converged: bool = True
     at_bound: Mapping[str, Array] = field(default_factory=ReadOnlyDict)
-    period: float | None = None
-    period_err: float | None = None
+    periods: Periods = ()
     inference_data: Any = None
     choices: Mapping[str, Choice] = field(default_factory=ReadOnlyDict)
 
@@ -131,6 +134,16 @@ class Fit:
     def time(self) -> Array:
         """(N,) BTJD."""
         return self.cutout.time
+
+    @property
+    def period(self) -> float | None:
+        """The first of `periods`, in days, or None."""
+        return self.periods[0][0] if self.periods else None
+
+    @property
+    def period_err(self) -> float | None:
+        """The standard deviation of `period`."""
+        return self.periods[0][1] if self.periods else None
 
     @property
     def cadence_mask(self) -> Array:
@@ -174,6 +187,19 @@ class Fit:
     def _everything(self) -> Array:
         return np.arange(len(self.predictors))
 
+    @property
+    def _position(self) -> tuple[float, float]:
+        return self.choices["target"].value if "target" in self.choices else self.cutout.target
+
+    @cached_property
+    def _about(self) -> Mapping[str, Any]:
+        """The cutout's metadata, less the name and place of its target if another was measured."""
+        meta = dict(self.cutout.meta)
+        if self.settings.get("target") and math.dist(self._position, self.cutout.target) > 1:
+            ra, dec = sky_position(self.cutout.wcs, *self._position) or (None, None)
+            meta.update(object=None, ra=ra, dec=dec)
+        return meta
+
     def extract(self, *, pixels: ArrayLike | None = None, remove_trend: bool = False) -> LightCurve:
         """A light curve from this fit, without fitting again.
 
@@ -192,7 +218,7 @@ class Fit:
             subset = np.flatnonzero(mask[self.aperture])
             parts = _components(self._estimate.total(subset))
         trend = parts.trend - parts.signal.mean() if remove_trend else 0.0
-        cutout, known = self.cutout, self.cutout.meta
+        cutout, known = self.cutout, self._about
         settings = dict(self.settings)
         if pixels is not None or remove_trend:
             settings["extract"] = {"pixels": np.argwhere(mask), "remove_trend": remove_trend}
@@ -206,6 +232,7 @@ class Fit:
             "hyperparameters": self.hyperparameters,
             "period": self.period,
             "period_err": self.period_err,
+            "periods": self.periods,
             "choices": {name: choice.reason for name, choice in self.choices.items()},
             "warnings": self.warnings,
         }
@@ -276,8 +303,8 @@ class Fit:
         for name, values in self.hyperparameters.items():
             low, high = f"{values.min():.3g}", f"{values.max():.3g}"
             rows[name] = low if low == high else f"{low} to {high}"
-        if self.period is not None:
-            rows["period"] = f"{self.period:.6g} ± {self.period_err:.2g} d"
+        if self.periods:
+            rows["period"] = ", ".join(f"{p:.6g} ± {error:.2g} d" for p, error in self.periods)
         rows["median error"] = (
             f"{np.nanmedian(total.flux_err):.3g} e-/s, "
             f"of which systematics {np.median(total.systematics_err):.3g}"

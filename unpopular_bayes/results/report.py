@@ -14,7 +14,7 @@ from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
 from unpopular_bayes.metadata import freeze
 from unpopular_bayes.model.design import Design
-from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.results.fit import Fit, Periods
 
 NOT_REACHED = (
     "the marginal likelihood's maximum was not reached; "
@@ -48,7 +48,8 @@ class Setup:
         """The fit, after raising `doubts` and any about the residuals."""
         cutout, meta = self.cutout, self.cutout.meta
         total = estimate.total(np.arange(len(estimate.design.y)))
-        doubts = [*doubts, *_whiteness_doubts(cutout.time, total), *_trend_doubts(total)]
+        if self.settings["signal"] != "auto":  # a free spectrum leaves no signal unmodelled
+            doubts = [*doubts, *_whiteness_doubts(cutout.time, total), *_trend_doubts(total)]
         for doubt in doubts:
             warn(doubt)
         record = {
@@ -125,22 +126,21 @@ def stiffness_doubts(design: Design, values: Values) -> list[str]:
     ]
 
 
-def period_fields(
-    design: Design, values: Values, log_errors: Mapping[str, float]
-) -> dict[str, Any]:
-    """`Fit.period` and its error, given the errors of the free parameters' logarithms."""
+def signal_periods(design: Design, values: Values, log_errors: Mapping[str, float]) -> Periods:
+    """`Fit.periods`, given the errors of the free parameters' logarithms."""
+    periods = []
     for term in design.signals:
         if term.period is not None:
-            return {"period": term.period[0], "period_err": term.period[1]}
-        if term.name == "rotation":
-            period = float(values["rotation_period"][0])
-            return {"period": period, "period_err": period * log_errors.get("rotation_period", 0.0)}
-    return {}
+            periods.append(term.period)
+        for name in (p.name for p in term.parameters if p.name.startswith("rotation_period")):
+            period = float(values[name][0])
+            periods.append((period, period * log_errors.get(name, 0.0)))
+    return tuple(periods)
 
 
-def period_at(likelihood: Likelihood, values: Values) -> dict[str, Any]:
-    """`period_fields` at an optimum, with the error from the curvature there."""
+def periods_at(likelihood: Likelihood, values: Values) -> Periods:
+    """`signal_periods` at an optimum, with the errors from the curvature there."""
     log_errors = {}
-    if any(parameter.name == "rotation_period" for parameter in likelihood.free):
+    if any(parameter.name.startswith("rotation_period") for parameter in likelihood.free):
         log_errors = {k: float(v[0]) for k, v in likelihood.log_errors(values).items()}
-    return period_fields(likelihood.design, values, log_errors)
+    return signal_periods(likelihood.design, values, log_errors)

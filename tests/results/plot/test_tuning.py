@@ -27,7 +27,9 @@ def test_evidence_shows_each_pixels_peak_and_the_fits_value(fit):
 
 def test_evidence_of_a_sum_and_without_a_penalty(summed, model):
     x, y = labelled(plot.evidence(summed, "lambda_l").axes[0], "fitted")
-    assert abs(np.log10(x[y.argmax()] / summed.hyperparameters["lambda_l"][0])) < 0.3
+    expected = summed.evidence_grid(lambda_l=x)[0]
+    assert_allclose(y, expected - expected.max(), atol=1e-6)
+    assert x.min() < summed.hyperparameters["lambda_l"][0] < x.max()
     free, nearly = (
         labelled(plot.evidence(model.fit(lambda_p=value), "lambda_l").axes[0], "[7, 8]")
         for value in (0, 1e-9)

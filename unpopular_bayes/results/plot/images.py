@@ -40,7 +40,9 @@ def cutout(source: Fit | Cutout, *, wcs: bool = False, ax: "Axes | None" = None)
         figure = style.new_figure(4.8, float(np.clip(3.3 * np.divide(*data.shape), 1, 4.5)) + 1.4)
         figure.set_layout_engine("compressed")
         ax = figure.add_subplot(projection=data.wcs if wcs else None)
-        style.set_title(ax, style.heading(data.meta, data.sector))
+        style.set_title(
+            ax, style.heading(source._about if isinstance(source, Fit) else data.meta, data.sector)
+        )
     (ax,) = style.given_axes(ax, 1, "for the image")
     if wcs and not hasattr(ax, "coords"):
         raise ValueError("wcs=True needs sky axes; make ax with projection=cutout.wcs")
@@ -53,7 +55,13 @@ def cutout(source: Fit | Cutout, *, wcs: bool = False, ax: "Axes | None" = None)
     elif data.pipeline_aperture is not None:
         _outline(ax, data.pipeline_aperture, color=style.VERMILION, label="pipeline aperture")
     size = float(np.clip(250 / max(data.shape), 3, 7))
-    ax.plot(*data.target[::-1], "+", color=style.SKY, markersize=size, label="target")
+    ax.plot(
+        *(source._position if isinstance(source, Fit) else data.target)[::-1],
+        "+",
+        color=style.SKY,
+        markersize=size,
+        label="target",
+    )
     if not data.usable.all():
         ax.plot([], [], "s", color=style.PURPLE, label="unusable")
     ax.set(xlim=(-0.5, data.shape[1] - 0.5), ylim=(-0.5, data.shape[0] - 0.5))

@@ -32,7 +32,7 @@ def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) ->
     heights = (4.3, 3.2, _LINE_INCHES * sum(len(lines) for _, lines in rows) + 0.15)
     figure = style.new_figure(8.0, sum(heights) + 0.3)
     top, centre, bottom = figure.subfigures(3, height_ratios=heights)
-    title = style.heading(fit.cutout.meta, fit.cutout.sector)
+    title = style.heading(fit._about, fit.cutout.sector)
     figure.suptitle(title or "De-trended aperture", **style.VERBATIM)
 
     curves.lightcurve(fit, level=level, truth=truth, axes=top.subplots(2, sharex=True))

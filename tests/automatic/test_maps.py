@@ -1,0 +1,46 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from unpopular_bayes.automatic.maps import fit_maps, unmixing
+
+ROW, COLUMN = np.indices((9, 9)).reshape(2, -1)
+DISTANCE2 = (ROW[:, None] - ROW) ** 2 + (COLUMN[:, None] - COLUMN) ** 2
+KERNELS = np.array([np.exp(-DISTANCE2 / 18), 1.0 * (COLUMN[:, None] == COLUMN), np.eye(81)])
+IMAGE = np.exp(-DISTANCE2[40] / 1.2) / 3.5
+ONES = np.ones(81)
+
+
+def fields(rng, sizes):
+    covariances = np.tensordot(sizes, KERNELS, 1) + np.eye(81)
+    return np.array([np.linalg.cholesky(c) @ rng.standard_normal(81) for c in covariances])
+
+
+@given(st.integers(0, 10**6), st.floats(-1e5, 1e5))
+def test_any_amount_of_the_source_is_measured_and_changes_nothing_else(seed, amount):
+    rng = np.random.default_rng(seed)
+    maps = fields(rng, 10 ** rng.uniform(0, 4, (2, 3)))
+    without, added = (
+        fit_maps(m, KERNELS, ONES, ONES, IMAGE) for m in (maps, maps + amount * IMAGE)
+    )
+    assert_allclose(added.amount - without.amount, amount, atol=1e-4)
+    assert_allclose(added.error, without.error, rtol=1e-6)
+
+
+def test_the_amount_is_that_of_generalised_least_squares_and_its_error_is_true():
+    rng = np.random.default_rng(0)
+    maps = fields(rng, 10 ** rng.uniform(-1, [5, 4, 2], (300, 3)))
+    fit = fit_maps(maps, KERNELS, ONES, ONES, IMAGE)
+    root = np.linalg.cholesky(fit.covariance[0])
+    column, y = np.linalg.solve(root, IMAGE), np.linalg.solve(root, maps[0])
+    assert_allclose(fit.amount[0], np.linalg.lstsq(column[:, None], y)[0][0], rtol=1e-6)
+    assert 0.85 < np.std(fit.amount / fit.error) < 1.15
+
+
+def test_one_pass_at_least_halves_the_mixing_of_two_fields():
+    pure = fields(np.random.default_rng(1), np.array([[1e6, 0, 0], [0, 1e4, 0]]))
+    mixing = np.array([[1, 0.3], [-0.05, 1]])
+    fit = fit_maps(mixing @ pure, KERNELS, ONES, ONES, IMAGE)
+    together = np.abs(unmixing(mixing @ pure, fit.precision) @ mixing)
+    assert together[0, 1] < 0.15 * together[0, 0] and together[1, 0] < 0.025 * together[1, 1]

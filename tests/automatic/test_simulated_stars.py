@@ -1,0 +1,140 @@
+"""Stars of every brightness and kind, where the simulator gives the truth."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import shift
+
+import unpopular_bayes as ub
+from tests import stamps
+from unpopular_bayes.simulator.field_stars import flux_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def errors(fit, truth):
+    """The RMS error in e-/s, and the spread of error / flux_err."""
+    error = fit.lightcurve.flux - truth
+    error -= np.nanmean(error)
+    return np.nanstd(error), np.nanstd(error / fit.lightcurve.flux_err)
+
+
+@pytest.mark.parametrize(
+    ("source", "kind", "period"),
+    [
+        (None, "constant", None),
+        ("supernova", "aperiodic", None),
+        ("rotator", "quasi-periodic", 3.7),
+        ("transit", "periodic", 3.3),
+        ("flare", "aperiodic", None),
+    ],
+)
+def test_named_sources_come_back_with_true_errors(source, kind, period):
+    simulation = ub.simulate(source, size=31, seed=3)
+    fit = ub.detrend(simulation.cutout)
+    truth = simulation.truth(fit.aperture)
+    rms, spread = errors(fit, truth)
+    assert rms < 2 * np.median(fit.lightcurve.noise) and 0.75 < spread < 1.3
+    assert fit.choices["signal"].value == kind and len(fit.periods) == bool(period)
+    if source:
+        assert np.polyfit(truth, fit.lightcurve.flux, 1)[0] == pytest.approx(1, abs=0.05)
+    if period:
+        assert abs(fit.period - period) < 3 * fit.period_err < 0.15
+    if source in ("transit", "flare"):
+        strong = np.abs(truth - np.median(truth)) > 6 * fit.lightcurve.noise
+        assert strong.any() and not fit.cadence_mask[strong].any()
+        assert fit.cadence_mask.mean() > 0.9
+
+
+def test_a_pulsation_of_a_fifth_of_the_light():
+    def pulsation(time):
+        waves = np.sin(2 * np.pi * np.outer(time, np.arange(1, 6)) / 4.1)
+        return 0.2 * flux_of(11) * waves @ [1, 0.38, 0.16, 0.07, 0.03]
+
+    simulation = ub.simulate(pulsation, magnitude=11, size=49, seed=1)
+    fit = ub.detrend(simulation.cutout)
+    assert errors(fit, simulation.truth(fit.aperture))[0] < 3.5
+    assert fit.period == pytest.approx(4.1, abs=0.002) and len(fit.periods) == 1
+
+
+def test_a_bright_nova_that_the_median_image_lacks():
+    def nova(time):
+        age = np.maximum(time - 1342, 0)
+        return flux_of(8) * np.minimum(age / 0.7, 1) * np.exp(-np.maximum(age - 0.7, 0) / 8)
+
+    simulation = ub.simulate(nova, magnitude=np.inf, size=49, seed=1)
+    fit = ub.detrend(simulation.cutout)
+    rms, spread = errors(fit, simulation.truth(fit.aperture))
+    assert rms < 100 and spread < 2.5 and fit.aperture.sum() > 9 and fit.period is None
+
+
+def test_an_eclipse_of_most_of_the_light():
+    simulation = ub.simulate("eclipsing_binary", size=15, seed=4, depth=0.85, magnitude=10)
+    fit = ub.detrend(simulation.cutout)
+    assert 0.7 < errors(fit, simulation.truth(fit.aperture))[1] < 1.4
+    assert fit.period == pytest.approx(2.6, abs=0.001) and len(fit.periods) == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"source": "rotator", "magnitude": 17, "amplitude": 0.2, "size": 8},
+        {"source": "transit", "magnitude": 11, "size": 8, "aberration": 1},
+        {"source": "flare", "cadence": 200, "duration": 6, "size": 11},
+        {"source": None, "magnitude": 6.5, "size": 21},
+        {"source": "transit", "magnitude": 4, "depth": 1e-3, "size": (71, 21)},
+    ],
+    ids=["faint", "flared PSF", "200 s", "just saturated", "long bleed"],
+)
+def test_it_beats_a_plain_sum(options):
+    simulation = ub.simulate(seed=21, **options)
+    fit = ub.detrend(simulation.cutout)
+    truth, cutout = simulation.truth(fit.aperture), simulation.cutout
+    rms, spread = errors(fit, truth)
+    assert rms < np.std(stamps.plain_sum(cutout, fit.aperture) - truth) and 0.7 < spread < 1.4
+    assert fit.aperture[cutout.flux.max(axis=0) > 9e4].all()
+
+
+def test_a_bleed_column_that_leaves_the_cutout_is_reported():
+    with pytest.warns(ub.ReliabilityWarning, match="use a cutout with more rows"):
+        ub.detrend(ub.simulate(magnitude=4, size=15, duration=4).cutout)
+
+
+def test_mispointed_frames_get_larger_errors():
+    cutout, frames = ub.simulate(size=15, seed=11, magnitude=11).cutout, [200, 500, 900]
+    flux = cutout.flux.copy()
+    for frame, move in zip(frames, [(0.3, 0.1), (-0.6, 0.4), (1.0, -0.8)], strict=True):
+        flux[frame] = shift(flux[frame], move, order=1, mode="nearest")
+    lc = ub.detrend(ub.Cutout(cutout.time, flux, cutout.flux_err, target=cutout.target)).lightcurve
+    pulls = (lc.flux - np.median(lc.flux)) / lc.flux_err
+    assert (lc.flux_err[frames] > 3 * np.median(lc.flux_err)).all()
+    assert np.abs(pulls[frames]).max() < 3 and 0.85 < pulls.std() < 1.15
+
+
+def test_errors_follow_flux_err():
+    cutout, rng = ub.simulate(size=11, seed=2, duration=12).cutout, np.random.default_rng(0)
+    noisy = rng.random(len(cutout.time)) < 0.1
+    extra = cutout.flux_err * (np.sqrt(8) * noisy[:, None, None])
+    flux, error = cutout.flux + rng.normal(0, extra), np.hypot(cutout.flux_err, extra)
+    lc = ub.detrend(ub.Cutout(cutout.time, flux, error, target=cutout.target)).lightcurve
+    assert np.median(lc.noise[noisy]) / np.median(lc.noise[~noisy]) == pytest.approx(3, rel=0.1)
+    assert 0.8 < np.std(lc.flux[noisy]) / np.median(lc.noise[noisy]) < 1.3
+
+
+def test_missing_values_stay_where_they_are():
+    simulation = ub.simulate("rotator", size=15, seed=12)
+    cutout, flux = simulation.cutout, simulation.cutout.flux.copy()
+    flux[[7, 200], 7, 7] = flux[[9, 100], 1, 1] = flux[:, 3, :] = np.nan
+    flux[-100:, 9, 7] = np.nan  # beside the aperture, through the worst scattered light
+    fit = ub.detrend(ub.Cutout(cutout.time, flux, target=cutout.target), aperture=3)
+    lc = fit.lightcurve
+    assert np.flatnonzero(np.isnan(lc.draws(1)[0] + lc.flux_err)).tolist() == [7, 200]
+    rms, spread = errors(fit, simulation.truth(3))
+    assert rms < 2 * np.nanmedian(lc.noise) and spread < 1.4
+
+
+def test_a_cube_without_noise_is_fitted():
+    time = 1400 + np.arange(400) / 48
+    star = np.exp(-((np.indices((21, 21)) - 10) ** 2).sum(axis=0) / 1.28)
+    sky, wave = 100 + 20 * np.exp((time[0] - time) / 2), 50 * np.sin(6 * time)
+    cube = sky[:, None, None] + (1000 + wave)[:, None, None] * star / star.sum()
+    assert (ub.detrend(ub.Cutout(time, cube), aperture=7).lightcurve.flux - wave).std() < 0.5

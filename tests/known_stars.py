@@ -1,0 +1,55 @@
+"""What is measured on the real stars that have published answers."""
+
+import numpy as np
+from astropy.io import fits
+from scipy.ndimage import median_filter
+
+TOI813_EPOCH, TOI813_DAYS = 1454.6598, 13.28 / 24
+
+
+def pdcsap(folder):
+    """The times and fluxes of the mission pipeline's curve of TOI-813."""
+    table = fits.getdata(folder / "spoc/toi813_s5_lc.fits.gz")
+    good = (table["QUALITY"] == 0) & np.isfinite(table["PDCSAP_FLUX"])
+    return table["TIME"][good].astype(float), table["PDCSAP_FLUX"][good].astype(float)
+
+
+def hourly_scatter(time, flux, window):
+    """In ppm: of TOI-813's hourly means outside the transit, about a running median of days."""
+    hour = ((time - time[0]) * 24).astype(int)
+    count = np.bincount(hour)
+    when, means = (np.bincount(hour, x)[count > 20] / count[count > 20] for x in (time, flux))
+    means = means[np.abs(when - TOI813_EPOCH) > 0.7 * TOI813_DAYS]
+    size = 24 * int(window) + 1
+    trend = median_filter(means, size) if size < len(means) else np.median(means)
+    return 1e6 * np.std(means - trend) / np.median(flux)
+
+
+def toi813_depth(time, flux):
+    """In ppm: the central 70% under a line through 0.6 to 2 durations on each side."""
+    distance = np.abs(time - TOI813_EPOCH) / TOI813_DAYS
+    beside = (distance > 0.6) & (distance < 2)
+    line = np.polyval(np.polyfit(time[beside], flux[beside], 1), time)
+    return 1e6 * np.mean((1 - flux / line)[distance < 0.35])
+
+
+def ry_tau_dips(time, flux):
+    """The depths of its two deepest dips, each under the level a day before and after."""
+
+    def level(when):
+        return flux[np.abs(time - when) < 0.08].mean()
+
+    return [(level(when - 1) + level(when + 1)) / 2 - level(when) for when in (1819.25, 1822.2)]
+
+
+def step_scatter(flux):
+    """The white noise, from second differences, which a smooth star does not raise."""
+    return 1.4826 * np.median(np.abs(np.diff(flux, 2))) / np.sqrt(6)
+
+
+def amplitude(time, flux, period):
+    """Of a sinusoid on a line, in the ten calm days of sector 8's first orbit."""
+    calm = (time > 1519) & (time < 1529)
+    phase = 2 * np.pi * (time[calm] - 1524) / period
+    columns = np.column_stack([np.cos(phase), np.sin(phase), phase, np.ones_like(phase)])
+    return np.hypot(*np.linalg.lstsq(columns, flux[calm])[0][:2])

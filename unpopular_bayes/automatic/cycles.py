@@ -1,0 +1,150 @@
+"""The evidence for one periodic signal, against the red noise of the curve itself.
+
+The signal is a set of harmonics whose amplitudes and phases may wander, on top of a continuum that
+is free but for never rising with frequency. Its rival is such a continuum alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
+
+_WANDERING = 3  # harmonics that may change, by a line and a parabola in time
+_HIDDEN = 0.008  # the wandering that may go unseen in two cycles
+_STEPS, _ROUNDS = 3, 4
+_BAND_MARGIN = 4.0  # a signal must outshine the variance of the systematics this many times
+
+
+class Cycle(NamedTuple):
+    """A periodic signal.
+
+    Attributes:
+        frequency: Of the fundamental, per day.
+        error: Its standard deviation.
+        harmonics: How many the model has.
+        curve: (N,), the model.
+        share: Of the curve's variance that it holds.
+        wandering: The share of its variance that lies in changes of amplitude and phase.
+        log_bayes_factor: Over the continuum alone.
+        support: (N,), what each cadence adds to the match of the whitened curve and model.
+    """
+
+    frequency: float
+    error: float
+    harmonics: int
+    curve: Array
+    share: float
+    wandering: float
+    log_bayes_factor: float
+    support: Array
+
+
+class _Solution(NamedTuple):
+    """The weights' posterior, and twice the log evidence, under a continuum."""
+
+    weights: Array
+    covariance: Array
+    residual: Array
+    continuum: Array
+    evidence: float
+
+
+def _falling(squares: Array, weights: Array | None = None) -> Array:
+    """The most likely variances that never rise, for Gaussians with these squares."""
+    from scipy.optimize import isotonic_regression
+
+    return isotonic_regression(squares, weights=weights, increasing=False).x
+
+
+def _solve(X: Array, y: Array, prior: Array, continuum: Array) -> _Solution:
+    covariance = np.linalg.inv((X / continuum) @ X.T + np.diag(1 / prior))
+    weights = covariance @ (X @ (y / continuum))
+    residual = y - weights @ X
+    evidence = np.linalg.slogdet(covariance / prior)[1] - weights @ (weights / prior)
+    evidence -= np.sum(residual**2 / continuum + np.log(continuum))
+    return _Solution(weights, covariance, residual, continuum, float(evidence))
+
+
+class Spectrum:
+    """A curve's errors by frequency. `modes` (N, R) are those of its systematics."""
+
+    def __init__(self, time: Array, noise: Array, modes: Array) -> None:
+        self.time, self.noise, self.span = time, noise, float(np.ptp(time))
+        self.basis = FrequencyBasis(time, noise)
+        self._band = band = np.sum(self.basis.forward(modes.T) ** 2, axis=0)
+        self._floor = 1 + _BAND_MARGIN * np.maximum(band, _falling(band))
+        self._from_middle = time - (time[0] + time[-1]) / 2
+
+    def continuum(self, squares: Array, weights: Array | None = None) -> Array:
+        """The variance of each mode, where there is no periodic signal."""
+        return np.maximum(_falling(squares, weights), self._floor)
+
+    def redness(self, flux: Array) -> float:
+        """The log likelihood that a continuum gains over the errors, with half again to spare."""
+        squares, allowed = self.basis.forward(flux) ** 2, 1.5 + self._band
+        power = np.maximum(_falling(squares), allowed)
+        return float(np.sum(squares / allowed - squares / power - np.log(power / allowed)) / 2)
+
+    def _waves(self, frequency: float, harmonics: int) -> Array:
+        """Complex columns: the harmonics, then the first few times a line, then a parabola."""
+        phasor = np.exp(2j * np.pi * frequency * self._from_middle)
+        waves = np.cumprod(np.tile(phasor, (harmonics, 1)), axis=0)
+        u, few = 2 * self._from_middle / self.span, waves[:_WANDERING]
+        return np.vstack([waves, few * u, few * (1.5 * u**2 - 0.5)])
+
+    def fit(self, flux: Array, frequency: float, harmonics: int) -> Cycle:
+        """The signal nearest to this frequency. Its prior and the continuum are fitted in turn."""
+        y, few = self.basis.forward(flux), min(_WANDERING, harmonics)
+        order = np.r_[np.arange(harmonics), np.arange(few), np.arange(few)]
+        degree = np.repeat([0, 1, 2], [harmonics, few, few])
+        continuum = alone = self.continuum(y**2)
+        strength, wander = np.var(flux) / np.arange(1, harmonics + 1) ** 2 + 1e-30, 0.1
+        for _ in range(_STEPS):
+            waves = self._waves(frequency, harmonics)
+            X = self.basis.forward(np.vstack([waves.real, waves.imag]))
+            for _ in range(_ROUNDS):
+                prior = np.tile(strength[order] * wander**degree, 2)
+                fit = _solve(X, y, prior, continuum)
+                # Each variance is a sum of squares over the degrees of freedom that it has.
+                free = np.maximum(1 - np.sum(fit.covariance @ X * X, axis=0) / continuum, 1e-3)
+                continuum = self.continuum(fit.residual**2 / free, free)
+                squares = np.sum(fit.weights.reshape(2, -1) ** 2, axis=0)
+                used = np.maximum(1 - np.diag(fit.covariance) / prior, 1e-6).reshape(2, -1).sum(0)
+                each = np.bincount(order, used)
+                strength = _falling(np.bincount(order, squares / wander**degree) / each, each)
+                strength = np.maximum(strength, 1e-4 * self.noise.min() ** 2 / len(y))
+                drift = (squares / strength[order])[degree == 1].sum() / used[degree == 1].sum()
+                wander = float(np.clip(drift, 1e-6, 0.5))
+            amplitudes = fit.weights[: len(waves)] - 1j * fit.weights[len(waves) :]
+            turning = (amplitudes * (order + 1))[:harmonics] @ waves[:harmonics]
+            slope = (2j * np.pi * self._from_middle * turning).real
+            step, error = self._newton(slope, X, fit)
+            frequency += step
+        curve, changes = (amplitudes @ waves).real, amplitudes[harmonics:] @ waves[harmonics:]
+        wandering = float(changes.real.var() / max(curve.var(), 1e-300))
+        # A phase that drifts as much as the pattern changes cannot be told from another period,
+        # and in few cycles the continuum can hide such changes. Sharp features are timed better.
+        cycles = max(frequency * self.span, 1)
+        drift = (
+            (wandering + _HIDDEN * (2 / cycles) ** 3) * curve.var() / max(turning.var() / 2, 1e-300)
+        )
+        error = float(np.hypot(error, 0.5 * np.sqrt(drift) / self.span) * (1 + (3 / cycles) ** 2))
+        gain = (fit.evidence + np.sum(y**2 / alone + np.log(alone))) / 2
+        white = [self.basis.backward(x / np.sqrt(continuum)) for x in (y, y - fit.residual)]
+        support = white[0] * white[1] / self.noise**2
+        share = float(curve.var() / max(flux.var(), 1e-300))
+        return Cycle(frequency, error, harmonics, curve, share, wandering, float(gain), support)
+
+    def _newton(self, slope: Array, X: Array, fit: _Solution) -> tuple[float, float]:
+        """The step in frequency and its error, given the model's derivative (N,) by frequency."""
+        modes = self.basis.forward(slope)
+        overlap = X @ (modes / fit.continuum)
+        curvature = modes @ (modes / fit.continuum) - overlap @ fit.covariance @ overlap
+        curvature = np.maximum(curvature, self.span**2)
+        step = np.clip(modes @ (fit.residual / fit.continuum) / curvature * self.span, -0.3, 0.3)
+        # An eclipse is timed by its edges, which is where too few harmonics miss the most.
+        misses = (self.basis.backward(fit.residual / np.sqrt(fit.continuum)) / self.noise) ** 2
+        worse = np.average(misses, weights=slope**2 + 1e-300) / max(misses.mean(), 1e-300)
+        return float(step / self.span), float(np.sqrt(max(worse, 1) / curvature))

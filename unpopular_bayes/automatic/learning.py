@@ -1,0 +1,112 @@
+"""Learning the source's image φ from the way it varies.
+
+With a φ that is slightly wrong, a strong signal leaks into the components, where it could be
+removed. Two things show the error: a map that is almost φ, and components that follow the curve.
+"""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.automatic.free_spectrum import weigh
+from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
+from unpopular_bayes.automatic.maps import fit_maps
+from unpopular_bayes.automatic.photometry import Photometer, Photometry
+from unpopular_bayes.inference.linalg import inverse
+from unpopular_bayes.scene.source import Sighting, SourceImage
+
+_CERTAIN = 5.0  # errors by which a map must hold the source, since noise teaches nothing
+_WIDENINGS = (1e5, 1e5, 1e3, 100, 10, 1, 1)
+_NEIGHBOURING = 0.3  # in log frequency: bands that share the strength of the systematics
+_NOTICEABLE = 25.0  # the χ² of a change of φ that is worth measuring again for
+
+
+def measure_source(photometer: Photometer, expected: SourceImage) -> tuple[Photometry, SourceImage]:
+    """The photometry with the φ that the data give, and the final belief about φ.
+
+    For a constant source φ stays as expected.
+    """
+    result = photometer.measure(expected)
+    for learn in (_from_maps, _from_time):
+        source = learn(photometer, result, expected)
+        change = np.sum((source.mean - result.source.mean) ** 2 / photometer.frames.cell_variance)
+        if change * np.sum((result.flux / photometer.frames.frame_noise) ** 2) > _NOTICEABLE:
+            result = photometer.measure(source)
+    return result, source
+
+
+def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
+    """From the maps that plainly hold the source. It works for signals as slow as the drift."""
+    maps = result.maps[np.abs(result.fit.amount) > 3 * result.fit.error]
+    kernels = np.array(list(photometer.field_kernels.values()))
+    variance, areas = photometer.frames.cell_variance, photometer.scene.window.sizes
+    fit = fit_maps(maps, kernels, variance, areas, expected.mean, image_error=expected.covariance)
+    trust = 1 - (_CERTAIN * fit.error / fit.amount) ** 2
+    sightings = [
+        Sighting(values, weight * inverse(covariance))
+        for values, covariance, weight in zip(maps, fit.covariance, trust, strict=True)
+        if weight > 0
+    ]
+    return expected.seen_in(sightings) if sightings else expected
+
+
+def _from_time(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
+    """By regressing the cells on the curve, most at frequencies where the systematics are weak."""
+    frames, image = photometer.frames, result.source.mean
+    basis = FrequencyBasis(frames.time, frames.frame_noise)
+    level = np.sqrt(np.mean((result.noise / frames.frame_noise) ** 2))
+    weights = weigh(basis, result.flux / level, result.columns / level)
+    curve, columns = basis.forward(result.flux), basis.forward(result.columns)
+    curve -= weights.mean @ columns
+    # Only the modes in which the star stands above the noise and the band can teach.
+    doubt = basis.band_sums(np.sum(weights.covariance @ columns * columns, axis=0))
+    sure = np.repeat(np.clip(1 - 4 * doubt / basis.band_sums(curve**2), 0, 1), basis.counts)
+    teacher = curve * sure * weights.power / (1 + weights.power)
+    if not teacher.any():
+        return expected
+
+    noise = np.sqrt(frames.cell_variance)
+    cells, patterns = basis.forward(frames.curves), result.patterns / noise
+    precision, pull = _outside_patterns(basis, cells, curve, teacher, result, noise)
+    series = patterns @ cells
+    strength, overlap = basis.band_sums(teacher * curve), basis.band_sums(teacher * series)
+    reader = result.reader(weights.mean)
+    sharing, identity = _sharing(basis), np.eye(len(patterns))
+    # A leak looks like a strong component until it is taken out, so the prior starts wide.
+    for widening in _WIDENINGS:
+        gain = np.clip(reader @ image, 0.5, 2)
+        left = series - np.outer(patterns @ image / gain, curve)
+        covariance = np.tensordot(sharing, basis.band_products(left), 1)
+        inverses = np.linalg.inv(covariance * (1 + 0.1 * identity) + identity)
+        source = expected.given(
+            (precision + patterns.T @ np.tensordot(strength, inverses, 1) @ patterns) / gain**2,
+            (pull + np.einsum("bkl,lb->k", inverses, overlap) @ patterns) / gain,
+            widening,
+        )
+        image = source.mean
+    return source
+
+
+def _outside_patterns(
+    basis: FrequencyBasis,
+    cells: Array,
+    curve: Array,
+    teacher: Array,
+    result: Photometry,
+    noise: Array,
+) -> tuple[Array, Array]:
+    """The precision of φ, and the pull on it, in the directions that hold only noise."""
+    own = result.source.mean / noise
+    taken = np.vstack([result.patterns, own / np.linalg.norm(own)])
+    projector = (np.eye(len(noise)) - taken.T @ taken) / np.outer(noise, noise)
+    rest = projector @ cells
+    power = basis.band_sums(np.sum(rest * cells, axis=0)) / max(len(noise) - len(taken), 1)
+    weights = teacher / np.repeat(np.maximum(power / basis.counts, 1), basis.counts)
+    return projector * (weights @ curve), rest @ weights
+
+
+def _sharing(basis: FrequencyBasis) -> Array:
+    """(bands, bands), which turns sums over each band into local means, for a red spectrum."""
+    middle = (basis.edges[1:] + basis.edges[:-1]) / 2
+    ratio = middle / middle[:, None]
+    nearness = np.exp(-np.abs(np.log(ratio)) / _NEIGHBOURING)
+    return nearness * np.maximum(ratio, 1) / (nearness @ basis.counts)[:, None]

@@ -1,0 +1,156 @@
+"""The periods of a finished curve. Astropy's periodograms propose them, and evidence decides."""
+
+from functools import partial
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.automatic.cycles import Cycle, Spectrum
+from unpopular_bayes.data.cadences import cadence, running_median
+
+FEWEST_CYCLES = 1.6
+STEADY = 1e-3  # the `Cycle.wandering` below which a signal is strictly periodic
+_MOST_SEARCHES = 6
+_DETECTED = 6.0  # a log Bayes factor, beyond the cost of the frequencies tried
+_HARMONICS, _MOST_HARMONICS = 8, 80
+_ONE_PLACE = 0.85  # the most of its support that a repeating signal may have in one stretch
+_ALTERNATION = 3e-3  # the least share of its variance that makes a signal's period longer
+_DURATIONS = np.array([0.06, 0.12, 0.24, 0.48])  # days, of the eclipses that are sought
+_BOX_BIN = 0.02  # days
+
+
+def _limits(spectrum: Spectrum) -> tuple[float, float]:
+    return FEWEST_CYCLES / spectrum.span, 0.5 / cadence(spectrum.time)
+
+
+def _score(spectrum: Spectrum, cycle: Cycle) -> float:
+    """The log Bayes factor less the cost of the search; −∞ unless the signal is seen to repeat."""
+    time, before = spectrum.time, np.r_[0, np.cumsum(cycle.support)]
+    reach = max(0.9 / cycle.frequency, spectrum.span / 6)
+    within = before[np.searchsorted(time, time + reach)] - before[:-1]
+    if not (cycle.frequency > _limits(spectrum)[0] and within.max() < _ONE_PLACE * before[-1]):
+        return -np.inf
+    # A pattern that changes within a few cycles can fit part of any irregular curve.
+    few = cycle.frequency * spectrum.span < 8
+    if few and cycle.wandering > 0.05 and cycle.share < 0.5:
+        return -np.inf
+    return cycle.log_bayes_factor - np.log(6 * cycle.frequency * spectrum.span)
+
+
+def _peaks(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
+    """The strongest sinusoid, and the two that stand highest over the continuum."""
+    from astropy.timeseries import LombScargle
+
+    basis, (lowest, nyquist) = spectrum.basis, _limits(spectrum)
+    modes = basis.forward(flux)
+    whitened = basis.backward(modes / np.sqrt(spectrum.continuum(modes**2)))
+    modes[0] = 0  # a trend
+    grid = np.arange(lowest, nyquist, 0.2 / spectrum.span)
+    found: list[float] = []
+    for series, count in (basis.backward(modes), 1), (whitened, 2):
+        periodogram = LombScargle(spectrum.time, series, spectrum.noise, normalization="psd")
+        power = np.nan_to_num(periodogram.power(grid, method="fast"))
+        for _ in range(count):
+            peak = float(grid[np.argmax(power)])
+            power[np.abs(grid - peak) < 1.5 / spectrum.span] = 0
+            if all(abs(peak - other) > 0.5 / spectrum.span for other in found):
+                found.append(peak)
+    return [(peak, int(np.clip(nyquist / peak, 2, _HARMONICS))) for peak in found]
+
+
+def _boxes(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
+    """The best train of eclipses, if it is significant and better than any of its sinusoids."""
+    from astropy.timeseries import BoxLeastSquares, LombScargle
+
+    (lowest, nyquist), shortest = _limits(spectrum), 1.25 * _DURATIONS[-1]
+    if shortest * lowest > 0.5:
+        return []
+    time, weights = spectrum.time, spectrum.noise**-2
+    bins = np.unique(time // _BOX_BIN, return_inverse=True)[1]
+    total, fast = np.bincount(bins, weights), flux - running_median(time, flux, 1.0)
+    binned = (*(np.bincount(bins, weights * x) / total for x in (time, fast)), total**-0.5)
+    periods = np.exp(np.arange(np.log(shortest), -np.log(lowest), 0.04 / spectrum.span))
+    boxes = BoxLeastSquares(*binned).power(periods, _DURATIONS, oversample=3)
+    best = int(np.argmax(boxes.power))
+    period = float(periods[best])
+    waves = LombScargle(*binned, normalization="psd").power(np.arange(1, 21) / period)
+    if not boxes.depth_snr[best] ** 2 > max(36, 3 * np.nanmax(waves[: int(nyquist * period) + 1])):
+        return []
+    cycle, phase = np.divmod(binned[0] - boxes.transit_time[best] + period / 2, period)
+    distance = np.abs(phase - period / 2) / boxes.duration[best]
+    # Some of many dips always line up. They count only if no others are nearly as deep.
+    smooth = running_median(binned[0], binned[1], boxes.duration[best])[distance > 1.5]
+    allowed = boxes.depth[best] * (0.7 if len(np.unique(cycle[distance < 0.5])) > 2 else 0.4)
+    if -smooth.min(initial=0) > max(allowed, 4 * np.median(binned[2])):
+        return []
+    needed = min(1.5 * period / boxes.duration[best], nyquist * period)
+    return [(1 / period, int(np.clip(np.ceil(needed), 2, _MOST_HARMONICS)))]
+
+
+def _common_divisor(lower: Cycle, higher: Cycle, spectrum: Spectrum) -> int | None:
+    """1 if the higher lies on a harmonic of the lower; 2 or 3 if both do on that part of it."""
+    ratio, span = higher.frequency / lower.frequency, spectrum.span
+    width = (1.5 if max(lower.wandering, higher.wandering) < 10 * STEADY else 3.0) / span
+    tolerance = 3 * np.hypot(higher.error, ratio * lower.error) + 0.03 / span
+    for divisor in (1, 2, 3):
+        order = round(ratio * divisor)
+        distance = abs(ratio - order / divisor) * lower.frequency
+        # Among many harmonics, a rough period always has one that is near.
+        if distance < tolerance < lower.frequency / 5 and (divisor == 1 or order <= 5):
+            return divisor
+    alias = (2 * _limits(spectrum)[1] - higher.frequency) / lower.frequency
+    if lower.harmonics > _HARMONICS and abs(alias - round(alias)) * lower.frequency < 0.5 / span:
+        return 1  # the edges of an eclipse reach beyond the Nyquist frequency
+    beside = abs(ratio - round(ratio)) * lower.frequency < width
+    return 1 if beside and ratio < 2 * lower.harmonics else None
+
+
+def _or_doubled(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
+    """The cycle at twice its period if it is made of eclipses, and alternate ones differ."""
+    depths = np.abs(np.percentile(cycle.curve, [0, 100]) - np.median(cycle.curve))
+    if depths[0] < 2 * depths[1]:
+        return cycle
+    doubled = spectrum.fit(flux, cycle.frequency / 2, min(2 * cycle.harmonics, _MOST_HARMONICS))
+    gains = _score(spectrum, doubled) > _score(spectrum, cycle) + _DETECTED
+    differs = np.var(doubled.curve - cycle.curve) > _ALTERNATION * cycle.curve.var()
+    return doubled if gains and differs else cycle
+
+
+def find_cycles(spectrum: Spectrum, flux: Array) -> list[Cycle]:
+    """The periodic signals, strongest first, each at its fundamental."""
+    score, (lowest, nyquist) = partial(_score, spectrum), _limits(spectrum)
+    cycles: list[Cycle] = []
+    left = flux
+    for _ in range(_MOST_SEARCHES if nyquist > 2 * lowest else 0):
+        proposals = _peaks(spectrum, left) + _boxes(spectrum, left)
+        new = max((spectrum.fit(left, *proposal) for proposal in proposals), key=score)
+        if not score(new) > _DETECTED:
+            break
+        new = spectrum.fit(left, new.frequency, new.harmonics)  # so that rivals gain only by merit
+        for index, old in enumerate(cycles):
+            lower, higher = sorted((old, new), key=lambda cycle: cycle.frequency)
+            if divisor := _common_divisor(lower, higher, spectrum):
+                frequency = lower.frequency / divisor
+                if divisor == 1 and higher.frequency < 1.5 * frequency:
+                    frequency = old.frequency
+                top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
+                harmonics = min(round(top / frequency), _MOST_HARMONICS)
+                joint = spectrum.fit(left + old.curve, frequency, harmonics)
+                # Otherwise it is what the model of a known signal misses, and no period of its own.
+                alone = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
+                matters = new.curve.var() > _ALTERNATION * old.curve.var()
+                if score(joint) > score(alone) + _DETECTED and (
+                    matters or frequency > 0.9 * old.frequency
+                ):
+                    cycles[index], new = joint, joint._replace(curve=joint.curve - old.curve)
+                break
+        else:
+            cycles.append(new := _or_doubled(spectrum, left, new))
+        left = left - new.curve
+    for index, old in enumerate(cycles if len(cycles) > 1 else ()):
+        new = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
+        left = left + old.curve - new.curve
+        # The signals are fitted one by one, so each pulls a little on the others.
+        pull = 0.01 * min(np.std(flux - left - new.curve) / new.curve.std(), 1) / spectrum.span
+        cycles[index] = new._replace(error=float(np.hypot(new.error, pull)))
+    return sorted(cycles, key=lambda cycle: -cycle.curve.var())

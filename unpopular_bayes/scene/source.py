@@ -1,0 +1,163 @@
+"""The source: where it is, which pixels make its aperture, and what its image may be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.inference.linalg import inverse
+from unpopular_bayes.model.aperture import square
+from unpopular_bayes.scene import psf
+from unpopular_bayes.scene.stars import Scene
+
+KNOWN, UNKNOWN = 0.15, 0.4  # pixels: the error of a given position, and of one that is guessed
+_HALO = 1.5e-4  # of a star's light, in each pixel beyond its Gaussians, and the doubt about it
+_DRAWS = 400
+_FIELD_SHARE = 0.5  # the PSF varies with colour, and a confused field fixes it poorly
+
+
+class Position(NamedTuple):
+    """A row and column in the cutout, their error in pixels, and where they came from."""
+
+    place: tuple[float, float]
+    error: float
+    reason: str
+
+
+def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> Position:
+    """The given target or the cutout's; or where the light is, in an aperture that lacks it."""
+    place = cutout.target if target is None else cutout._position_of(target)
+    known = target is not None or cutout._known_target is not None
+    pixel = nearest_pixel(place)
+    if aperture is None or (known and aperture[pixel]) or target is not None:
+        if aperture is None and not cutout.usable[pixel]:
+            raise ValueError(
+                f"the target's pixel {list(pixel)} is NaN, zero, constant or collateral, as at a "
+                "CCD's edge; give an aperture of usable pixels"
+            )
+        if aperture is not None and not (square(cutout.shape, pixel, 1) & aperture).any():
+            raise ValueError(
+                f"the target, at pixel {list(pixel)}, lies outside the aperture; give a mask "
+                "around it, or leave the aperture to be chosen"
+            )
+        if known:
+            return Position(place, KNOWN, "the cutout's target" if target is None else "as given")
+        return Position(place, UNKNOWN, "the central pixel")
+    light = cutout.median[aperture] - cutout.median[aperture].min()
+    usual = np.median(cutout.median[cutout.usable]) - cutout.sky
+    faint = max(usual, 10 * np.median(cutout.scatter[aperture]), 1e-30)
+    row, column = np.average(np.argwhere(aperture), axis=0, weights=(light + faint) ** 2)
+    return Position((float(row), float(column)), UNKNOWN, "the middle of the aperture's light")
+
+
+def nearest_pixel(place: tuple[float, float]) -> tuple[int, int]:
+    """The pixel that holds a position."""
+    return int(np.floor(place[0] + 0.5)), int(np.floor(place[1] + 0.5))
+
+
+def choose_aperture(
+    cutout: Cutout, scene: Scene, place: tuple[float, float], variance: Array
+) -> tuple[Array, str]:
+    """The 3×3 pixels around the source, and the cells that raise the signal-to-noise of their sum.
+
+    A cell is added only if most of its starlight is the source's. Bleed columns that touch the
+    aperture are added whole. `variance` is each cell's noise.
+    """
+    from scipy.ndimage import binary_propagation
+
+    window, pixel = scene.window, nearest_pixel(place)
+    aperture = square(cutout.shape, pixel, 1) & cutout.usable
+    reason = f"the {aperture.sum()} pixels around the target at {list(pixel)}"
+    core, own = aperture.sum(), scene.flux[0] * scene.images[0]
+    inside = window.collect(aperture[window.box].ravel() * 1.0) > 0
+    dominated = own > np.maximum(scene.flux[1:] @ scene.images[1:], 10 * scene.confusion)
+    for cell in np.argsort(-own / variance, kind="stable"):
+        gains = 2 * own[cell] * variance[inside].sum() > variance[cell] * own[inside].sum()
+        inside[cell] |= dominated[cell] and gains
+    used = window.cell >= 0
+    inner, bled = inside[window.cell] & used, (window.sizes[window.cell] > 1) & used
+    aperture[window.box] |= binary_propagation(inner, mask=inner | bled) if bled.any() else inner
+    if (aperture[window.box] & bled).any():
+        reason += f", and {aperture.sum() - core} more that hold its bleed columns and its light"
+    elif aperture.sum() > core:
+        reason += f", and {aperture.sum() - core} more that raise its signal-to-noise"
+    return frozen(aperture), reason
+
+
+class Sighting(NamedTuple):
+    """A map (C,) that holds an unknown amount of the source, and the precision of the rest."""
+
+    values: Array
+    precision: Array
+
+
+@dataclass(frozen=True, eq=False)
+class SourceImage:
+    """A Gaussian belief about φ, the source's light in each cell for 1 e-/s in the aperture.
+
+    Attributes:
+        mean: (C,).
+        covariance: (C, C). It allows no change of the sum over the aperture.
+    """
+
+    mean: Array
+    covariance: Array
+
+    def given(self, precision: Array, pull: Array, widening: float = 1.0) -> "SourceImage":
+        """The belief after a likelihood exp(pull·φ − φᵀ precision φ / 2)."""
+        prior = widening * self.covariance
+        covariance = np.linalg.solve(np.eye(len(pull)) + prior @ precision, prior)
+        covariance = (covariance + covariance.T) / 2
+        return SourceImage(self.mean + covariance @ (pull - precision @ self.mean), covariance)
+
+    def seen_in(self, sightings: Sequence[Sighting]) -> "SourceImage":
+        """The belief after some maps, by Gauss and Newton's method, with their amounts free."""
+        belief = self
+        for _ in range(4):
+            precision, pull = np.zeros_like(self.covariance), np.zeros_like(self.mean)
+            for values, weights in sightings:
+                u = weights @ belief.mean
+                amount = u @ values / (u @ belief.mean)
+                across = weights - np.outer(u, u) / (u @ belief.mean)
+                precision += amount**2 * across
+                pull += amount * across @ values
+            belief = self.given(precision, pull)
+        return belief
+
+
+def expected_image(scene: Scene, position: Position, aperture: Array) -> SourceImage:
+    """What φ may be before the source is seen to vary: the field's PSF, and its own mean image.
+
+    `aperture` is the share (C,) of each cell that counts.
+    """
+    window, rng = scene.window, np.random.default_rng(0)
+    given = np.reshape(position.place, (2, 1))
+    places = given + (scene.position[:, :1] - given) * rng.random(_DRAWS)
+    places += position.error * rng.standard_normal((2, _DRAWS))
+    shapes = psf.TYPICAL + _FIELD_SHARE * (scene.psf - psf.TYPICAL)
+    shapes = shapes + psf.SPREAD * rng.standard_normal((_DRAWS, len(shapes)))
+    draws = window.join(psf.images(shapes, window.pixels[:, None] - places[..., None]) + _HALO)
+    draws /= np.maximum(draws @ aperture, 0.2 * np.mean(draws @ aperture))[:, None]
+    mean = draws.mean(axis=0) / (draws.mean(axis=0) @ aperture)
+
+    # Real PSFs also depart from three Gaussians: in the core, in the wings and pixel by pixel.
+    ripple, smooth = 0.015 * np.sqrt(mean) + _HALO, _cell_kernel(scene, 1.2)
+    wide = np.cov(draws.T) + smooth * np.outer(ripple, ripple) + _HALO**2
+    wide += 0.05**2 * window.flow_kernel(window.spread(mean)) + np.diag((0.03 * mean + _HALO) ** 2)
+    wide -= np.outer(wide @ aperture, wide @ aperture) / (aperture @ wide @ aperture)
+
+    others = np.vstack([scene.flux[1:, None] * scene.images[1:], *scene.shifts[:, 1:]])
+    rest = 0.3**2 * others.T @ others + np.diag((0.1 * scene.flux[1:] @ scene.images[1:]) ** 2)
+    rest += scene.confusion**2 * (4 * np.eye(len(mean)) + 16 * smooth + 100)
+    own = scene.residual + scene.flux[0] * scene.images[0]
+    seen = SourceImage(mean, wide).seen_in([Sighting(own, inverse(rest))])
+    # What varies need not be all that shines there, as with a supernova in a galaxy.
+    return SourceImage(seen.mean, (seen.covariance + wide) / 2)
+
+
+def _cell_kernel(scene: Scene, length: float) -> Array:
+    window = scene.window
+    return window.covariance(window.smooth_kernel(length)) / np.outer(window.sizes, window.sizes)
