@@ -14,7 +14,7 @@ from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
 _WANDERING = 3  # harmonics that may change, by a line and a parabola in time
 _HIDDEN = 0.008  # the wandering that may go unseen in two cycles
 _STEPS, _ROUNDS = 3, 4
-_BAND_MARGIN = 4.0  # a signal must outshine the variance of the systematics this many times
+_BAND_MARGIN = 4.0  # the systematics may have this many times their variance
 
 
 class Cycle(NamedTuple):
@@ -42,13 +42,14 @@ class Cycle(NamedTuple):
 
 
 class _Solution(NamedTuple):
-    """The weights' posterior, and twice the log evidence, under a continuum."""
+    """The weights' posterior and twice the log evidence under `continuum`, and a `better` one."""
 
     weights: Array
     covariance: Array
     residual: Array
     continuum: Array
     evidence: float
+    better: Array
 
 
 def _falling(squares: Array, weights: Array | None = None) -> Array:
@@ -64,7 +65,10 @@ def _solve(X: Array, y: Array, prior: Array, continuum: Array) -> _Solution:
     residual = y - weights @ X
     evidence = np.linalg.slogdet(covariance / prior)[1] - weights @ (weights / prior)
     evidence -= np.sum(residual**2 / continuum + np.log(continuum))
-    return _Solution(weights, covariance, residual, continuum, float(evidence))
+    # Each variance is a sum of squares over the degrees of freedom that it has.
+    free = np.maximum(1 - np.sum(covariance @ X * X, axis=0) / continuum, 1e-3)
+    better = np.maximum(_falling(residual**2 / free, free), 1)
+    return _Solution(weights, covariance, residual, continuum, float(evidence), better)
 
 
 class Spectrum:
@@ -73,17 +77,26 @@ class Spectrum:
     def __init__(self, time: Array, noise: Array, modes: Array) -> None:
         self.time, self.noise, self.span = time, noise, float(np.ptp(time))
         self.basis = FrequencyBasis(time, noise)
-        self._band = band = np.sum(self.basis.forward(modes.T) ** 2, axis=0)
-        self._floor = 1 + _BAND_MARGIN * np.maximum(band, _falling(band))
+        band = self.basis.forward(modes.T)
+        self._band = band[np.vecdot(band, band) > 1]
         self._from_middle = time - (time[0] + time[-1]) / 2
 
-    def continuum(self, squares: Array, weights: Array | None = None) -> Array:
-        """The variance of each mode, where there is no periodic signal."""
-        return np.maximum(_falling(squares, weights), self._floor)
+    def _alone(self, y: Array) -> _Solution:
+        """The rival of any periodic signal."""
+        continuum = np.maximum(_falling(y**2), 1)
+        for _ in range(_ROUNDS):
+            fit = _solve(self._band, y, np.full(len(self._band), _BAND_MARGIN), continuum)
+            continuum = fit.better
+        return fit
+
+    def whitened(self, flux: Array) -> Array:
+        """The curve with its continuum made flat."""
+        modes = self.basis.forward(flux)
+        return self.basis.backward(modes / np.sqrt(np.maximum(_falling(modes**2), 1)))
 
     def redness(self, flux: Array) -> float:
         """The log likelihood that a continuum gains over the errors, with half again to spare."""
-        squares, allowed = self.basis.forward(flux) ** 2, 1.5 + self._band
+        squares, allowed = self.basis.forward(flux) ** 2, 1.5 + np.sum(self._band**2, axis=0)
         power = np.maximum(_falling(squares), allowed)
         return float(np.sum(squares / allowed - squares / power - np.log(power / allowed)) / 2)
 
@@ -99,25 +112,26 @@ class Spectrum:
         y, few = self.basis.forward(flux), min(_WANDERING, harmonics)
         order = np.r_[np.arange(harmonics), np.arange(few), np.arange(few)]
         degree = np.repeat([0, 1, 2], [harmonics, few, few])
-        continuum = alone = self.continuum(y**2)
+        alone, band = self._alone(y), np.full(len(self._band), _BAND_MARGIN)
+        continuum, own = alone.continuum, slice(2 * len(order))
         strength, wander = np.var(flux) / np.arange(1, harmonics + 1) ** 2 + 1e-30, 0.1
         for _ in range(_STEPS):
             waves = self._waves(frequency, harmonics)
-            X = self.basis.forward(np.vstack([waves.real, waves.imag]))
+            X = np.vstack([self.basis.forward(np.vstack([waves.real, waves.imag])), self._band])
             for _ in range(_ROUNDS):
                 prior = np.tile(strength[order] * wander**degree, 2)
-                fit = _solve(X, y, prior, continuum)
-                # Each variance is a sum of squares over the degrees of freedom that it has.
-                free = np.maximum(1 - np.sum(fit.covariance @ X * X, axis=0) / continuum, 1e-3)
-                continuum = self.continuum(fit.residual**2 / free, free)
-                squares = np.sum(fit.weights.reshape(2, -1) ** 2, axis=0)
-                used = np.maximum(1 - np.diag(fit.covariance) / prior, 1e-6).reshape(2, -1).sum(0)
+                fit = _solve(X, y, np.r_[prior, band], continuum)
+                continuum, weights = fit.better, fit.weights[own]
+                squares = np.sum(weights.reshape(2, -1) ** 2, axis=0)
+                used = (
+                    np.maximum(1 - np.diag(fit.covariance)[own] / prior, 1e-6).reshape(2, -1).sum(0)
+                )
                 each = np.bincount(order, used)
                 strength = _falling(np.bincount(order, squares / wander**degree) / each, each)
                 strength = np.maximum(strength, 1e-4 * self.noise.min() ** 2 / len(y))
                 drift = (squares / strength[order])[degree == 1].sum() / used[degree == 1].sum()
                 wander = float(np.clip(drift, 1e-6, 0.5))
-            amplitudes = fit.weights[: len(waves)] - 1j * fit.weights[len(waves) :]
+            amplitudes = weights[: len(waves)] - 1j * weights[len(waves) :]
             turning = (amplitudes * (order + 1))[:harmonics] @ waves[:harmonics]
             slope = (2j * np.pi * self._from_middle * turning).real
             step, error = self._newton(slope, X, fit)
@@ -131,8 +145,9 @@ class Spectrum:
             (wandering + _HIDDEN * (2 / cycles) ** 3) * curve.var() / max(turning.var() / 2, 1e-300)
         )
         error = float(np.hypot(error, 0.5 * np.sqrt(drift) / self.span) * (1 + (3 / cycles) ** 2))
-        gain = (fit.evidence + np.sum(y**2 / alone + np.log(alone))) / 2
-        white = [self.basis.backward(x / np.sqrt(continuum)) for x in (y, y - fit.residual)]
+        gain = (fit.evidence - alone.evidence) / 2
+        model = weights @ X[own]
+        white = [self.basis.backward(x / np.sqrt(continuum)) for x in (model + fit.residual, model)]
         support = white[0] * white[1] / self.noise**2
         share = float(curve.var() / max(flux.var(), 1e-300))
         return Cycle(frequency, error, harmonics, curve, share, wandering, float(gain), support)

@@ -43,11 +43,10 @@ def _peaks(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
 
     basis, (lowest, nyquist) = spectrum.basis, _limits(spectrum)
     modes = basis.forward(flux)
-    whitened = basis.backward(modes / np.sqrt(spectrum.continuum(modes**2)))
     modes[0] = 0  # a trend
     grid = np.arange(lowest, nyquist, 0.2 / spectrum.span)
     found: list[float] = []
-    for series, count in (basis.backward(modes), 1), (whitened, 2):
+    for series, count in (basis.backward(modes), 1), (spectrum.whitened(flux), 2):
         periodogram = LombScargle(spectrum.time, series, spectrum.noise, normalization="psd")
         power = np.nan_to_num(periodogram.power(grid, method="fast"))
         for _ in range(count):
@@ -96,13 +95,14 @@ def _common_divisor(lower: Cycle, higher: Cycle, spectrum: Spectrum) -> int | No
         order = round(ratio * divisor)
         distance = abs(ratio - order / divisor) * lower.frequency
         # Among many harmonics, a rough period always has one that is near.
-        if distance < tolerance < lower.frequency / 5 and (divisor == 1 or order <= 5):
+        sharp = order <= 5 or tolerance < lower.frequency / 30
+        if distance < tolerance and sharp and (divisor == 1 or order <= 5):
             return divisor
     alias = (2 * _limits(spectrum)[1] - higher.frequency) / lower.frequency
     if lower.harmonics > _HARMONICS and abs(alias - round(alias)) * lower.frequency < 0.5 / span:
         return 1  # the edges of an eclipse reach beyond the Nyquist frequency
     beside = abs(ratio - round(ratio)) * lower.frequency < width
-    return 1 if beside and ratio < 2 * lower.harmonics else None
+    return 1 if beside and ratio < max(lower.harmonics / 2, 3.5) else None
 
 
 def _or_doubled(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
@@ -136,13 +136,15 @@ def find_cycles(spectrum: Spectrum, flux: Array) -> list[Cycle]:
                 top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
                 harmonics = min(round(top / frequency), _MOST_HARMONICS)
                 joint = spectrum.fit(left + old.curve, frequency, harmonics)
-                # Otherwise it is what the model of a known signal misses, and no period of its own.
+                # Otherwise the weaker is what the other's model misses, and no period of its own.
                 alone = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
                 matters = new.curve.var() > _ALTERNATION * old.curve.var()
                 if score(joint) > score(alone) + _DETECTED and (
                     matters or frequency > 0.9 * old.frequency
                 ):
                     cycles[index], new = joint, joint._replace(curve=joint.curve - old.curve)
+                elif new.curve.var() > old.curve.var():
+                    cycles[index] = new
                 break
         else:
             cycles.append(new := _or_doubled(spectrum, left, new))
