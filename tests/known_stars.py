@@ -48,8 +48,9 @@ def step_scatter(flux):
 
 
 def amplitude(time, flux, period):
-    """Of a sinusoid on a line, in the ten calm days of sector 8's first orbit."""
+    """Of a sinusoid on a trend too smooth to mimic it, in ten calm days of sector 8."""
     calm = (time > 1519) & (time < 1529)
     phase = 2 * np.pi * (time[calm] - 1524) / period
-    columns = np.column_stack([np.cos(phase), np.sin(phase), phase, np.ones_like(phase)])
+    trend = np.vander((time[calm] - 1524) / 5, int(np.clip(10 / period, 2, 6)))
+    columns = np.column_stack([np.cos(phase), np.sin(phase), trend])
     return np.hypot(*np.linalg.lstsq(columns, flux[calm])[0][:2])

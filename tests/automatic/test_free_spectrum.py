@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from tests import sources
 from unpopular_bayes.automatic.free_spectrum import BOUND, bounded, weigh
-from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
 
 TIME = np.r_[np.arange(0, 12, 1 / 48), np.arange(14, 26, 1 / 48)]
 NOISE = 1 + 2 * np.exp(-TIME)

@@ -6,7 +6,7 @@ from scipy.ndimage import shift
 
 import unpopular_bayes as ub
 from tests import stamps
-from unpopular_bayes.simulator.field_stars import flux_of
+from unpopular_bayes.data.magnitudes import flux_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

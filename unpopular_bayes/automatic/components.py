@@ -3,7 +3,7 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.cell_curves import Frames
+from unpopular_bayes.scene.cell_curves import Frames
 
 MOST_COMPONENTS = 24
 NOISE_ERROR = 0.2  # how far the noise of the cells may be from its model, as a share

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
 
 _WANDERING = 3  # harmonics that may change, by a line and a parabola in time
 _HIDDEN = 0.008  # the wandering that may go unseen in two cycles

@@ -6,10 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unpopular_bayes.arrays import Array, frozen
-from unpopular_bayes.automatic import narrowing
-from unpopular_bayes.automatic.cell_curves import read_frames
-from unpopular_bayes.automatic.description import describe
+from unpopular_bayes.arrays import frozen
+from unpopular_bayes.automatic import description, doubts, narrowing
 from unpopular_bayes.automatic.far_pixels import choose_predictors, far_series
 from unpopular_bayes.automatic.learning import measure_source
 from unpopular_bayes.automatic.photometry import Photometer
@@ -17,6 +15,7 @@ from unpopular_bayes.automatic.white_noise import frame_errors, rescaled
 from unpopular_bayes.checks import positive_number
 from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.magnitudes import check_magnitude
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.metadata import ReadOnlyDict
@@ -28,17 +27,20 @@ from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Choice, Fit
-from unpopular_bayes.scene.source import choose_aperture, expected_image, find_position
+from unpopular_bayes.results.levels import describe_level
+from unpopular_bayes.scene.cell_curves import read_frames
+from unpopular_bayes.scene.level import catalogue_magnitude, measure_level, median_scene
+from unpopular_bayes.scene.location import Locator
+from unpopular_bayes.scene.source import choose_aperture, expected_image, find_position, off_centre
 from unpopular_bayes.scene.stars import fit_scene
 from unpopular_bayes.scene.window import Window
-
-_FEWEST_PIXELS, _ENOUGH_PIXELS, _ENOUGH_CADENCES = 16, 49, 100
 
 
 def detrend(
     cutout: Cutout,
     *,
     target: Any = None,
+    magnitude: float | None = None,
     aperture: int | ArrayLike | None = None,
     exclusion: int | None = None,
     n_predictors: int | None = None,
@@ -59,6 +61,8 @@ def detrend(
         cutout: The pixels.
         target: The source's zero-based (row, column), or a `SkyCoord`. By default it is
             `cutout.target`; if that lies outside a given aperture, the source is sought inside.
+        magnitude: The source's TESS magnitude, which sets the level of `relative` and `magnitudes`.
+            By default it is the cutout's, if that has one; otherwise the image gives the level.
         aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2]. It sets
             the scale and the level of the flux, and not its noise. By default it is grown around
             the source, with any bleed columns whole.
@@ -87,8 +91,10 @@ def detrend(
     mask = None if aperture is None else as_aperture(cutout, aperture)
     position = find_position(cutout, target, mask)
     window = Window.around(cutout, position.place)
-    doubts = _doubts(cutout, window, stiffness, refuse=exclusion is None)
-    for doubt in doubts:
+    magnitude = check_magnitude(magnitude)
+    early = off_centre(cutout, target, aperture)
+    early += doubts.about_input(cutout, window, stiffness, refuse=exclusion is None)
+    for doubt in early:
         warn(doubt)
 
     with single_threaded_blas(scipy=True):
@@ -101,7 +107,11 @@ def detrend(
             )
         else:
             why_aperture = f"{mask.sum()} pixels, as given"
-        shares = _shares(cutout, window, mask)
+        if not (shares := window.shares(cutout, mask)).any():
+            raise ValueError(
+                "the aperture lies in the bleed column of another star, or far from the target; "
+                "give a mask around the source"
+            )
         predictors = choose_predictors(cutout, mask, exclusion, n_predictors)
         far = far_series(cutout, predictors.pixels, window, frames)
         photometer = Photometer(frames, scene, shares, far)
@@ -125,8 +135,18 @@ def detrend(
             noise=rescaled(errors, design.scale * result.flux),
             gain_error=image.gain_error(result.weights, source),
         )
+        usual = median_scene(cutout, window, position)
+        level = measure_level(
+            usual,
+            position,
+            shares,
+            source,
+            float(np.nanmedian(raw - estimate.series.systematics)),
+            catalogue_magnitude(cutout, position, magnitude),
+        )
+        locator = Locator(cutout, frames, scene, position)
         if result.search is None:
-            verdict, periods = describe(result, known)
+            found = description.describe(result, known, locator)
             values = {name: value for name, value in result.values.items() if name != "sigma"}
             log_evidence, converged = Likelihood(result.design).log_evidence(values), True
         else:
@@ -134,7 +154,11 @@ def detrend(
             verdict = Choice(
                 repr(chosen) if chosen else "constant", f"{chosen or 'none'}, as given"
             )
-            periods = report.periods_at(likelihood, values)
+            where = description.locate(result, known, locator)
+            found = description.Description(verdict, report.periods_at(likelihood, values), where)
+    late = doubts.about_signal(found.location, usual, position)
+    varies = found.signal.value != "constant" and found.location.on_target is not False
+    late += doubts.about_level(level, usual, position, varies=varies)
 
     events = frozen(allowed & known & ~result.design.trained)
     row, column = position.place
@@ -143,61 +167,29 @@ def detrend(
         "aperture": Choice(mask, why_aperture),
         "exclusion": Choice(predictors.exclusion, predictors.why_exclusion),
         "n_predictors": Choice(len(predictors.pixels), predictors.why_pixels),
-        "signal": verdict,
+        "signal": found.signal,
+        "location": Choice(found.location, str(found.location)),
+        "neighbours": description.name_neighbours(image.neighbours, found, design.scale[0]),
+        "level": Choice(ReadOnlyDict(level._asdict()), describe_level(level)),
         "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
     }
     settings = {
         "target": None if target is None else position.place,
+        "magnitude": magnitude,
         "exclusion": predictors.exclusion,
         "n_predictors": len(predictors.pixels),
         "signal": "auto" if automatic else chosen and repr(chosen),
         "mask_events": bool(mask_events),
     }
     pixels = predictors.pixels[None]
-    return report.Setup(cutout, mask, predictors.excluded, pixels, settings, tuple(doubts)).report(
+    return report.Setup(cutout, mask, predictors.excluded, pixels, settings, tuple(early)).report(
         estimate,
         {"method": "auto", **given, "untrained": np.flatnonzero(~allowed)},
-        [] if converged else [report.NOT_REACHED],
+        late if converged else [*late, report.NOT_REACHED],
+        _source=position,
+        _level=level,
         log_evidence=float(log_evidence[0]),
         converged=converged,
         choices=ReadOnlyDict(choices),
-        periods=periods,
+        periods=found.periods,
     )
-
-
-def _shares(cutout: Cutout, window: Window, aperture: Array) -> Array:
-    """(C,), the share of each cell in the aperture. Only a bleed column can lie partly in it."""
-    light = np.maximum(np.nan_to_num(cutout.median[window.box]), 1).ravel()
-    shares = window.collect(light * aperture[window.box].ravel()) / window.collect(light)
-    if not shares.any():
-        raise ValueError(
-            "the aperture lies in the bleed column of another star, or far from the target; "
-            "give a mask around the source"
-        )
-    return shares
-
-
-def _doubts(cutout: Cutout, window: Window, lambda_l: float, *, refuse: bool) -> list[str]:
-    """What the user can mend. With `refuse`, a cutout that cannot show a PSF is an error."""
-    doubts, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
-    few = f"the {rows}×{columns} cutout has only {pixels} usable pixels around the target, too few"
-    if len(window.sizes) < (_FEWEST_PIXELS if refuse else 2):
-        raise ValueError(f"{few} to predict from; use at least 8×8, and 15×15 if you can")
-    if pixels < _ENOUGH_PIXELS:
-        doubts.append(f"{few} to tell the star from the sky well; use at least 8×8")
-    if len(cutout.time) < _ENOUGH_CADENCES:
-        doubts.append(
-            f"{len(cutout.time)} cadences are too few to tell systematics from noise, which takes "
-            f"{_ENOUGH_CADENCES}; the band is not reliable, so use the whole sector"
-        )
-    if window.spills:
-        doubts.append(
-            "a bleed column through the target runs off the cutout, so the charge in it is not "
-            "all counted; use a cutout with more rows"
-        )
-    if lambda_l > 4:
-        doubts.append(
-            f"lambda_l is too large: {lambda_l:g} makes the band narrower than the image allows; "
-            "leave it unset"
-        )
-    return doubts

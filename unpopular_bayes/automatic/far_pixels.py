@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.cell_curves import Frames
 from unpopular_bayes.checks import whole_number
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.model.denoise import own_noise
 from unpopular_bayes.model.normalisation import fill_holes
 from unpopular_bayes.model.predictors import check_supply, exclusion_zone
+from unpopular_bayes.scene.cell_curves import Frames
 from unpopular_bayes.scene.window import SATURATED, Window
 
 USUAL_EXCLUSION, MOST_PREDICTORS = 5, 256

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
 
 BOUND = 3.0  # errors of the image, by which time may move a weight
 _LOG_POWER = np.r_[0, np.arange(0.3, 30, 0.6)]  # the levels of a band, over the white noise

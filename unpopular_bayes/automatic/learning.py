@@ -8,15 +8,14 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.automatic.free_spectrum import weigh
-from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
-from unpopular_bayes.automatic.maps import fit_maps
 from unpopular_bayes.automatic.photometry import Photometer, Photometry
 from unpopular_bayes.inference.linalg import inverse
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
+from unpopular_bayes.scene.maps import fit_maps
 from unpopular_bayes.scene.source import Sighting, SourceImage
 
 _CERTAIN = 5.0  # errors by which a map must hold the source, since noise teaches nothing
 _WIDENINGS = (1e5, 1e5, 1e3, 100, 10, 1, 1)
-_NEIGHBOURING = 0.3  # in log frequency: bands that share the strength of the systematics
 _NOTICEABLE = 25.0  # the χ² of a change of φ that is worth measuring again for
 
 
@@ -37,9 +36,10 @@ def measure_source(photometer: Photometer, expected: SourceImage) -> tuple[Photo
 def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
     """From the maps that plainly hold the source. It works for signals as slow as the drift."""
     maps = result.maps[np.abs(result.fit.amount) > 3 * result.fit.error]
-    kernels = np.array(list(photometer.field_kernels.values()))
     variance, areas = photometer.frames.cell_variance, photometer.scene.window.sizes
-    fit = fit_maps(maps, kernels, variance, areas, expected.mean, image_error=expected.covariance)
+    fit = fit_maps(
+        maps, result.kernels, variance, areas, expected.mean, image_error=expected.covariance
+    )
     trust = 1 - (_CERTAIN * fit.error / fit.amount) ** 2
     sightings = [
         Sighting(values, weight * inverse(covariance))
@@ -70,13 +70,10 @@ def _from_time(photometer: Photometer, result: Photometry, expected: SourceImage
     series = patterns @ cells
     strength, overlap = basis.band_sums(teacher * curve), basis.band_sums(teacher * series)
     reader = result.reader(weights.mean)
-    sharing, identity = _sharing(basis), np.eye(len(patterns))
     # A leak looks like a strong component until it is taken out, so the prior starts wide.
     for widening in _WIDENINGS:
         gain = np.clip(reader @ image, 0.5, 2)
-        left = series - np.outer(patterns @ image / gain, curve)
-        covariance = np.tensordot(sharing, basis.band_products(left), 1)
-        inverses = np.linalg.inv(covariance * (1 + 0.1 * identity) + identity)
+        inverses = basis.local_precisions(series - np.outer(patterns @ image / gain, curve))
         source = expected.given(
             (precision + patterns.T @ np.tensordot(strength, inverses, 1) @ patterns) / gain**2,
             (pull + np.einsum("bkl,lb->k", inverses, overlap) @ patterns) / gain,
@@ -102,11 +99,3 @@ def _outside_patterns(
     power = basis.band_sums(np.sum(rest * cells, axis=0)) / max(len(noise) - len(taken), 1)
     weights = teacher / np.repeat(np.maximum(power / basis.counts, 1), basis.counts)
     return projector * (weights @ curve), rest @ weights
-
-
-def _sharing(basis: FrequencyBasis) -> Array:
-    """(bands, bands), which turns sums over each band into local means, for a red spectrum."""
-    middle = (basis.edges[1:] + basis.edges[:-1]) / 2
-    ratio = middle / middle[:, None]
-    nearness = np.exp(-np.abs(np.log(ratio)) / _NEIGHBOURING)
-    return nearness * np.maximum(ratio, 1) / (nearness @ basis.counts)[:, None]

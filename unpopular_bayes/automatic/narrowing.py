@@ -9,7 +9,6 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.automatic.free_spectrum import BOUND, bounded, weigh
-from unpopular_bayes.automatic.frequency_basis import FrequencyBasis
 from unpopular_bayes.data.cadences import running_median
 from unpopular_bayes.inference import lowrank
 from unpopular_bayes.inference.estimate import Estimate, Series
@@ -19,6 +18,7 @@ from unpopular_bayes.inference.residuals import outliers
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.arguments import pinned_values
 from unpopular_bayes.model.design import Design, Pool
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.model.terms import Term
 

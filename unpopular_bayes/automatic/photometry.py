@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.cell_curves import Frames
+from unpopular_bayes.automatic import neighbours
 from unpopular_bayes.automatic.components import ComponentFinder
-from unpopular_bayes.automatic.map_kernels import MOVING, field_kernels, own_shape_kernel
-from unpopular_bayes.automatic.maps import MapFit, fit_maps, psf_weights, unmixing
+from unpopular_bayes.scene.cell_curves import Frames
+from unpopular_bayes.scene.map_kernels import MOVING, field_kernels, own_shape_kernel, star_kernel
+from unpopular_bayes.scene.maps import MapFit, fit_maps, psf_weights, unmixing
 from unpopular_bayes.scene.source import SourceImage
 from unpopular_bayes.scene.stars import Scene
 
@@ -26,6 +27,8 @@ class Photometry:
         noise: (N,), e-/s.
         maps: (K, C), the components' maps.
         fit: What they hold of the source.
+        kernels: (J, C, C), those of that fit that do not depend on the source's image.
+        neighbours: The other stars that vary.
         patterns: Orthonormal rows that span the maps, in units of the noise, less the source.
         cell_weights: (C,), what `flux` takes of each cell, where the components are not filtered.
         column_weights: (K, C), the same for the components' columns.
@@ -38,6 +41,8 @@ class Photometry:
     noise: Array
     maps: Array
     fit: MapFit
+    kernels: Array
+    neighbours: tuple[neighbours.Neighbour, ...]
     patterns: Array
     cell_weights: Array
     column_weights: Array
@@ -59,8 +64,8 @@ class Photometer:
     """Measures a window's source for any image of it. `aperture` is each cell's share, (C,)."""
 
     def __init__(self, frames: Frames, scene: Scene, aperture: Array, far: Array) -> None:
-        self.frames, self.scene = frames, scene
-        self.field_kernels = field_kernels(scene)
+        self.frames, self.scene, self._aperture = frames, scene, aperture
+        self._kernels = field_kernels(scene)
         self._finder = ComponentFinder(frames, far)
         light = scene.flux @ scene.images + scene.confusion
         self._owned = aperture * scene.flux[0] * scene.images[0] / light
@@ -68,11 +73,14 @@ class Photometer:
     def measure(self, source: SourceImage) -> Photometry:
         frames, image, variance = self.frames, source.mean, self.frames.cell_variance
         areas = self.scene.window.sizes
-        named = self.field_kernels | {"own shape": own_shape_kernel(self.scene, image)}
+        named = self._kernels | {"own shape": own_shape_kernel(self.scene, image)}
         kernels, patterns = np.array(list(named.values())), self._finder.patterns(image)
         series = self._finder.components(patterns)
         maps = series @ frames.spectra.T
         fit = fit_maps(maps, kernels, variance, areas, image)
+        if stars := neighbours.suspects(self.scene, maps, fit):
+            kernels = np.array([*kernels, *(star_kernel(self.scene, star) for star in stars)])
+            fit = fit_maps(maps, kernels, variance, areas, image)
         if len(maps) > 1:
             rows = unmixing(maps, fit.precision)
             maps, series = rows @ maps, np.linalg.solve(rows.T, series)
@@ -86,9 +94,14 @@ class Photometer:
         hedged /= hedged @ image
         flux = frames.restore(fit.amount @ series + hedged @ rest)
 
-        moving = [name in MOVING for name in named]
         pull = (fit.precision @ maps[..., None])[..., 0]
-        moved = np.einsum("kj,jck->kc", fit.sizes[:, moving], kernels[moving] @ pull.T)
+        parts = np.einsum("kj,jck->jkc", fit.sizes, kernels @ pull.T)
+        moved = parts[[index for index, name in enumerate(named) if name in MOVING]].sum(axis=0)
+        rests, curves = maps - np.outer(fit.amount, image), frames.restore(series)
+        found = [
+            neighbours.varying(self.scene, star, part, rests, curves, self._aperture)
+            for star, part in zip(stars, parts[len(named) :], strict=True)
+        ]
         lost = LOSS * np.abs(moved) @ self._owned
         error = np.sqrt(np.maximum(fit.error**2 - white, 0.05 * white) + lost**2)
 
@@ -107,6 +120,8 @@ class Photometer:
             noise=noise,
             maps=maps,
             fit=fit,
+            kernels=np.delete(kernels, len(named) - 1, axis=0),
+            neighbours=tuple(filter(None, found)),
             patterns=patterns,
             cell_weights=cell_weights,
             column_weights=readers * error[:, None],

@@ -3,9 +3,9 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.automatic.cell_curves import Frames
 from unpopular_bayes.automatic.photometry import Photometry
 from unpopular_bayes.data.cadences import running_median
+from unpopular_bayes.scene.cell_curves import Frames
 
 _JOLT_SHARE = 0.5  # of a jolt's image error that the weights of calm frames do not narrow
 _USUAL_JOLT, _USUAL_MISFIT = 25.0, 6.0  # times the median, within which a frame is like the others

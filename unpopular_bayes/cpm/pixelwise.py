@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import one_of, whole_number
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.magnitudes import check_magnitude
 from unpopular_bayes.errors import warn
 from unpopular_bayes.inference import nuts_results
 from unpopular_bayes.inference.estimate import Estimate
@@ -28,6 +29,7 @@ from unpopular_bayes.model.terms import ridge_term
 from unpopular_bayes.progress import progress_bar
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.scene.source import find_position, off_centre
 
 
 class CPM:
@@ -52,6 +54,8 @@ class CPM:
         denoise: Whether to take the predictors' own noise out of them first, which the paper does
             not do. By default it is done if `signal` holds a Gaussian process: noisy predictors
             would then leave slow systematics in the curve, outside the band.
+        target: As in `detrend`. It says only whose level `relative` and `magnitudes` use.
+        magnitude: As in `detrend`.
     """
 
     _setup: report.Setup
@@ -72,6 +76,8 @@ class CPM:
         regressors: ArrayLike | None = None,
         weighted: bool = False,
         denoise: bool | None = None,
+        target: Any = None,
+        magnitude: float | None = None,
     ) -> None:
         mask = as_aperture(arguments.check_cutout(cutout), aperture)
         settings: dict[str, Any] = {
@@ -84,6 +90,10 @@ class CPM:
             "weighted": bool(weighted),
         }
         settings["denoise"] = bool(signal and signal.is_flexible if denoise is None else denoise)
+        if target is not None:
+            settings["target"] = find_position(cutout, target, mask).place
+        if magnitude is not None:
+            settings["magnitude"] = check_magnitude(magnitude)
         targets = np.flatnonzero(mask)
         allowed = choice.allowed_pixels(cutout, mask, exclusion, zone)
         chosen = choice.choose_predictors(cutout, targets, allowed, n_predictors, predictors, seed)
@@ -95,7 +105,7 @@ class CPM:
             design = replace(design, regressors=(ridge_term("regressors", columns, "lambda_r"),))
             settings["n_regressors"] = len(columns)
 
-        doubts = leak_warnings(cutout, mask, chosen)
+        doubts = off_centre(cutout, target, aperture) + leak_warnings(cutout, mask, chosen)
         if weighted and reported_noise(cutout, targets) is None:
             doubts.append("the aperture has no valid FLUX_ERR, so all cadences weigh the same")
         for doubt in doubts:

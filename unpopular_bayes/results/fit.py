@@ -20,8 +20,17 @@ from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model.aperture import as_aperture
+from unpopular_bayes.model.arguments import per_cadence
+from unpopular_bayes.model.normalisation import fill_holes
+from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.results import levels
 from unpopular_bayes.results.display import aligned, html_table
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.scene.cell_curves import read_frames
+from unpopular_bayes.scene.level import Level, aperture_level, catalogue_magnitude, median_scene
+from unpopular_bayes.scene.location import Location, Locator
+from unpopular_bayes.scene.source import Position, find_position
+from unpopular_bayes.scene.window import Window
 from unpopular_bayes.version import __version__
 
 Periods = tuple[tuple[float, float], ...]
@@ -123,6 +132,8 @@ class Fit:
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     _estimate: Estimate
+    _source: Position | None = None
+    _level: Level | None = None
     log_evidence: float | None = None
     converged: bool = True
     at_bound: Mapping[str, Array] = field(default_factory=ReadOnlyDict)
@@ -187,18 +198,64 @@ class Fit:
     def _everything(self) -> Array:
         return np.arange(len(self.predictors))
 
-    @property
-    def _position(self) -> tuple[float, float]:
-        return self.choices["target"].value if "target" in self.choices else self.cutout.target
+    @cached_property
+    def _position(self) -> Position:
+        """The source's. A `CPM` needs it only for the level and for `locate`."""
+        return self._source or find_position(
+            self.cutout, self.settings.get("target"), self.aperture
+        )
 
     @cached_property
     def _about(self) -> Mapping[str, Any]:
         """The cutout's metadata, less the name and place of its target if another was measured."""
-        meta = dict(self.cutout.meta)
-        if self.settings.get("target") and math.dist(self._position, self.cutout.target) > 1:
-            ra, dec = sky_position(self.cutout.wcs, *self._position) or (None, None)
+        meta, place = dict(self.cutout.meta), self.settings.get("target")
+        if place and math.dist(place, self.cutout.target) > 1:
+            ra, dec = sky_position(self.cutout.wcs, *place) or (None, None)
             meta.update(object=None, ra=ra, dec=dec)
         return meta
+
+    def _level_in(self, aperture: Array, usual: float) -> dict[str, Any]:
+        """The record of the source's level in some pixels, whose median flux is `usual`."""
+        level = self._level
+        if level is None:
+            magnitude = catalogue_magnitude(
+                self.cutout, self._position, self.settings.get("magnitude")
+            )
+            with single_threaded_blas(scipy=True):
+                level = aperture_level(self.cutout, self._position, aperture, usual, magnitude)
+        return {levels.KEY: level._asdict()} if level else {}
+
+    def locate(self, signal: ArrayLike | None = None) -> Location:
+        """Where a signal comes from, within the 13×13 pixels around the target.
+
+        Args:
+            signal: (N,), of any shape and scale, such as a mask of the cadences in transit. By
+                default it is whatever varies in the light curve beyond its errors.
+
+        Returns:
+            Its `row`, `column` and their `error` in pixels, its `coord` on the sky, and whether it
+            is `on_target`.
+        """
+        if signal is None and "location" in self.choices:
+            return self.choices["location"].value
+        if signal is not None:
+            signal = per_cadence("signal", signal, self.cutout).astype(float)
+            if (
+                signal.ndim != 1
+                or not np.nanmax(signal, initial=-np.inf) > np.nanmin(signal, initial=np.inf)
+                or np.isinf(signal).any()
+            ):
+                raise ValueError("signal must be one curve of finite values that is not constant")
+            signal = fill_holes(self.time, signal[None])[0]
+        window = Window.around(self.cutout, self._position.place)
+        with single_threaded_blas(scipy=True):
+            scene = median_scene(self.cutout, window, self._position)
+            locator = Locator(self.cutout, read_frames(self.cutout, window), scene, self._position)
+            if signal is None:
+                modes, events = self._estimate.modes(self._everything), self.outliers()
+                evident = locator.evident(self.total.flux, self.lightcurve.noise, modes, events)
+                return locator.locate(evident, in_curve=True)
+            return locator.locate(signal)
 
     def extract(self, *, pixels: ArrayLike | None = None, remove_trend: bool = False) -> LightCurve:
         """A light curve from this fit, without fitting again.
@@ -236,7 +293,7 @@ class Fit:
             "choices": {name: choice.reason for name, choice in self.choices.items()},
             "warnings": self.warnings,
         }
-        return LightCurve(
+        curve = LightCurve(
             self.time,
             parts.flux - trend,
             parts.flux_err,
@@ -246,6 +303,9 @@ class Fit:
             sector=cutout.sector,
             meta=meta,
         )
+        # The scene takes longer than a ridge, and many uses of a curve never need it.
+        vars(curve)["_later"] = partial(self._level_in, mask, float(np.nanmedian(parts.flux)))
+        return curve
 
     def outliers(self, threshold: float = 4.0, *, window: float = 1.0) -> Array:
         """(N,), True in flares, transits and glitches. Refit with `cadence_mask=~fit.outliers()`.

@@ -1,6 +1,7 @@
 """A de-trended light curve with its correlated errors."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.atomic import PathLike, atomic_path
+from unpopular_bayes.data.magnitudes import ZERO_POINT
 from unpopular_bayes.errors import warn
 from unpopular_bayes.metadata import freeze, thaw
+from unpopular_bayes.results import levels
 from unpopular_bayes.results.display import html_table
 from unpopular_bayes.results.fits_file import SIGNATURE, read_fits, write_fits
 from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, Contents, file_format
 from unpopular_bayes.results.text_files import read_text, write_csv, write_ecsv
+from unpopular_bayes.scene.level import Level
 
 if TYPE_CHECKING:
     import lightkurve
@@ -32,7 +36,7 @@ _UNCORRELATED = (
 class LightCurve:
     """A de-trended light curve. Immutable, with read-only arrays of shape (N,).
 
-    The errors describe the shape of the curve. Its absolute level is not measured.
+    The errors describe the shape of the curve. `relative` and `magnitudes` also use its level.
 
     Args:
         time: BTJD, which is BJD − 2457000, in days.
@@ -45,7 +49,8 @@ class LightCurve:
             that makes up the rest of `systematics_err²`.
         sector: One sector, or one for each point. 0 means unknown.
         meta: Anything that JSON can hold. `meta["sky"]` is the sky that is still in the flux,
-            in e-/s; `meta["settings"]` repeats the run; `meta["warnings"]` lists doubts.
+            in e-/s; `meta["source_level"]` says how much of the flux is the source's;
+            `meta["settings"]` repeats the run; `meta["warnings"]` lists doubts.
     """
 
     time: Array
@@ -54,7 +59,8 @@ class LightCurve:
     systematics: Array
     systematics_err: Array
     sector: Array
-    meta: Mapping[str, Any]
+    _meta: Mapping[str, Any]
+    _later: Callable[[], Mapping[str, Any]] | None
     _modes: DeferredModes
 
     def __init__(
@@ -88,7 +94,18 @@ class LightCurve:
         columns["sector"] = frozen(columns["sector"], np.int64)
         if not isinstance(meta, Mapping | None):
             raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
-        vars(self).update(columns, meta=freeze(meta or {}), _modes=modes)
+        vars(self).update(columns, _meta=freeze(meta or {}), _later=None, _modes=modes)
+
+    @cached_property
+    def meta(self) -> Mapping[str, Any]:
+        """The target, the source's level, the settings of the run and its warnings."""
+        later = self._later  # what a fit leaves to work out until it is wanted
+        if later is not None:
+            vars(self).update(_meta=freeze({**self._meta, **later()}), _later=None)
+        return self._meta
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_meta": self.meta, "_later": None}
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a LightCurve is immutable; build a new one to change {name}")
@@ -111,7 +128,7 @@ class LightCurve:
     @property
     def unit(self) -> str:
         """The unit of the flux and its errors: "e-/s", or "relative" after `relative`."""
-        return "relative" if self.meta.get("unit") == "relative" else "e-/s"
+        return "relative" if self._meta.get("unit") == "relative" else "e-/s"
 
     def draws(self, n: int, *, seed: int = 0, noise: bool = False) -> Array:
         """(n, N) versions of the flux, each with the systematics drawn anew.
@@ -136,32 +153,53 @@ class LightCurve:
             draw += self.flux + independent * rng.standard_normal(len(self))
         return draws
 
-    def relative(self) -> "LightCurve":
-        """The dimensionless curve (flux − sky) / median(flux − sky), with its errors.
+    def relative(self, *, quiet: ArrayLike | None = None) -> "LightCurve":
+        """The source's flux over its median, without the sky and other stars, and with its errors.
 
-        Taking out `meta["sky"]` keeps depths and amplitudes from being diluted by the sky.
-        Light from neighbouring stars still dilutes them.
+        The error of the level scales all amplitudes alike, and is not in `flux_err`. It is in
+        `meta["normalization"]`, and raises a warning above 10%.
+
+        Args:
+            quiet: (start, stop) in BTJD, or a boolean mask. The flux is then relative to its mean
+                in that time, which is also what a catalogue's magnitude is taken to be of.
 
         Raises:
             ValueError: If the source's own level is not significantly above zero.
         """
-        if self.unit == "relative":
+        if self.unit == "relative" and quiet is None:
             return self
-        sky, level = self._sky(), _median(self.flux) - self._sky()
+        usual, known = _median(self.flux), levels.stored_level(self.meta)
+        if quiet is not None:
+            usual = float(
+                levels.quiet_weights(quiet, self.time, self.flux) @ np.nan_to_num(self.flux)
+            )
         # Faint stars and uneven scattered light leave any estimate of the sky a percent or so off.
+        sky = self._sky()
         least = np.nanmax([_median(self.noise), 3 * _median(self.systematics_err), 0.02 * sky, 0])
-        if not level > least:
+        seen, doubt = usual - sky > least, max(0.01 * sky, float(self.meta.get("sky_err") or 0))
+        if known:
+            sky, doubt = known.background, known.background_err
+            if known.origin == "catalogue" and quiet is not None:
+                sky = usual - known.fraction * known.flux
+            seen, least = seen or usual - sky > 2 * doubt, 2 * doubt
+        if not (seen and (level := usual - sky) > 0):
             raise ValueError(
                 f"relative flux needs a source whose level is clearly above the sky (over "
-                f"{least:.3g} e-/s here), but it is {level:.3g} e-/s; for a transient or a very "
-                "faint source keep the flux in e-/s"
+                f"{least:.3g} e-/s here), but it is {usual - sky:.3g} e-/s; for a transient or a "
+                "very faint source keep the flux in e-/s, or give its magnitude"
             )
         meta = {**self.meta, "unit": "relative", "sky": 0.0, "sky_err": 0.0}
-        meta["normalization"] = {"level": level, "sky": sky}
-        if (doubt := max(0.01 * sky, float(self.meta.get("sky_err") or 0))) > 0.1 * level:
+        before = self.meta["normalization"] if self.unit == "relative" else {"level": 1, "sky": 0}
+        meta["normalization"] = {
+            "level": level * before["level"],
+            "level_err": doubt * before["level"] + before.get("level_err", 0),
+            "sky": sky * before["level"] + before["sky"],
+        }
+        if doubt > 0.1 * level:
             message = (
-                f"the sky in the aperture is uncertain by about {doubt:.3g} e-/s, which changes "
-                f"relative amplitudes by {doubt / level:.0%}"
+                f"the sky and other stars in the aperture are uncertain by about {doubt:.3g} e-/s, "
+                f"which changes relative amplitudes by {doubt / level:.0%}; give the source's "
+                "magnitude when you de-trend it"
             )
             warn(message)
             meta["warnings"] = [*self.meta.get("warnings", ()), message]
@@ -207,23 +245,44 @@ class LightCurve:
             warn(f"the light curve is too short for a CDPP over {duration} hours; returning NaN")
         return 1e6 * scatter / level
 
-    def magnitudes(self, zero_point: float = 20.44) -> tuple[Array, Array]:
-        """Approximate TESS magnitudes, `zero_point − 2.5 log₁₀(flux − sky)`, and their errors.
+    def magnitudes(
+        self, zero_point: float = ZERO_POINT, *, quiet: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """TESS magnitudes of the source alone, with the light outside the aperture, and errors.
 
-        De-trending does not measure the level of the flux. It holds the light of neighbours and
-        of a host galaxy and lacks what falls outside the aperture, and the errors include neither.
+        The errors include those of the level, which all points share. A curve that records no level
+        gives `zero_point − 2.5 log₁₀(flux − sky)`, with the errors of its shape alone.
 
         Args:
             zero_point: The magnitude of a source that gives 1 e-/s. The default corresponds to
                 15,000 e-/s at magnitude 10.
+            quiet: (start, stop) in BTJD, or a boolean mask. The magnitudes are then those of the
+                light above its mean in that time, as for a transient on a host.
 
         Returns:
-            Magnitudes and errors, each (N,), and NaN where the flux is not above the sky.
+            Magnitudes and errors, each (N,), and NaN where the source's flux is not above zero.
         """
         if self.unit == "relative":
             raise ValueError("magnitudes need flux in e-/s; use the curve from before relative()")
-        flux = np.where(self.flux > self._sky(), self.flux - self._sky(), np.nan)
-        return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * self.flux_err / flux
+        level = levels.stored_level(self.meta) or Level(0, 0, 1, 0, self._sky(), 0, "sky")
+        if quiet is None:
+            flux, variance = (self.flux - level.background) / level.fraction, self.flux_err**2
+            usual, shared = level.flux, level.flux_err**2
+        else:
+            weights = levels.quiet_weights(quiet, self.time, self.flux)
+            flux, usual, shared = (
+                (self.flux - weights @ np.nan_to_num(self.flux)) / level.fraction,
+                0,
+                0,
+            )
+            variance = levels.variance_above(weights, self.flux_err**2, self._modes.get())
+        variance = (
+            variance + ((flux - usual) * level.fraction_err) ** 2
+        ) / level.fraction**2 + shared
+        if level.origin == "scene" or (level.origin == "catalogue" and quiet is not None):
+            variance += (levels.SENSITIVITY * flux) ** 2
+        flux = np.where(flux > 0, flux, np.nan)
+        return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * np.sqrt(variance) / flux
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Save the curve with its units and settings, whole or not at all.
@@ -299,9 +358,18 @@ class LightCurve:
             "cadences": len(self),
             "BTJD": f"{self.time.min():.2f} to {self.time.max():.2f}",
             "median flux": f"{_median(self.flux):.6g} ± {_median(self.flux_err):.2g} ({self.unit})",
+            "source": self._describe_level(),
             "warnings": len(self.meta.get("warnings", ())),
         }
         return {name: value for name, value in summary.items() if value}
+
+    def _describe_level(self) -> str | None:
+        if level := levels.stored_level(self.meta):
+            return levels.describe_level(level)
+        scaling = self.meta.get("normalization") if self.unit == "relative" else None
+        if isinstance(scaling, Mapping) and scaling.get("level_err"):
+            return f"amplitudes ± {scaling['level_err'] / scaling['level']:.0%}"
+        return None
 
     def _sky(self) -> float:
         return float(self.meta.get("sky") or 0)

@@ -59,8 +59,11 @@ class Modes:
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """(n, N) draws of F z."""
-        z = rng.standard_normal((n, self.shifts.shape[1]))
-        draws = np.empty((n, len(self.piece)))
+        return self.times(rng.standard_normal((n, self.shifts.shape[1])))
+
+    def times(self, z: Array) -> Array:
+        """(n, N), F z for each row of (n, K)."""
+        draws = np.empty((len(z), len(self.piece)))
         for points, columns, block, shift in self._pieces():
             draws[:, points] = z[:, columns] @ block.astype(float).T + (z @ shift)[:, None]
         return draws

@@ -64,3 +64,15 @@ def derivatives(psf: Array, offsets: Array, flux: Array) -> tuple[Array, Array, 
     by_weight = each[1:] - weight[1:, 0] * each.sum(axis=0)
     by_position = np.stack([by_row.sum(axis=0), by_column.sum(axis=0)])
     return G.sum(axis=0), by_position, np.vstack([by_weight, *by_shape])
+
+
+_BOX = np.indices((7, 7)).reshape(2, 1, -1) - 3.0
+_SQUARES = np.abs(_BOX[:, 0]).max(axis=0) <= np.array([[1], [2], [3]])
+ENCLOSED, ENCLOSED_SPREAD = np.array([0.806, 0.937, 0.972]), np.array([0.031, 0.011, 0.007])
+"""The share of a centred star's light in 3×3, 5×5 and 7×7 pixels, by the mission's PRFs."""
+
+
+def enclosed(psf: Array) -> tuple[Array, Array]:
+    """Those three shares for this PSF, and their derivatives (17, 3)."""
+    image, _, by_psf = derivatives(psf, _BOX, np.ones(1))
+    return _SQUARES @ image[0], by_psf @ _SQUARES.T

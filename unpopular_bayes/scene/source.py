@@ -12,9 +12,11 @@ from unpopular_bayes.inference.linalg import inverse
 from unpopular_bayes.model.aperture import square
 from unpopular_bayes.scene import psf
 from unpopular_bayes.scene.stars import Scene
+from unpopular_bayes.scene.window import Window
 
 KNOWN, UNKNOWN = 0.15, 0.4  # pixels: the error of a given position, and of one that is guessed
 _HALO = 1.5e-4  # of a star's light, in each pixel beyond its Gaussians, and the doubt about it
+_CENTRED = 0.75  # pixels: a target on the edge between two has no one middle
 _DRAWS = 400
 _FIELD_SHARE = 0.5  # the PSF varies with colour, and a confused field fixes it poorly
 
@@ -51,6 +53,20 @@ def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> Positi
     faint = max(usual, 10 * np.median(cutout.scatter[aperture]), 1e-30)
     row, column = np.average(np.argwhere(aperture), axis=0, weights=(light + faint) ** 2)
     return Position((float(row), float(column)), UNKNOWN, "the middle of the aperture's light")
+
+
+def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[str]:
+    """A warning if `aperture` is the side of a central square that misses the target."""
+    if np.ndim(aperture) or aperture is None:
+        return []
+    place = cutout.target if target is None else cutout._position_of(target)
+    middle = [size // 2 for size in cutout.shape]
+    if np.abs(np.subtract(place, middle)).max() <= _CENTRED:
+        return []
+    return [
+        f"aperture={aperture} is a square on the central pixel {middle}, but the target is at "
+        f"({place[0]:.1f}, {place[1]:.1f}); give a boolean mask around it, or let ub.detrend choose"
+    ]
 
 
 def nearest_pixel(place: tuple[float, float]) -> tuple[int, int]:
@@ -137,27 +153,37 @@ def expected_image(scene: Scene, position: Position, aperture: Array) -> SourceI
     given = np.reshape(position.place, (2, 1))
     places = given + (scene.position[:, :1] - given) * rng.random(_DRAWS)
     places += position.error * rng.standard_normal((2, _DRAWS))
-    shapes = psf.TYPICAL + _FIELD_SHARE * (scene.psf - psf.TYPICAL)
-    shapes = shapes + psf.SPREAD * rng.standard_normal((_DRAWS, len(shapes)))
+    shapes = field_psf(scene) + psf.SPREAD * rng.standard_normal((_DRAWS, len(psf.SPREAD)))
     draws = window.join(psf.images(shapes, window.pixels[:, None] - places[..., None]) + _HALO)
     draws /= np.maximum(draws @ aperture, 0.2 * np.mean(draws @ aperture))[:, None]
     mean = draws.mean(axis=0) / (draws.mean(axis=0) @ aperture)
 
-    # Real PSFs also depart from three Gaussians: in the core, in the wings and pixel by pixel.
-    ripple, smooth = 0.015 * np.sqrt(mean) + _HALO, _cell_kernel(scene, 1.2)
-    wide = np.cov(draws.T) + smooth * np.outer(ripple, ripple) + _HALO**2
-    wide += 0.05**2 * window.flow_kernel(window.spread(mean)) + np.diag((0.03 * mean + _HALO) ** 2)
+    wide = np.cov(draws.T) + psf_ripple(window, mean)
     wide -= np.outer(wide @ aperture, wide @ aperture) / (aperture @ wide @ aperture)
 
     others = np.vstack([scene.flux[1:, None] * scene.images[1:], *scene.shifts[:, 1:]])
     rest = 0.3**2 * others.T @ others + np.diag((0.1 * scene.flux[1:] @ scene.images[1:]) ** 2)
-    rest += scene.confusion**2 * (4 * np.eye(len(mean)) + 16 * smooth + 100)
+    rest += scene.confusion**2 * (4 * np.eye(len(mean)) + 16 * _cell_kernel(window) + 100)
     own = scene.residual + scene.flux[0] * scene.images[0]
     seen = SourceImage(mean, wide).seen_in([Sighting(own, inverse(rest))])
     # What varies need not be all that shines there, as with a supernova in a galaxy.
     return SourceImage(seen.mean, (seen.covariance + wide) / 2)
 
 
-def _cell_kernel(scene: Scene, length: float) -> Array:
-    window = scene.window
-    return window.covariance(window.smooth_kernel(length)) / np.outer(window.sizes, window.sizes)
+def field_psf(scene: Scene) -> Array:
+    """The PSF to expect of any one source in the field."""
+    return psf.TYPICAL + _FIELD_SHARE * (scene.psf - psf.TYPICAL)
+
+
+def psf_ripple(window: Window, image: Array) -> Array:
+    """(C, C), how a real image departs from three Gaussians: smoothly, and pixel by pixel."""
+    ripple = 0.015 * np.sqrt(image) + _HALO
+    smooth = _cell_kernel(window) * np.outer(ripple, ripple) + _HALO**2
+    rough = 0.05**2 * window.flow_kernel(window.spread(image)) + np.diag(
+        (0.03 * image + _HALO) ** 2
+    )
+    return smooth + rough
+
+
+def _cell_kernel(window: Window) -> Array:
+    return window.covariance(window.smooth_kernel(1.2)) / np.outer(window.sizes, window.sizes)

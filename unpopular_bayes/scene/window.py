@@ -9,6 +9,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
 
 SIDE = 13  # pixels: 98% of a star's light, and enough sky to tell from it
+FEWEST_CELLS = 16  # that can show a PSF
 SATURATED = 7e4  # e-/s: below the full well of every CCD
 _SPILL = 2  # pixels beyond a saturated run that its charge may reach
 
@@ -86,6 +87,11 @@ class Window:
     def collect(self, images: Array) -> Array:
         """(…, C), from flattened images of the rectangle."""
         return self.join(images[..., self._members[0]])
+
+    def shares(self, cutout: Cutout, aperture: Array) -> Array:
+        """(C,), of each cell's light in an aperture. Only a bleed column can lie partly in it."""
+        light = np.maximum(np.nan_to_num(cutout.median[self.box]), 1).ravel()
+        return self.collect(light * aperture[self.box].ravel()) / self.collect(light)
 
     def covariance(self, kernel: Array) -> Array:
         """(C, C), from the covariance of the used pixels."""

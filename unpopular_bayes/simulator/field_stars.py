@@ -3,14 +3,13 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
 
-_ZERO_POINT = 20.44  # the TESS magnitude of 1 e-/s
 _TILE = 32  # pixels
 _DENSITY = 0.1  # stars per pixel, down to the faintest
 _BRIGHTEST, _FAINTEST = 7.5, 18.0  # brighter stars would saturate
@@ -32,11 +31,6 @@ class Stars:
     position: Array
     flux: Array
     variability: Array
-
-
-def flux_of(magnitude: float | Array) -> Any:
-    """The e-/s of a TESS magnitude."""
-    return 10 ** (0.4 * (_ZERO_POINT - magnitude))
 
 
 def field_stars(seed: np.random.SeedSequence, radius: float) -> Stars:

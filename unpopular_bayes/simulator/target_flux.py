@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
-from unpopular_bayes.simulator.field_stars import flux_of
 from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, sector_start
 
 Source = str | Callable[[Array], ArrayLike] | None

@@ -8,11 +8,13 @@ import numpy as np
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.errors import warn
 from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.results import levels
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.metrics import cadence
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.results.schema import COLUMNS
 from unpopular_bayes.stitching import joins
+from unpopular_bayes.stitching.gains import on_total_scale
 
 _SECTOR_DAYS = 27.4
 _LEAST_OVERLAP = 20  # points; fewer would give a worse offset than the line does
@@ -27,9 +29,10 @@ def stitch(
 ) -> LightCurve:
     """Join light curves of one source by shifting each onto those before it.
 
-    The earliest curve keeps its level. The error of each offset is added to `systematics_err`
-    and `draws` from that join on. `meta["joins"]` gives each offset with its method and error,
-    and `meta["parts"]` each curve's own meta.
+    Each is first put on the scale of the source's total flux, so that a change of aperture is no
+    change of amplitude. The earliest keeps its background. The errors of each scale and offset are
+    added to `systematics_err` and `draws`. `meta["joins"]` gives each offset with its method and
+    error, and `meta["parts"]` each curve's own meta.
 
     Args:
         curves: In any order and at any cadences; they may overlap. Curves that were stitched
@@ -57,7 +60,7 @@ def stitch(
             "curves must share one unit, but some are relative and some in e-/s; "
             "pass normalize=True, or stitch first and call relative() afterwards"
         )
-    chain = _Chain(parts)
+    chain = _Chain(parts := on_total_scale(parts, doubts))
     records = []
     for number in range(1, len(parts)):
         if normalize:
@@ -278,14 +281,13 @@ def _independent_variance(part: LightCurve) -> Array:
 def _merge_meta(
     parts: list[LightCurve], records: list[dict], settings: dict[str, Any], doubts: list[str]
 ) -> dict[str, Any]:
-    """What all parts agree on, the target and the sky of the first, and the record of the joins."""
+    """What all parts agree on, the first one's target and level, and the record of the joins."""
     metas = [part.meta for part in parts]
     meta = {k: v for k, v in metas[0].items() if all(other.get(k) == v for other in metas)}
     for key in ("object", "ra", "dec"):
         if known := [other[key] for other in metas if other.get(key) is not None]:
             meta[key] = known[0]
-    if "sky" in metas[0]:
-        meta["sky"] = metas[0]["sky"]
+    meta |= {key: metas[0][key] for key in ("sky", "sky_err", levels.KEY) if key in metas[0]}
     inherited = [f"{_name(p)}: {text}" for p in parts for text in p.meta.get("warnings", ())]
     return {
         **meta,

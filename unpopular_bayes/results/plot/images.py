@@ -56,7 +56,7 @@ def cutout(source: Fit | Cutout, *, wcs: bool = False, ax: "Axes | None" = None)
         _outline(ax, data.pipeline_aperture, color=style.VERMILION, label="pipeline aperture")
     size = float(np.clip(250 / max(data.shape), 3, 7))
     ax.plot(
-        *(source._position if isinstance(source, Fit) else data.target)[::-1],
+        *(source._position.place if isinstance(source, Fit) else data.target)[::-1],
         "+",
         color=style.SKY,
         markersize=size,

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 
 _FONT_POINTS = 7.5
 _LINE_INCHES = 0.135
-_CHARACTERS = 100  # in a line of the table's second column
+_CHARACTERS = 130  # in a line of the table's second column
 
 
 def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) -> "Figure":
-    """One page: the light curve, the pixels used, the residuals, the choices and the warnings.
+    """One page: the curve, the pixels, the signal's map, the residuals, choices and warnings.
 
     A periodic fit shows its folded curve in place of the residuals.
 
@@ -30,13 +30,14 @@ def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) ->
     """
     rows = _rows(style.check_fit(fit))
     heights = (4.3, 3.2, _LINE_INCHES * sum(len(lines) for _, lines in rows) + 0.15)
-    figure = style.new_figure(8.0, sum(heights) + 0.3)
+    figure = style.new_figure(10.0, sum(heights) + 0.3)
     top, centre, bottom = figure.subfigures(3, height_ratios=heights)
     title = style.heading(fit._about, fit.cutout.sector)
     figure.suptitle(title or "De-trended aperture", **style.VERBATIM)
 
     curves.lightcurve(fit, level=level, truth=truth, axes=top.subplots(2, sharex=True))
-    left, right = centre.subfigures(1, 2)
+    left, middle, right = centre.subfigures(1, 3)
+    _signal_map(middle.add_subplot(), fit)
     images.cutout(fit, ax=left.add_subplot())
     (_residuals if fit.period is None else _folded)(right.add_subplot(), fit)
     _table(bottom.add_axes((0.02, 0.02, 0.96, 0.96)), rows)
@@ -54,6 +55,28 @@ def _rows(fit: Fit) -> list[tuple[str, list[str]]]:
     if not fit.warnings:
         texts["warnings"] = "none"
     return [(name, textwrap.wrap(text, _CHARACTERS) or [""]) for name, text in texts.items()]
+
+
+def _signal_map(ax: "Axes", fit: Fit) -> None:
+    """How much each pixel follows the curve's variation, with the place that `locate` finds."""
+    where = fit.locate()
+    (rows, columns), image = where._box, where._map - np.nanmedian(where._map)
+    extent = columns.start - 0.5, columns.stop - 0.5, rows.start - 0.5, rows.stop - 0.5
+    reach = np.nanmax(np.abs(image)) or 1.0
+    if where.on_target is not None:  # a bright star's drift would otherwise set the scale
+        near = np.hypot(*(np.mgrid[where._box].T - (where.row, where.column)).T) < 1.5
+        reach = np.nanmax(np.abs(image[near]), initial=0) or reach
+        look = {"fmt": "x", "color": "black", "markersize": 4, "label": "signal"}
+        ax.errorbar(where.column, where.row, where.error, where.error, **look)  # type: ignore[arg-type]
+    drawn = ax.imshow(image, "RdBu_r", origin="lower", extent=extent, vmin=-reach, vmax=reach)
+    if image.any():
+        ax.figure.colorbar(drawn, label=f"Change with the signal ({style.RATE})", shrink=0.8)
+    else:
+        ax.text(0.5, 0.8, "no signal to locate", ha="center", transform=ax.transAxes)
+    ax.plot(*fit._position.place[::-1], "o", color=style.GREEN, fillstyle="none", label="target")
+    ax.set(xlabel="Column (pixels)", ylabel="Row (pixels)")
+    ax.locator_params(integer=True)
+    style.legend(ax, columns=2, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.8)
 
 
 def _residuals(ax: "Axes", fit: Fit) -> None:

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from unpopular_bayes.automatic.maps import fit_maps, unmixing
+from unpopular_bayes.scene.maps import fit_maps, unmixing
 
 ROW, COLUMN = np.indices((9, 9)).reshape(2, -1)
 DISTANCE2 = (ROW[:, None] - ROW) ** 2 + (COLUMN[:, None] - COLUMN) ** 2

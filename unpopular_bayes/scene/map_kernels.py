@@ -66,3 +66,10 @@ def own_shape_kernel(scene: Scene, image: Array) -> Array:
     """Changes of the source's own image: a varying source moves by other amounts than the field."""
     window, light = scene.window, scene.window.spread(np.maximum(image, 0))
     return _unit(window.flow_kernel(light) + 3 * _spanned_by(window.collect(_slopes(light))))
+
+
+def star_kernel(scene: Scene, star: int) -> Array:
+    """One of the scene's stars varying, whose image is known to a few per cent."""
+    image, slopes = scene.images[star], scene.shifts[:, star] / scene.flux[star]
+    flow = scene.window.flow_kernel(scene.window.spread(image))
+    return _unit(np.outer(image, image) + 0.05**2 * _spanned_by(slopes) + 0.03**2 * flow)

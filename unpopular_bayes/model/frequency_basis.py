@@ -9,6 +9,7 @@ from unpopular_bayes.model.cosines import Cosines
 
 _CELLS, _SLOW_MODES = 96, 125
 _BAND_WIDTH = 0.2  # as a share of the band's frequency
+_NEIGHBOURING = 0.3  # in log frequency: bands that are much alike
 
 
 class FrequencyBasis:
@@ -79,3 +80,15 @@ class FrequencyBasis:
     def band_products(self, modes: Array) -> Array:
         """(bands, K, K), the products of the rows of (K, modes) summed over each band."""
         return np.array([block @ block.T for block in np.split(modes, self.edges[1:-1], axis=1)])
+
+    def local_precisions(self, modes: Array) -> Array:
+        """(bands, K, K), the inverse covariance in each band of red series with unit white noise.
+
+        A slow band has few modes, so it borrows from its neighbours.
+        """
+        middle, identity = (self.edges[1:] + self.edges[:-1]) / 2, np.eye(len(modes))
+        ratio = middle / middle[:, None]
+        nearness = np.exp(-np.abs(np.log(ratio)) / _NEIGHBOURING)
+        sharing = nearness * np.maximum(ratio, 1) / (nearness @ self.counts)[:, None]
+        covariance = np.tensordot(sharing, self.band_products(modes), 1)
+        return np.linalg.inv(covariance * (1 + 0.1 * identity) + identity)

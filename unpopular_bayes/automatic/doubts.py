@@ -1,0 +1,90 @@
+"""The warnings of `detrend`. Each names something that the user can do."""
+
+import math
+
+import numpy as np
+
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.scene.level import Level
+from unpopular_bayes.scene.location import Location
+from unpopular_bayes.scene.source import Position
+from unpopular_bayes.scene.stars import Scene
+from unpopular_bayes.scene.window import FEWEST_CELLS, Window
+
+_ENOUGH_PIXELS, _ENOUGH_CADENCES = 49, 100
+_CLEARLY = 8.0  # the signal-to-noise from which a signal's place is worth a warning
+_UNRESOLVED = 2.0  # pixels
+_MOVED, _BRIGHT = 5.0, 12.5  # pixels that a near star has moved since 2000; such stars' magnitude
+
+
+def about_input(cutout: Cutout, window: Window, lambda_l: float, *, refuse: bool) -> list[str]:
+    """With `refuse`, a cutout that cannot show a PSF is an error."""
+    doubts, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
+    few = f"the {rows}×{columns} cutout has only {pixels} usable pixels around the target, too few"
+    if len(window.sizes) < (FEWEST_CELLS if refuse else 2):
+        raise ValueError(f"{few} to predict from; use at least 8×8, and 15×15 if you can")
+    if pixels < _ENOUGH_PIXELS:
+        doubts.append(f"{few} to tell the star from the sky well; use at least 8×8")
+    if len(cutout.time) < _ENOUGH_CADENCES:
+        doubts.append(
+            f"{len(cutout.time)} cadences are too few to tell systematics from noise, which takes "
+            f"{_ENOUGH_CADENCES}; the band is not reliable, so use the whole sector"
+        )
+    if window.spills:
+        doubts.append(
+            "a bleed column through the target runs off the cutout, so the charge in it is not "
+            "all counted; use a cutout with more rows"
+        )
+    if lambda_l > 4:
+        doubts.append(
+            f"lambda_l is too large: {lambda_l:g} makes the band narrower than the image allows; "
+            "leave it unset"
+        )
+    return doubts
+
+
+def _place(row: float, column: float) -> str:
+    return f"({row:.1f}, {column:.1f})"
+
+
+def about_signal(where: Location, scene: Scene, position: Position) -> list[str]:
+    """Whether the curve's variation is, or may be, another star's."""
+    if where._significance < _CLEARLY:
+        return []
+    if not where.on_target:
+        place = _place(where.row, where.column)
+        return [
+            f"the signal comes from {where._distance:.1f} pixels beside the target, so it is a "
+            f"neighbour's or the position is off; pass target={place} to measure it there"
+        ]
+    for place, flux in zip(scene.position.T[1:], scene.flux[1:], strict=True):
+        apart = math.dist(place, position.place)
+        possible = math.dist(place, (where.row, where.column)) < 3 * math.hypot(where.error, 0.1)
+        if apart < _UNRESOLVED and possible and flux > 0.2 * scene.flux[0]:
+            return [
+                f"the signal cannot be told from that of the star at {_place(*place)}, {apart:.1f} "
+                "pixels away; check which of them varies with sharper images"
+            ]
+    return []
+
+
+def about_level(level: Level, scene: Scene, position: Position, *, varies: bool) -> list[str]:
+    """Whether the target is where it should be, and as bright. `varies` is whether it does."""
+    seen, error = scene.flux[0], scene.flux_error
+    if level.origin == "catalogue":
+        if level.flux < 2 * (seen + 3 * error):
+            return []
+        return [
+            f"the pixels show {seen:.3g} ± {error:.2g} e-/s at the target, where its magnitude "
+            f"gives {level.flux:.3g}; check the magnitude, the position and the proper motion"
+        ]
+    apart = np.hypot(*(scene.position.T - position.place).T)
+    bright = scene.flux > max(flux_of(_BRIGHT), 30 * seen)
+    if varies or seen > 3 * error or not (near := bright & (apart < _MOVED)).any():
+        return []
+    star = np.argmax(scene.flux * near)
+    return [
+        f"the image shows no star at the target, but a bright one {apart[star]:.1f} pixels away; "
+        f"if the target has a large proper motion, pass target={_place(*scene.position[:, star])}"
+    ]

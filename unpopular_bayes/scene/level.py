@@ -1,0 +1,116 @@
+"""How much of an aperture's light is the source's, and how much of the source it holds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import cadence
+from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.scene import psf
+from unpopular_bayes.scene.source import Position, SourceImage, expected_image, nearest_pixel
+from unpopular_bayes.scene.stars import Scene, fit_scene
+from unpopular_bayes.scene.window import FEWEST_CELLS, Window
+
+_CATALOGUE_ERROR, _MODEL_ERROR, _WING_ERROR = 0.07, 0.03, 0.01  # as shares of the flux
+
+
+class Level(NamedTuple):
+    """The source in a usual frame. The aperture then holds `background + fraction × flux`.
+
+    Attributes:
+        flux: The source's, over all pixels, in e-/s.
+        flux_err: Its error.
+        fraction: The share of it in the aperture.
+        fraction_err: Its error.
+        background: The sky, straps and other stars in the aperture, in e-/s.
+        background_err: Its error.
+        origin: "catalogue" or "scene".
+    """
+
+    flux: float
+    flux_err: float
+    fraction: float
+    fraction_err: float
+    background: float
+    background_err: float
+    origin: str
+
+
+def catalogue_magnitude(cutout: Cutout, position: Position, given: float | None) -> float | None:
+    """The given magnitude, or else the cutout's if the source is the cutout's target."""
+    known = cutout.meta.get("magnitude")
+    if given is None and isinstance(known, int | float) and -2 < known < 30:
+        return known if math.dist(position.place, cutout.target) <= 1 else None
+    return given
+
+
+def median_scene(cutout: Cutout, window: Window, position: Position) -> Scene:
+    """The stars of the median image, which scattered light does not disturb."""
+    noise = np.median(cutout.scatter[tuple(window.pixels)]) * np.sqrt(48 * cadence(cutout.time))
+    image = window.collect(cutout.median[window.box].ravel())
+    return fit_scene(window, image, float(noise) + 1e-6, position.place, position.error)
+
+
+def measure_level(
+    scene: Scene,
+    position: Position,
+    shares: Array,
+    source: SourceImage,
+    usual: float,
+    magnitude: float | None,
+) -> Level:
+    """The level, from a catalogue's magnitude if there is one and otherwise from the scene.
+
+    Args:
+        scene: Of the median image.
+        position: The source's.
+        shares: (C,), of each cell in the aperture.
+        source: Its image.
+        usual: The median of the aperture's flux, in e-/s.
+        magnitude: The catalogue's.
+    """
+    # The wings are taken from the mission's PSF, since an image cannot tell them from the sky.
+    window, centre = scene.window, np.reshape(nearest_pixel(position.place), (2, 1))
+    near = window.join(1 * (np.abs(window.pixels - centre).max(axis=0) <= 3)) + shares > 0
+    offsets = window.pixels[:, None] - scene.position[:, :1, None]
+    wide = shares.sum() > 49
+    enclosed = np.minimum(
+        window.join(psf.images(psf.TYPICAL, offsets)[0]) @ near, 1 if wide else psf.ENCLOSED[-1]
+    )
+    seen = max(source.mean @ near, 1)
+    fraction = enclosed / seen
+    doubt = math.hypot(np.sqrt(abs(near @ source.covariance @ near)) / seen, _WING_ERROR)
+    if magnitude is None:
+        held = scene.images[0] @ shares
+        light, error = _positive(scene.flux[0] * held, scene.flux_error * held)
+        error = math.hypot(error, _MODEL_ERROR * light)
+        flux, flux_err = light / fraction, math.hypot(error, doubt * light) / fraction
+    else:
+        flux = flux_of(magnitude)
+        light, flux_err = fraction * flux, _CATALOGUE_ERROR * flux
+        error = light * math.hypot(_CATALOGUE_ERROR, doubt)
+    origin = "scene" if magnitude is None else "catalogue"
+    return Level(flux, flux_err, fraction, doubt * fraction, usual - light, error, origin)
+
+
+def aperture_level(
+    cutout: Cutout, position: Position, aperture: Array, usual: float, magnitude: float | None
+) -> Level | None:
+    """`measure_level` from the median image alone; None if it cannot show a PSF there."""
+    window = Window.around(cutout, position.place)
+    shares = window.shares(cutout, aperture)
+    if len(window.sizes) < FEWEST_CELLS or not shares.any():
+        return None
+    scene = median_scene(cutout, window, position)
+    source = expected_image(scene, position, shares)
+    return measure_level(scene, position, shares, source, usual, magnitude)
+
+
+def _positive(mean: float, error: float) -> tuple[float, float]:
+    """The mean and the standard deviation of a Gaussian's positive part."""
+    z = mean / error
+    hazard = math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
+    return mean + error * hazard, error * math.sqrt(1 - hazard * (hazard + z))

@@ -1,0 +1,42 @@
+"""Putting curves on the scale of their source's total flux."""
+
+import numpy as np
+
+from unpopular_bayes.results import levels
+from unpopular_bayes.results.lightcurve import LightCurve
+
+
+def on_total_scale(parts: list[LightCurve], doubts: list[str]) -> list[LightCurve]:
+    """The parts as if each aperture held all of the source, if that is known for every one."""
+    known = [levels.stored_level(part.meta) is not None for part in parts]
+    if all(known):
+        return [_scaled(part) for part in parts]
+    if any(known):
+        doubts.append(
+            f"{known.count(False)} of the {len(parts)} curves do not record what share of the "
+            "source their aperture held, so amplitudes may differ between sectors; de-trend them again"
+        )
+    return parts
+
+
+def _scaled(part: LightCurve) -> LightCurve:
+    """The background stays. The error of the share becomes one more mode."""
+    level = levels.stored_level(part.meta)
+    assert level is not None
+    if (level.fraction, level.fraction_err) == (1, 0):
+        return part
+    gain = 1 / level.fraction
+    flux = level.background + gain * (part.flux - level.background)
+    doubt = np.nan_to_num(flux - np.nanmean(flux)) * level.fraction_err * gain
+    error = np.hypot(gain * part.systematics_err, doubt)
+    whole = level._replace(fraction=1.0, fraction_err=0.0, background_err=level.flux_err)
+    return LightCurve(
+        part.time,
+        flux,
+        np.hypot(gain * part.noise, error),
+        systematics=part.systematics + np.nan_to_num(part.flux - flux),
+        systematics_err=error,
+        modes=np.column_stack([gain * part._modes.get().blocks[0], doubt]),
+        sector=part.sector,
+        meta={**part.meta, levels.KEY: whole._asdict(), "gain": gain},
+    )
