@@ -184,7 +184,8 @@ def test_the_target_comes_from_the_wcs_if_it_is_in_the_cutout():
         return ub.Cutout(*pixels(), wcs=tangent_plane(), **options).target
 
     assert target(meta={"ra": 30, "dec": -40 + 0.0058}) == pytest.approx((2, 4), abs=1e-4)
-    assert target(meta={"ra": 31, "dec": -40}) == target() == (2, 3)
+    with pytest.warns(ub.ReliabilityWarning, match="outside"):
+        assert target(meta={"ra": 31, "dec": -40}) == target() == (2, 3)
     assert target(meta={"ra": 30, "dec": -40}, target=(0, 6)) == (0, 6)
 
 

@@ -103,7 +103,8 @@ def test_the_other_real_files(real_data):
 
 
 def test_a_file_of_2018_with_blank_sector_and_impossible_origin():
-    cutout = ub.read(files("astroquery") / "mast/tests/data/astrocut_107.27_-70.0_5x5.zip")
+    with pytest.warns(ub.ReliabilityWarning, match="outside the 5×5"):
+        cutout = ub.read(files("astroquery") / "mast/tests/data/astrocut_107.27_-70.0_5x5.zip")
     assert (cutout.sector, cutout.camera, cutout.ccd, cutout.origin) == (1, 4, 3, None)
     assert cutout.usable.all()
 

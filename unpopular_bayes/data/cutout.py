@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data import astrometry, coerce, screening
+from unpopular_bayes.data.motion import Track, track_of
 from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.data.stack import ErrorStore, FrameStack
 from unpopular_bayes.errors import warn
@@ -38,7 +39,8 @@ class Cutout:
         camera: The camera, 1 to 4.
         ccd: The CCD, 1 to 4.
         target: The zero-based (row, column) of the target. By default it comes from `wcs` and
-            `meta["ra"]`, `meta["dec"]` in degrees, or else is the central pixel.
+            `meta["ra"]`, `meta["dec"]` in degrees, or else is the central pixel. With
+            `meta["proper_motion"]`, (RA cos Dec, Dec) in mas a year, these are of epoch J2000.
         origin: The one-based CCD (row, column) of pixel [0, 0], which tells collateral pixels.
         pipeline_aperture: (rows, columns) boolean image of the mission pipeline's aperture.
         meta: Anything else to keep, in types that JSON can hold.
@@ -128,7 +130,7 @@ class Cutout:
             notes.append(
                 f"the frames are {step:.4g} days apart; times must be in days, not seconds"
             )
-        for note in notes:
+        for note in (*notes, *self._target_notes()):
             self._warn(note)
 
     def _set(self, **values: Any) -> None:
@@ -200,22 +202,57 @@ class Cutout:
     def _known_target(self) -> tuple[float, float] | None:
         if self._target is not None:
             return self._target
-        ra, dec = self._meta.get("ra"), self._meta.get("dec")
-        if isinstance(ra, int | float) and isinstance(dec, int | float):
-            position = astrometry.locate(self.wcs, ra, dec)
+        if self._track is not None:
+            position = astrometry.locate(self.wcs, *self._track.at(self._epoch))
             if _inside(position, self.shape):
                 return position
         return None
 
+    @property
+    def _epoch(self) -> float:
+        """The BTJD half-way through the frames."""
+        return float(self.time[0] + self.time[-1]) / 2
+
+    @property
+    def _track(self) -> Track | None:
+        """The target's position on the sky and its motion, if `meta` gives them."""
+        ra, dec = self._meta.get("ra"), self._meta.get("dec")
+        if not (isinstance(ra, int | float) and isinstance(dec, int | float)):
+            return None
+        if not np.isfinite(ra + dec):
+            return None
+        motion = self._meta.get("proper_motion")
+        is_pair = isinstance(motion, list | tuple) and len(motion) == 2
+        # `meta` may hold anything under this name, such as a total motion or a note.
+        rates = [x for x in motion or () if isinstance(x, int | float)] if is_pair else []
+        return Track(ra, dec, *rates) if np.isfinite(rates).sum() == 2 else Track(ra, dec)
+
+    def _target_notes(self) -> list[str]:
+        """A warning if the stated position is off the pixels. Only then is astropy imported."""
+        if self._target or self._wcs is None or self._track is None or self.shape == (1, 1):
+            return []
+        ra, dec = self._track.at(self._epoch)
+        if _inside(astrometry.locate_plainly(self._wcs, ra, dec), self.shape):
+            return []
+        if self._known_target or self.wcs is None or not self.wcs.has_celestial:
+            return []
+        row, column = astrometry.locate(self.wcs, ra, dec)
+        where = f" at row {row:.1f}, column {column:.1f}," if abs(row) + abs(column) < 1e4 else ""
+        return [
+            f"the header's position (RA {ra:.5f}, Dec {dec:+.5f}) lies{where} outside the "
+            f"{self.shape[0]}×{self.shape[1]} pixels, so the central pixel is used as the target; "
+            "target=(row, column) chooses another"
+        ]
+
     def _position_of(self, target: Any) -> tuple[float, float]:
-        """The checked (row, column) of such a pair or of a `SkyCoord`."""
+        """The checked (row, column) of such a pair, or of a `SkyCoord` at these frames' time."""
         if hasattr(target, "icrs"):
             if self.wcs is None or not target.isscalar:
                 fault = (
                     "this cutout has no WCS" if target.isscalar else "it holds several positions"
                 )
                 raise ValueError(f"target is a SkyCoord, but {fault}; give one (row, column)")
-            target = astrometry.locate(self.wcs, target.icrs.ra.deg, target.icrs.dec.deg)
+            target = astrometry.locate(self.wcs, *track_of(target).at(self._epoch))
             if not np.isfinite(target).all():
                 raise ValueError("target lies on another part of the sky than the cutout")
         position = _checked_target(target, self.shape)

@@ -12,6 +12,8 @@ from unpopular_bayes.readers.fits_stream import Header
 
 Place = dict[str, int | None]  # sector, camera and ccd
 
+MAGNITUDES = (-3.0, 30.0)  # beyond these a value is no star's
+
 _PLACE_KEYWORDS = {"sector": ["SECTOR"], "camera": ["CAMERA", "CAMNUM"], "ccd": ["CCD", "CCDNUM"]}
 _PLACE_IN_NAME = re.compile(r"(?<![a-z0-9])s(0\d{3})(?!\d)(?:-([1-4])-([1-4])(?!\d))?", re.I)
 _LIVE_FRACTION = 0.792  # of a cadence, after read-out and on-board cosmic-ray rejection
@@ -53,12 +55,24 @@ def find_origin(header: Header, flux_column: int) -> tuple[int, int] | None:
     return None
 
 
+def tess_magnitude(header: Header, key: str = "TESSMAG") -> float | None:
+    """A keyword's value, unless it is a placeholder: TESScut writes 0, and others 99 or -999."""
+    value = number(header, key)
+    return value if value and MAGNITUDES[0] <= value <= MAGNITUDES[1] else None
+
+
 def target_meta(header: Header) -> dict[str, Any]:
-    """The target's name and position in degrees, as far as they are known."""
+    """The target's name, position, proper motion and magnitude, as far as they are known."""
     meta: dict[str, Any] = {}
     ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
     if ra is not None and dec is not None:
         meta.update(ra=ra, dec=dec)
+        # The pipeline gives RA_OBJ and DEC_OBJ at J2000, but its WCS at the time of the sector.
+        motion = [number(header, "PMRA"), number(header, "PMDEC")]
+        if any(motion) and None not in motion:
+            meta["proper_motion"] = motion
+    if (magnitude := tess_magnitude(header)) is not None:
+        meta["magnitude"] = magnitude
     if "OBJECT" in header:
         meta["object"] = str(header["OBJECT"])
     elif tic := number(header, "TICID"):

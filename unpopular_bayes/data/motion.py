@@ -1,0 +1,81 @@
+"""Where a star with a proper motion is at another time."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+
+_J2000 = 2451545.0 - 2457000  # as BTJD
+_YEAR = 365.25
+_MAS = math.radians(1 / 3.6e6)
+
+
+class Track(NamedTuple):
+    """An ICRS position at epoch J2000 in degrees, and a proper motion in mas a year.
+
+    `pm_ra` includes the cosine of the declination, as in the TIC and in Gaia.
+    """
+
+    ra: float
+    dec: float
+    pm_ra: float = 0.0
+    pm_dec: float = 0.0
+
+    @property
+    def moves(self) -> bool:
+        """Whether there is any proper motion."""
+        return bool(self.pm_ra or self.pm_dec)
+
+    def at(self, btjd: float) -> tuple[float, float]:
+        """The right ascension and declination at a time."""
+        return _advanced(self, (btjd - _J2000) / _YEAR)[:2]
+
+
+def track_of(coordinate: Any) -> Track:
+    """The track of one `SkyCoord`, whose position holds at its `obstime`, or else at J2000."""
+    icrs = coordinate.icrs
+    ra, dec = _single(icrs.spherical.lon.deg), _single(icrs.spherical.lat.deg)
+    velocity = coordinate.data.differentials.get("s")
+    if velocity is None or velocity.components == ("d_distance",):
+        return Track(ra, dec)
+    rates = icrs.represent_as("spherical", "sphericalcoslat").differentials["s"]
+    pm_ra, pm_dec = (_single(x.to_value("mas/yr")) for x in (rates.d_lon_coslat, rates.d_lat))
+    if not math.isfinite(pm_ra + pm_dec):  # a catalogue's mark for a motion that it lacks
+        return Track(ra, dec)
+    epoch = 2000.0 if coordinate.obstime is None else _single(coordinate.obstime.jyear)
+    return _advanced(Track(ra, dec, pm_ra, pm_dec), 2000.0 - epoch)
+
+
+def separation(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """The angle in arcseconds between two (ra, dec) in degrees."""
+    chord = float(np.linalg.norm(local_axes(*first)[0] - local_axes(*second)[0]))
+    return 7200 * math.degrees(math.asin(min(chord / 2, 1.0)))
+
+
+def local_axes(ra: float, dec: float) -> Array:
+    """(3, 3), the unit vectors that point at a position in degrees, east of it and north of it."""
+    (sin_ra, sin_dec), (cos_ra, cos_dec) = (f(np.radians([ra, dec])) for f in (np.sin, np.cos))
+    return np.array(
+        [
+            [cos_dec * cos_ra, cos_dec * sin_ra, sin_dec],
+            [-sin_ra, cos_ra, 0.0],
+            [-sin_dec * cos_ra, -sin_dec * sin_ra, cos_dec],
+        ]
+    )
+
+
+def _single(values: Any) -> float:
+    return float(np.ravel(values)[0])
+
+
+def _advanced(track: Track, years: float) -> Track:
+    """The position and motion some years on. A straight line in space holds at the poles too."""
+    if not (track.moves and years):
+        return track
+    toward, east, north = local_axes(track.ra, track.dec)
+    velocity = track.pm_ra * east + track.pm_dec * north
+    x, y, z = toward + years * _MAS * velocity
+    ra, dec = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
+    return Track(ra, dec, *(local_axes(ra, dec)[1:] @ velocity).tolist())
