@@ -1,4 +1,4 @@
-"""A stand-in for MAST's cutout service and name resolver, on loopback.
+"""A stand-in for MAST's cutout service, name resolver and TIC, on loopback.
 
     with MastServer(names={"TIC 1": (10.0, -20.0)}, sectors={7: "s7.fits"}, cache=folder) as mast:
         mast.play("astrocut", "503", "stall", sector=7)
@@ -9,6 +9,7 @@ Inside the block the environment points this process, and any that it starts, at
 
 import io
 import json
+import math
 import os
 import socket
 import threading
@@ -25,12 +26,17 @@ Request = namedtuple("Request", "time service params")
 
 SERVICES = {
     ("GET", "/Santa-war/query"): "resolve",
+    ("POST", "/api/v0/invoke"): "tic",
     ("POST", "/tesscut/api/v0.1/sector"): "sector",
     ("GET", "/tesscut/api/v0.1/astrocut"): "astrocut",
 }
+TIC_FIELDS = dict.fromkeys(["ID", "objType", "disposition"], "string")
+TIC_FIELDS |= dict.fromkeys(["ra", "dec", "pmRA", "pmDEC", "Tmag"], "float")
 REPLIES = {
     "ok": "the proper reply",
     "msg": "JSON with a message and no data",
+    "executing": "the portal's word that a query is still running",
+    "error": "the portal's word that a query has failed",
     "html": "a web page with status 200",
     "empty": "no body",
     "broken_zip": "the first half of the body, with a length to match",
@@ -77,10 +83,13 @@ class MastServer:
     """Serves the same files at every position, whatever size is asked for.
 
     Args:
-        names: {name: (ra, dec)} in degrees, in any letter case.
+        names: {name: (ra, dec)} in degrees, in any letter case. A third item is the object's type
+            as SIMBAD words it, "Star" by default, or None for an answer without one.
         sectors: {sector: FITS file, as a path or bytes, or a list of them}; or a function of
             (ra, dec) that returns such a dictionary.
         cache: A folder to set as UNPOPULAR_BAYES_CACHE inside the block.
+        stars: The TIC's rows, as dictionaries with at least ID, ra and dec. By default it has a
+            star without magnitude or motion at each name's position.
 
     Attributes:
         url: The server's address.
@@ -88,9 +97,10 @@ class MastServer:
         requests: (time.monotonic(), service, parameters) of each request so far.
     """
 
-    def __init__(self, names=None, sectors=None, *, cache=None):
+    def __init__(self, names=None, sectors=None, *, cache=None, stars=None):
         self.names = {name.lower(): position for name, position in (names or {}).items()}
         self.sectors = sectors or {}
+        self.stars = stars
         self.requests = []
         self._cache, self._script = cache, []
         self._lock, self._stopped = threading.Lock(), threading.Event()
@@ -121,7 +131,7 @@ class MastServer:
         self._http.server_close()
 
     def play(self, service, *replies, sector=None):
-        """Answer the next requests to "resolve", "sector" or "astrocut" with these replies.
+        """Answer the next requests to "resolve", "tic", "sector" or "astrocut" with these.
 
         A reply is a key of `REPLIES` or an HTTP status. `sector` limits them to one sector.
         """
@@ -148,12 +158,33 @@ class MastServer:
                     return reply
         return "ok"
 
+    def _cone(self, request):
+        if request["service"].lower() != "mast.catalogs.tic.cone" or request["format"] != "json":
+            return b'{"status": "ERROR", "msg": "No such service."}'
+        stars = self.stars
+        if stars is None:
+            numbers = {name: int(name[4:]) for name in self.names if name.startswith("tic ")}
+            places = {self.names[name][:2] for name in self.names}
+            places -= {self.names[name][:2] for name in numbers}
+            listed = [(n, self.names[name]) for name, n in numbers.items()]
+            listed += enumerate(sorted(places), start=9_000_000_000)
+            stars = [{"ID": n, "ra": place[0], "dec": place[1]} for n, place in listed]
+        cone = request["params"]
+        blank = dict.fromkeys(["pmRA", "pmDEC", "Tmag", "disposition"]) | {"objType": "STAR"}
+        rows = [blank | star for star in stars if _degrees_apart(star, cone) <= cone["radius"]]
+        fields = [{"name": name, "type": kind} for name, kind in TIC_FIELDS.items()]
+        paging = {"page": 1, "pagesFiltered": 1, "rows": len(rows)}
+        reply = {"status": "COMPLETE", "msg": "", "data": rows, "fields": fields, "paging": paging}
+        return json.dumps(reply).encode()
+
     def _body(self, service, params, reply):
         if service == "resolve":
             name = params["name"].lower()
             found = [self.names[name]] if name in self.names else []
-            matches = [{"searchString": name, "ra": ra, "decl": dec} for ra, dec in found]
+            matches = [_resolved(name, *entry) for entry in found]
             return json.dumps({"resolvedCoordinate": matches, "status": ""}).encode()
+        if service == "tic":
+            return self._cone(json.loads(params["request"]))
 
         ra, dec = float(params["ra"]), float(params["dec"])
         sectors = self.sectors(ra, dec) if callable(self.sectors) else self.sectors
@@ -181,6 +212,18 @@ class MastServer:
                     name, data[: len(data) // 2] if reply == "truncated_fits" else data
                 )
         return body.getvalue()
+
+
+def _resolved(name, ra, dec, kind="Star"):
+    answer = {"searchString": name, "ra": ra, "decl": dec}
+    if name.startswith("tic "):
+        return answer | {"resolver": "TIC"}
+    return answer | {"resolver": "SIMBAD"} | ({"objectType": kind} if kind else {})
+
+
+def _degrees_apart(first, second):
+    along = (first["ra"] - second["ra"] + 180) % 360 - 180
+    return math.hypot(along * math.cos(math.radians(first["dec"])), first["dec"] - second["dec"])
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -215,6 +258,8 @@ class _Handler(BaseHTTPRequestHandler):
         half = len(body) // 2
         body = {
             "msg": b'{"msg": "The cutout could not be made."}',
+            "executing": b'{"status": "EXECUTING", "msg": "", "data": [], "fields": []}',
+            "error": b'{"status": "ERROR", "msg": "The database is down."}',
             "html": b"<html><body>Down for maintenance</body></html>",
             "empty": b"",
             "broken_zip": body[:half],

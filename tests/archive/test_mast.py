@@ -44,7 +44,8 @@ def leftovers(folder):
 @pytest.mark.parametrize("target", [395130640, "tic395130640", "BD+20 307", "02:00:00 -40:00:00"])
 def test_every_sector_arrives_in_order(mast, target):
     assert ub.find_sectors(target) == [3, 7, 12]
-    assert contents(ub.download(target)) == [FILES[3], FILES[7], FILES[12]]
+    extensions = [data[2880:] for data in contents(ub.download(target))]
+    assert extensions == [FILES[sector][2880:] for sector in (3, 7, 12)]
     asked = [request.params for request in mast.requests if request.service == "astrocut"]
     assert [params["sector"] for params in asked] == ["3", "7", "12"]
     assert [float(asked[0][key]) for key in ("ra", "dec", "y", "x")] == [30, -40, 100, 100]

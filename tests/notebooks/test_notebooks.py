@@ -147,8 +147,9 @@ def test_tidal_disruption_peak_and_decline(execute):
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_real_switch_fetches_the_papers_target(name, execute, tmp_path):
     target, sectors, source = TARGETS[name]
+    source = source | {"ra": POSITION[0], "dec": POSITION[1], "size": 23}
     files = {
-        sector: ub.simulate(**source, sector=sector, size=23).write(tmp_path / f"{sector}.fits")
+        sector: ub.simulate(**source, sector=sector).write(tmp_path / f"{sector}.fits")
         for sector in sectors
     }
     files[26] = files[sectors[0]]  # on offer, but not the paper's

@@ -1,4 +1,4 @@
-"""The folder of downloaded cutouts, with the names and sector lists that led to them.
+"""The folder of downloaded cutouts, with the names, stars and sector lists that led to them.
 
 Every file appears by a rename, and a sector counts as cached only once the record that lists its
 checked files is there. So processes need no locks, and a killed one leaves nothing half done.
@@ -15,15 +15,17 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from urllib.parse import urlsplit
 
-from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.star_header import copy_header
+from unpopular_bayes.archive.targets import Position, Star
 from unpopular_bayes.archive.tesscut import other_server
 from unpopular_bayes.atomic import PathLike, atomic_path
 from unpopular_bayes.data.limits import MAX_FILE_BYTES
+from unpopular_bayes.data.motion import Track
 from unpopular_bayes.readers.fits_layouts import peek_place
 from unpopular_bayes.readers.fits_stream import FitsStream
 
@@ -73,18 +75,39 @@ class Cache:
         return self.root / f"{position.ra:.6f}_{position.dec:.6f}"
 
     def _sector_record(self, position: Position, sector: int, size: tuple[int, int]) -> Path:
-        return self._folder(position) / f"s{sector:04d}_{size[0]}x{size[1]}.json"
+        return self._folder(position) / f"s{sector:04d}_{_variant(position, size)}.json"
 
     def position(self, name: str) -> Position | None:
         """Where a name was resolved to before."""
         record = _load(self._name_record(name))
-        return Position(record["ra"], record["dec"], name) if record else None
+        if not record:
+            return None
+        return Position(record["ra"], record["dec"], name, record.get("stellar"))
 
     def save_position(self, position: Position) -> None:
         """Remember a resolved name."""
         with suppress(OSError):
             record = self._name_record(str(position.name))
-            _save(record, name=position.name, ra=position.ra, dec=position.dec)
+            place = {"ra": position.ra, "dec": position.dec}
+            _save(record, name=position.name, **place, stellar=position.stellar)
+
+    def _star_record(self, position: Position) -> Path:
+        return self.root / "stars" / self._name_record(str(position.name)).name
+
+    def identified(self, position: Position) -> Position | None:
+        """A named position with the TIC's star, or with none; None if the TIC has not answered."""
+        try:
+            if (star := _load(self._star_record(position))["star"]) is not None:
+                star = Star(Track(*star["track"]), star["magnitude"], star["tic"])
+        except (KeyError, TypeError):
+            return None
+        return replace(position, star=star)
+
+    def save_star(self, position: Position) -> None:
+        """Remember a named position's star, or that the TIC has none."""
+        with suppress(OSError):
+            star = position.star and position.star._asdict()
+            _save(self._star_record(position), name=position.name, star=star)
 
     def sectors(self, position: Position) -> tuple[list[int], bool]:
         """The sectors last listed, and whether that was within a day."""
@@ -131,22 +154,48 @@ class Cache:
     ) -> list[Path]:
         """Unpack and check a sector's zip, which lies in a `scratch` folder, and keep its files."""
         try:
-            unpacked = _unpack(archive, sector)
+            unpacked = _unpack(archive, sector, position.star)
         except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             raise OSError(f"MAST sent a damaged or wrong cutout ({error})") from None
+        return self._keep(position, sector, size, unpacked)
+
+    def adopt(
+        self, position: Position, sector: int, size: tuple[int, int], files: list[Path]
+    ) -> list[Path]:
+        """Keep copies of cached files with the position's star written in. The originals stay."""
+        with self.scratch() as folder:
+            copies: dict[str, Path] = {}
+            for i, path in enumerate(files):
+                with path.open("rb") as source:
+                    _add_copy(
+                        copies, source, path.name, folder / f"{i}.fits", sector, position.star
+                    )
+            return self._keep(position, sector, size, copies)
+
+    def _keep(
+        self, position: Position, sector: int, size: tuple[int, int], unpacked: dict[str, Path]
+    ) -> list[Path]:
         folder, sizes = self._folder(position), {}
         folder.mkdir(parents=True, exist_ok=True)
         for label, path in unpacked.items():
-            name = f"tess-{label}_{folder.name}_{size[0]}x{size[1]}_astrocut.fits"
+            name = f"tess-{label}_{folder.name}_{_variant(position, size)}_astrocut.fits"
             sizes[name] = path.stat().st_size
             path.replace(folder / name)
         _save(self._sector_record(position, sector, size), files=sizes)
         return sorted(folder / name for name in sizes)
 
 
-def _unpack(archive: Path, sector: int) -> dict[str, Path]:
+def _variant(position: Position, size: tuple[int, int]) -> str:
+    """What tells apart a folder's files of one sector: their size, and the star written in them."""
+    if position.star is None:
+        return f"{size[0]}x{size[1]}"
+    digest = hashlib.sha256(json.dumps(position.star).encode()).hexdigest()
+    return f"{size[0]}x{size[1]}_{digest[:8]}"
+
+
+def _unpack(archive: Path, sector: int, star: Star | None) -> dict[str, Path]:
     """Each cutout of a zip, by its sector, camera and CCD. The zip's own names are never paths."""
-    unpacked = {}
+    unpacked: dict[str, Path] = {}
     with zipfile.ZipFile(archive) as zipped:
         members = [m for m in zipped.infolist() if m.filename.lower().endswith(".fits")]
         if not 0 < len(members) <= _MAX_FILES:
@@ -155,18 +204,33 @@ def _unpack(archive: Path, sector: int) -> dict[str, Path]:
             raise ValueError(f"the zip claims over {MAX_FILE_BYTES / 1e9:.0f} GB")
         for i, member in enumerate(members):
             path = archive.with_name(f"{i}.fits")
-            with zipped.open(member) as source, path.open("w+b") as copy:
-                shutil.copyfileobj(source, copy, 1 << 20)
-                length = copy.tell()
-                copy.seek(0)
-                os.fsync(copy.fileno())
-                fits = FitsStream(copy, length)
-                place = peek_place(fits, member.filename)
-                fits.finish()
-            if place["sector"] not in (None, sector):
-                raise ValueError(f"it is of sector {place['sector']}")
-            label = f"s{sector:04d}"
-            if place["camera"] and place["ccd"]:
-                label += f"-{place['camera']}-{place['ccd']}"
-            unpacked[f"{label}_{i}" if label in unpacked else label] = path
+            with zipped.open(member) as source:
+                _add_copy(unpacked, source, member.filename, path, sector, star)
     return unpacked
+
+
+def _add_copy(
+    copies: dict[str, Path],
+    source: IO[bytes],
+    name: str,
+    path: Path,
+    sector: int,
+    star: Star | None,
+) -> None:
+    """Copy a cutout to `path`, check it, and list it in `copies` by its sector, camera and CCD."""
+    with path.open("w+b") as copy:
+        if star is not None:
+            copy_header(source, copy, star)
+        shutil.copyfileobj(source, copy, 1 << 20)
+        length = copy.tell()
+        copy.seek(0)
+        os.fsync(copy.fileno())
+        fits = FitsStream(copy, length)
+        place = peek_place(fits, name)
+        fits.finish()
+    if place["sector"] not in (None, sector):
+        raise ValueError(f"it is of sector {place['sector']}")
+    label = f"s{sector:04d}"
+    if place["camera"] and place["ccd"]:
+        label += f"-{place['camera']}-{place['ccd']}"
+    copies[f"{label}_{len(copies)}" if label in copies else label] = path

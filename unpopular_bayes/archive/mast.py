@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 from unpopular_bayes.archive.cache import Cache, cache_folder
 from unpopular_bayes.archive.targets import Position, parse_target
 from unpopular_bayes.archive.tesscut import Tesscut
+from unpopular_bayes.archive.tic import find_star, tic_number
 from unpopular_bayes.archive.transport import Report, Throttle
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.data.limits import check_cube
+from unpopular_bayes.data.motion import separation
 from unpopular_bayes.errors import warn
 
 Size = int | tuple[int, int]
@@ -23,6 +26,7 @@ Progress = bool | Callable[[int, int, int], object]
 _BYTES_PER_VALUE = 20  # five columns of four bytes
 _CUTTING_TIME = 600.0  # seconds that the service may take before it sends anything
 _SLOWEST_LINE = 250_000  # bytes a second
+_NEAR_ENOUGH = 10.0  # arcseconds, or half a pixel, between a cutout's aim and its star
 
 
 def find_sectors(
@@ -57,6 +61,10 @@ def download(
 
     A sector that fails is left out with a warning, so long as another succeeds.
 
+    A star's name or TIC number is looked up in the TIC, whose magnitude and proper motion go into
+    the files. Each cutout is aimed at where the star was in that sector, as it is for a `SkyCoord`
+    with a proper motion. If the TIC fails or has no such star, a warning says so.
+
     Args:
         target: A name, a TIC number, coordinates as text in degrees or sexagesimal, (ra, dec) in
             degrees, or a `SkyCoord`.
@@ -81,7 +89,7 @@ def download(
     """
     archive = Archive(size=size, cache=cache, timeout=timeout, progress=progress)
     wanted = _checked_sectors(sectors)
-    position = archive.locate(target)
+    position, _ = archive.identify(archive.locate(target))
     paths, failures = [], []
     for sector in archive.choose_sectors(position, wanted):
         try:
@@ -137,6 +145,31 @@ class Archive:
             self._cache.save_position(position)
         return position
 
+    def identify(self, position: Position) -> tuple[Position, list[str]]:
+        """A named position with its star from the TIC, and the warning raised if it has none."""
+        if position.name is None:
+            return position, []
+        try:
+            position = self._cache.identified(position) or self._look_up(position)
+            if position.star is not None:
+                return position, []
+            cause = f"no star of the TIC is plainly {position}"
+        except (OSError, ValueError) as error:
+            cause = f"cannot look up {position} in the TIC ({error})"
+        doubt = f"{cause}, so its magnitude is unknown and any proper motion is ignored"
+        warn(doubt)
+        return position, [doubt]
+
+    def _look_up(self, position: Position) -> Position:
+        stellar = True if tic_number(position) else position.stellar
+        if stellar is None:  # the cache holds the name from before it kept this
+            stellar = self._service.resolve(str(position.name)).stellar
+        # Whatever the TIC has at the place of a supernova is its host, or a chance neighbour.
+        rows = self._service.catalogue(position) if stellar else []
+        position = replace(position, star=find_star(position, rows))
+        self._cache.save_star(position)
+        return position
+
     def observed(self, position: Position) -> list[int]:
         """The sectors that cover a position. An old list serves if MAST cannot give a new one."""
         known, fresh = self._cache.sectors(position)
@@ -162,17 +195,35 @@ class Archive:
             ValueError: None of them was observed. If only some were not, `fetch_sector` says so.
         """
         wanted = _checked_sectors(sectors)
-        if wanted and any(self._cache.files(position, sector, self._size) for sector in wanted):
+        if wanted and any(
+            self._cache.files(position, sector, self._size) or self._starless(position, sector)
+            for sector in wanted
+        ):
             return wanted
         observed = self.observed(position)
         if not observed or (wanted and not set(wanted) & set(observed)):
             raise ValueError(_not_observed(position, wanted, observed))
         return wanted or observed
 
+    def _starless(self, position: Position, sector: int) -> list[Path]:
+        """Files that were cached without the position's star, if they are aimed at it even so."""
+        aim = _aim(position, sector)
+        if separation((aim.ra, aim.dec), (position.ra, position.dec)) > _NEAR_ENOUGH:
+            return []
+        return self._cache.files(replace(position, star=None), sector, self._size)
+
     def fetch_sector(self, position: Position, sector: int) -> list[Path]:
         """The cached files of one sector, downloaded first if need be. Errors name the sector."""
         if files := self._cache.files(position, sector, self._size):
             return files
+        if files := self._starless(position, sector):
+            try:
+                return self._cache.adopt(position, sector, self._size, files)
+            except OSError as error:
+                warn(
+                    f"sector {sector} of {position} lacks the star's magnitude and motion: {error}"
+                )
+                return files
         expected = _BYTES_PER_VALUE * _usual_frames(sector) * math.prod(self._size)
         timeout = self._service.timeout or round(_CUTTING_TIME + expected / _SLOWEST_LINE)
         try:
@@ -181,8 +232,9 @@ class Archive:
                 raise ValueError(_not_observed(position, [sector], observed))
             with self._cache.scratch() as folder:
                 with _reporting(self._progress, position, sector, expected) as report:
+                    aim = _aim(position, sector)
                     archive = self._service.cutout(
-                        position, sector, self._size, folder, timeout=timeout, report=report
+                        aim, sector, self._size, folder, timeout=timeout, report=report
                     )
                 return self._cache.add(position, sector, self._size, archive)
         except OSError as error:
@@ -197,6 +249,16 @@ def _not_observed(position: Position, wanted: list[int] | None, observed: list[i
         f"sector {', '.join(map(str, wanted or []))} of {position}: not observed; "
         f"its sectors are {', '.join(map(str, observed))}"
     )
+
+
+def _aim(position: Position, sector: int) -> Position:
+    """Where the target was in a sector."""
+    if position.star is None:
+        return position
+    # This date is good to a few months, or a tenth of a pixel for the fastest star. The reader
+    # then places the star by the frames' own times. Sector 1751 interrupted sector 99.
+    middle = 1339.0 + 27.3 * ((sector if sector < 1000 else 99) - 1)
+    return Position(*position.star.track.at(middle))
 
 
 def _usual_frames(sector: int) -> int:

@@ -1,10 +1,12 @@
 """Telling names from coordinates, without asking anyone."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from unpopular_bayes.data.motion import Track, track_of
 
 _TIC = re.compile(r"(?:TIC(?:\s*ID)?[\s_:-]*)?0*(\d{1,11})", re.I)
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
@@ -24,13 +26,31 @@ _FORMS = (
 )
 
 
+class Star(NamedTuple):
+    """What the TIC or a `SkyCoord` says of a star: its track, TESS magnitude and TIC number."""
+
+    track: Track
+    magnitude: float | None = None
+    tic: int | None = None
+
+
 @dataclass(frozen=True)
 class Position:
-    """ICRS coordinates in degrees, and the name that led to them, if any."""
+    """A target on the sky.
+
+    Attributes:
+        ra: ICRS, in degrees, as given or resolved. With `dec` it names the folder in the cache.
+        dec: Likewise.
+        name: The name that led to them, if any.
+        stellar: Whether the resolver took that name for a star's; None if that is not known.
+        star: The star there, if it is known.
+    """
 
     ra: float
     dec: float
     name: str | None = None
+    stellar: bool | None = None
+    star: Star | None = None
 
     def __str__(self) -> str:
         return self.name or f"RA {self.ra:.5f}, Dec {self.dec:+.5f}"
@@ -52,7 +72,9 @@ def parse_target(target: Any) -> Position | str:
         if target.size != 1:
             raise ValueError(f"expected one target, but the SkyCoord holds {target.size}")
         icrs = target.icrs.spherical
-        return _position(np.ravel(icrs.lon.deg)[0], np.ravel(icrs.lat.deg)[0])
+        position = _position(np.ravel(icrs.lon.deg)[0], np.ravel(icrs.lat.deg)[0])
+        track = track_of(target)
+        return replace(position, star=Star(track)) if track.moves else position
     if isinstance(target, tuple | list | np.ndarray) and np.iterable(target) and len(target) == 2:
         try:
             if all(isinstance(angle, str) for angle in target):

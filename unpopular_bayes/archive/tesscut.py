@@ -1,4 +1,4 @@
-"""MAST's cutout service and name resolver, through astroquery's Tesscut client.
+"""MAST's cutout service, name resolver and TESS Input Catalog, through astroquery's clients.
 
 astroquery words the requests and reads the list of sectors. Its transport has no working time-out,
 retries or rate limit, so each private client sends through `transport.fetch` instead. Nothing
@@ -9,20 +9,25 @@ import io
 import json
 import os
 import threading
+import time
 import warnings
 import zipfile
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.tic import SEARCH_RADIUS, is_stellar
 from unpopular_bayes.archive.transport import Report, Throttle, fetch
 from unpopular_bayes.data.limits import MAX_FILE_BYTES
 
 _RESOLVER = "http://mastresolver.stsci.edu"
 _QUERY_TIMEOUT = 120.0
+_TIC_CONE = "Mast.Catalogs.Tic.Cone"
+_POLL_INTERVAL = 0.5  # seconds
 _MAX_JSON = 10_000_000
 _WARNING_FILTERS = threading.Lock()  # catch_warnings is not safe in threads
 
@@ -51,13 +56,19 @@ def _sky_coord(position: Position) -> Any:
     return SkyCoord(position.ra, position.dec, unit="deg")
 
 
+def _without_proxy(client: Any) -> Any:
+    if urlsplit(other_server() or "").hostname in ("127.0.0.1", "::1", "localhost"):
+        client._session.trust_env = False  # a proxy cannot reach this machine's loopback
+    return client
+
+
 class _NoSectorsError(Exception):
     """Leaves astroquery before it turns an empty list into a warning."""
 
 
 @dataclass(frozen=True)
 class Tesscut:
-    """The three requests that a download needs. `timeout` and `throttle` are as in `fetch`."""
+    """The four requests that a download needs. `timeout` and `throttle` are as in `fetch`."""
 
     timeout: float | None = None
     throttle: Throttle | None = None
@@ -68,9 +79,7 @@ class Tesscut:
         client = TesscutClass()
         if server := other_server():
             client._service_api_connection.REQUEST_URL = f"{server}/tesscut/api/v0.1/"
-            if urlsplit(server).hostname in ("127.0.0.1", "::1", "localhost"):
-                client._session.trust_env = False  # a proxy cannot reach this machine's loopback
-        return client
+        return _without_proxy(client)
 
     def _query(self, session: Any, **request: Any) -> bytes:
         body, timeout = io.BytesIO(), self.timeout or _QUERY_TIMEOUT
@@ -100,7 +109,43 @@ class Tesscut:
         ra, dec = found[0]
         if not (0 <= ra <= 360 and -90 <= dec <= 90):
             raise _unexpected(body, f"position of {name!r}")
-        return Position(ra, dec, name)
+        return Position(ra, dec, name, is_stellar(matches[0]))
+
+    def catalogue(self, position: Position) -> list[dict[str, Any]]:
+        """The rows of the TIC around a position."""
+        from astroquery.mast import CatalogsClass
+
+        client = _without_proxy(CatalogsClass())
+        portal = client._portal_api_connection
+        if server := other_server():
+            portal.MAST_REQUEST_URL = f"{server}/api/v0/invoke"
+        # This spares a request for the columns' descriptions, which all clients would then share.
+        portal._column_configs = {_TIC_CONE: {}}
+        portal._request = partial(self._portal_rows, client._session)
+        with client._session:
+            return client.query_region_async(
+                _sky_coord(position), radius=SEARCH_RADIUS / 3600, catalog="Tic"
+            )
+
+    def _portal_rows(
+        self, session: Any, method: str, url: str, *, data: Any, headers: Any, **_: Any
+    ) -> list[dict[str, Any]]:
+        """The rows of a query to MAST's portal, which is repeated for as long as it is running."""
+        left = timeout = self.timeout or _QUERY_TIMEOUT
+        while left > 0:
+            start, service = time.monotonic(), replace(self, timeout=left)
+            body = service._query(session, method=method, url=url, data=data, headers=headers)
+            try:
+                reply = json.loads(body)
+                if reply["status"] == "COMPLETE":
+                    return [dict(row) for row in reply["data"]]
+                if reply["status"] != "EXECUTING":
+                    raise ValueError
+            except (ValueError, KeyError, TypeError):
+                raise _unexpected(body, "rows of the TIC") from None
+            time.sleep(min(_POLL_INTERVAL, left))
+            left -= time.monotonic() - start
+        raise TimeoutError(f"MAST was still searching the TIC after {timeout:g} s")
 
     def sectors(self, position: Position) -> list[int]:
         """The sectors that cover a position, in order."""

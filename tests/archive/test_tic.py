@@ -1,0 +1,163 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.io import fits
+
+import unpopular_bayes as ub
+from tests.archive.mast_server import MastServer, loopback_only
+from tests.data.test_motion import at, moving
+from tests.readers.pixel_files import pixels, tangent_plane, tesscut
+from unpopular_bayes.archive import tesscut as service
+from unpopular_bayes.archive import transport
+from unpopular_bayes.archive.mast import Archive
+from unpopular_bayes.archive.tic import is_stellar
+
+pytestmark = pytest.mark.filterwarnings("error::unpopular_bayes.ReliabilityWarning")
+
+STARTS = {3: 1385.9, 69: 3182.4}  # BTJD
+FAST = (30.0, -40.0, 2000.0, 2500.0)
+ROW = {"ID": 7, "ra": 30.0, "dec": -40.0, "pmRA": 2000.0, "pmDEC": 2500.0, "Tmag": 9.25}
+NEIGHBOUR = {"ID": 8, "ra": 30.0, "dec": -40.001, "Tmag": 6.0}
+
+
+@pytest.fixture(autouse=True)
+def mast(tmp_path, monkeypatch):
+    monkeypatch.setattr(transport, "REQUEST_INTERVAL", 0)
+    monkeypatch.setattr(transport, "BACK_OFF", (0.02, 0.04))
+    monkeypatch.setattr(service, "_POLL_INTERVAL", 0.02)
+    time, flux = pixels()
+    files = {
+        sector: tesscut(time - 1400 + start + 13, flux, SECTOR=sector, TESSMAG=0.0, CHECKSUM="old")
+        for sector, start in STARTS.items()
+    }
+    names = {"TIC 7": FAST[:2], "Runner": (*FAST[:2], "HighPM*"), "SN 1": (*FAST[:2], "Supernova")}
+    options = {"cache": tmp_path / "cache", "stars": [NEIGHBOUR, ROW]}
+    with loopback_only(), MastServer(names, files, **options) as server:
+        yield server
+
+
+def aims(mast):
+    asked = [request.params for request in mast.requests if request.service == "astrocut"]
+    return [SkyCoord(float(params["ra"]), float(params["dec"]), unit="deg") for params in asked]
+
+
+def gaia_like():
+    then = at(389.0, *FAST)  # J2016.0
+    return moving(then.ra.deg, then.dec.deg, *FAST[2:], obstime="J2016")
+
+
+@pytest.mark.parametrize("target", [7, "Runner", moving(*FAST), gaia_like()])
+def test_a_download_follows_the_star(mast, tmp_path, target):
+    paths = ub.download(target)
+    for path, aim, start in zip(paths, aims(mast), STARTS.values(), strict=True):
+        expected = at(start + 13.6, *FAST)
+        assert aim.separation(expected).arcsec < 0.5
+        cutout = ub.read(shutil.copy(path, tmp_path / "moved.fits"))
+        assert cutout.target == pytest.approx(
+            np.flip(tangent_plane().world_to_pixel(expected)), abs=0.002
+        )
+        assert cutout.meta.get("magnitude") == (None if isinstance(target, SkyCoord) else 9.25)
+        with fits.open(path) as hdus:
+            hdus.verify("exception")
+            assert "CHECKSUM" not in hdus[0].header
+            assert (hdus[1].data["FLUX"] == pixels()[1]).all()
+    count = len(mast.requests)
+    assert ub.download(target) == paths and len(mast.requests) == count
+
+
+def test_plain_coordinates_never_get_the_stars_files(mast):
+    ub.download(7, sectors=3)
+    (path,) = ub.download(FAST[:2], sectors=3)
+    assert path.read_bytes() == mast.sectors[3] and mast.count("tic") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "stars"),
+    [
+        ("SN 1", [ROW]),
+        ("TIC 7", [ROW | {"ID": 9}]),
+        ("Runner", []),
+        ("Runner", [NEIGHBOUR]),
+        ("Runner", [ROW | {"objType": "EXTENDED"}]),
+        ("Runner", [ROW | {"disposition": "ARTIFACT"}]),
+        ("Runner", [ROW, NEIGHBOUR | {"dec": -40.0002}]),
+    ],
+)
+def test_a_doubtful_match_is_none(mast, name, stars):
+    mast.stars = stars
+    for _ in range(2):
+        with pytest.warns(ub.ReliabilityWarning, match="no star of the TIC is plainly"):
+            (path,) = ub.download(name, sectors=3)
+        assert path.read_bytes() == mast.sectors[3]
+        mast.stop()
+
+
+def test_only_stars_are_looked_up():
+    stars = ["*", "**", "HighPM*", "BYDraV*", "Star", "EclBin", "RRLyrae", "WhiteDwarf", "Planet"]
+    others = ["SN", "SN*", "Supernova", "Nova", "*Cl", "Cl*", "GlobCluster", "G", "GinPair", "QSO"]
+    others += ["StarburstG", "PlanetaryNeb", "Transient", "", None]
+    answers = [{"resolver": "SIMBAD", "objectType": kind} for kind in stars + others]
+    assert [answer["objectType"] for answer in answers if is_stellar(answer)] == stars
+
+
+@pytest.mark.parametrize(
+    ("replies", "cause"),
+    [
+        (["500"], "HTTP 500"),
+        (["503"] * 3, "3 tries"),
+        (["html"], "a web page"),
+        (["error"], "database is down"),
+        (["stall"], "timed out"),
+        (["executing"] * 200, "still searching|timed out"),
+    ],
+)
+def test_a_failed_catalogue_is_a_warning_and_is_asked_again(mast, replies, cause):
+    mast.play("tic", *replies)
+    with pytest.warns(ub.ReliabilityWarning, match=f"cannot look up TIC 7.*({cause})"):
+        (path,) = ub.download(7, sectors=3, timeout=1)
+    assert "magnitude" not in ub.read(path).meta
+    mast._script.clear()
+    assert ub.read(*ub.download(7, sectors=3)).meta["magnitude"] == 9.25
+
+
+def test_every_catalogue_request_passes_the_throttle(mast):
+    mast.play("tic", "503", "executing", "cut")
+    seen = []
+    archive = Archive(throttle=lambda: seen.append(len(mast.requests)))
+    assert archive.identify(archive.locate(7))[0].star.magnitude == 9.25
+    assert seen == list(range(5))
+
+
+def test_a_star_without_magnitude_or_motion_is_no_fault(mast):
+    mast.stars = [ROW | dict.fromkeys(["Tmag", "pmRA", "pmDEC"])]
+    cutout = ub.read(*ub.download(7, sectors=3))
+    assert not {"magnitude", "proper_motion"} & set(cutout.meta)
+
+
+@pytest.fixture
+def released(mast, tmp_path):
+    """The file of a cache as 0.1.0 left it, after a download of "Runner"."""
+    ub.find_sectors("Runner")
+    (record,) = tmp_path.glob("cache/*/names/*.json")
+    record.write_text('{"format": 1, "name": "Runner", "ra": 30.0, "dec": -40.0}')
+    folder = record.parents[1] / "30.000000_-40.000000"
+    path = folder / "tess-s0003-2-4_30.000000_-40.000000_100x100_astrocut.fits"
+    listing = {"format": 1, "files": {path.name: path.write_bytes(mast.sectors[3])}}
+    (folder / "s0003_100x100.json").write_text(json.dumps(listing))
+    return path
+
+
+def test_an_earlier_download_serves_offline(mast, released):
+    mast.stop()
+    with pytest.warns(ub.ReliabilityWarning, match="cannot look up"):
+        assert ub.download("Runner", sectors=3) == [released]
+
+
+@pytest.mark.parametrize(("rate", "downloads"), [(100.0, 0), (2000.0, 1)])
+def test_an_earlier_download_is_replaced_only_if_it_missed(mast, released, rate, downloads):
+    mast.stars = [ROW | {"pmRA": rate, "pmDEC": rate}]
+    assert ub.read(*ub.download("Runner", sectors=3)).meta["magnitude"] == 9.25
+    assert mast.count("astrocut") == downloads and released.read_bytes() == mast.sectors[3]
