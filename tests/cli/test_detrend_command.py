@@ -153,6 +153,13 @@ def test_southern_coordinates_are_not_options(run, mast, words):
     assert Path("ra90.00000_dec-66.50000_lc.fits").exists()
 
 
+def test_a_pixel_and_a_magnitude_reach_the_curve(run, sectors):
+    where = ("--pixel-row", 8, "--pixel-column", 14.2, "--tess-magnitude", -0.5)
+    assert run("detrend", sectors[1], *RIDGE, *where, "-o", "a.fits").status == 0
+    settings = ub.LightCurve.read("a.fits").meta["settings"]
+    assert list(settings["target"]) == [8, 14.2] and settings["magnitude"] == -0.5
+
+
 def test_text_is_never_markup(run):
     result = run("detrend", "SN [red]1", *RIDGE, "--sectors", 1, "-o", "[bold]a.fits")
     assert "[bold]a.fits" in result.out[-1] and "SN [red]1" in result.err[0]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from unpopular_bayes.archive.mast import Archive
@@ -11,16 +12,21 @@ from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.automatic.detrend import detrend
 from unpopular_bayes.cpm.pixelwise import CPM
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.motion import Track, separation
 from unpopular_bayes.errors import warn
 from unpopular_bayes.jobs.settings import Settings
 from unpopular_bayes.jobs.sources import Source
+from unpopular_bayes.model.aperture import square
 from unpopular_bayes.readers.reading import Entry, iter_cutouts
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.schema import COLUMNS
+from unpopular_bayes.scene.source import nearest_pixel
 from unpopular_bayes.stitching.stitch import stitch
 
 _SAME_OBJECT = 1.0  # arcminutes between two cutouts' targets, which is three pixels
+_CPM_APERTURE = 3
+_ONE_POSITION = "pixel_row and pixel_column give a position in one cutout"
 
 
 class Result(NamedTuple):
@@ -37,13 +43,44 @@ class _Part(NamedTuple):
     entries: Callable[[], Iterable[Entry]]
 
 
+class _Sighting(NamedTuple):
+    """A cutout's name, its target's track, and its BTJD."""
+
+    source: str
+    track: Track
+    time: float
+
+
 class _MixedObjectsError(ValueError):
     """The cutouts are not of one object, so no part of the job can be trusted."""
 
 
+def _source_options(cutout: Cutout, settings: Settings) -> dict[str, Any]:
+    """The keywords that say which source is meant, with a square aperture moved onto it."""
+    options: dict[str, Any] = {}
+    if settings.tess_magnitude is not None:
+        options["magnitude"] = settings.tess_magnitude
+    if settings.pixel is None:
+        return options
+    (rows, columns), centre = cutout.shape, nearest_pixel(settings.pixel)
+    place = f"pixel_row {settings.pixel_row:g}, pixel_column {settings.pixel_column:g}"
+    if centre[0] >= rows or centre[1] >= columns:
+        raise ValueError(f"{place} lies outside the {rows}×{columns} pixels; both count from 0")
+    options["target"] = settings.pixel
+    if side := settings.aperture or (None if settings.method in (None, "auto") else _CPM_APERTURE):
+        options["aperture"] = square(cutout.shape, centre, side // 2)
+        if options["aperture"].sum() < side**2:
+            raise ValueError(
+                f"a {side}×{side} aperture on {place} reaches past the edge of the "
+                f"{rows}×{columns} pixels; give a smaller aperture"
+            )
+    return options
+
+
 def _fit_cutout(cutout: Cutout, settings: Settings, progress: bool | None) -> Fit:
     """Fit by the method of `settings`. What they leave open keeps the library's default."""
-    model, options = settings.model_options(), settings.fit_options()
+    model = settings.model_options() | _source_options(cutout, settings)
+    options = settings.fit_options()
     if settings.method == "ridge":
         return CPM(cutout, **model).fit(**options)
     if settings.method == "evidence":
@@ -109,9 +146,11 @@ class Job:
             on_fit: Called with each fit, which it must not keep.
             progress: As in `CPM.sample`.
         """
-        parts, about = self._parts(archive)
+        only_one = only_one or (_ONE_POSITION if self.settings.pixel else None)
+        parts, about, doubts = self._parts(archive)
         _check_single(len(parts), only_one)
         curves: list[LightCurve] = []
+        sightings: list[_Sighting] = []
         failed: list[dict[str, Any]] = []
         fit = None
         for part in parts:
@@ -125,7 +164,7 @@ class Job:
                 fit = None  # it holds the last cutout, which must go before the next is read
                 on_start(_label(entry))
                 try:
-                    fit = self._fit(entry, curves, progress)
+                    fit = self._fit(entry, sightings, progress)
                     curves.append(self._curve(fit, about))
                 except _MixedObjectsError:
                     raise
@@ -133,42 +172,47 @@ class Job:
                     fit = None
                     failed.append(_failure(_label(entry), error))
                 else:
+                    sightings += _sightings(fit.cutout)
                     on_fit(fit)
-        return Result(self._join(curves, failed), fit if len(curves) == 1 else None)
+        return Result(self._join(curves, failed, doubts), fit if len(curves) == 1 else None)
 
     def cutout(self, archive: Archive | None, *, only_one: str) -> Cutout:
         """The pixels of a job that must have a single cutout. The arguments are as in `run`."""
-        parts, _ = self._parts(archive)
+        parts, *_ = self._parts(archive)
         _check_single(len(parts), only_one)
         entries = list(parts[0].entries())
         _check_single(len(entries), only_one)
         return _load(entries[0], self.settings)
 
-    def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any]]:
-        """What there is to de-trend, and what is known of the object beyond its files."""
+    def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any], list[str]]:
+        """What to de-trend, what is known of the object beyond its files, and warnings of that."""
         wanted = self.settings.sectors if isinstance(self.settings.sectors, tuple) else None
         if self.source.files:
-            return _file_parts(self.source, wanted), {}
+            return _file_parts(self.source, wanted), {}, []
         archive = archive or Archive(**self.settings.given("size"))
-        position = archive.locate(self.source.target)
+        position, doubts = archive.identify(archive.locate(self.source.target))
         parts = [
             _Part(f"sector {sector}", partial(_download, archive, position, sector))
             for sector in archive.choose_sectors(position, wanted)
         ]
-        return parts, {"object": position.name} if position.name else {}
+        return parts, {"object": position.name} if position.name else {}, doubts
 
-    def _fit(self, entry: Entry, earlier: list[LightCurve], progress: bool | None) -> Fit:
+    def _fit(self, entry: Entry, earlier: list[_Sighting], progress: bool | None) -> Fit:
         cutout = _load(entry, self.settings)
-        for curve in earlier:
-            _check_same_object(curve.meta, cutout.meta)
+        for first, second in product(earlier, _sightings(cutout)):
+            _check_same_object(first, second)
         return _fit_cutout(cutout, self.settings, progress)
 
     def _curve(self, fit: Fit, about: Mapping[str, Any]) -> LightCurve:
         signal = fit.choices["signal"].value if "signal" in fit.choices else fit.settings["signal"]
+        if self.settings.pixel and math.dist(self.settings.pixel, fit.cutout.target) > 1:
+            about = {}  # the name that was downloaded is a neighbour's
         curve = with_meta(fit.lightcurve, **about, signal=signal)
         return curve.relative() if self.settings.normalize else curve
 
-    def _join(self, curves: list[LightCurve], failed: list[dict[str, Any]]) -> LightCurve:
+    def _join(
+        self, curves: list[LightCurve], failed: list[dict[str, Any]], earlier: list[str]
+    ) -> LightCurve:
         if not curves:
             first, kind = failed[0], OSError if failed[0]["temporary"] else ValueError
             if len(failed) == 1:
@@ -183,7 +227,7 @@ class Job:
             curve,
             options=self.settings.given(),
             failed=failed,
-            warnings=[*curve.meta["warnings"], *doubts],
+            warnings=[*earlier, *curve.meta["warnings"], *doubts],
         )
 
 
@@ -239,16 +283,20 @@ def _file_parts(source: Source, wanted: tuple[int, ...] | None) -> list[_Part]:
     return lost + [_Part(_label(entry), [entry].copy) for entry in entries]
 
 
-def _check_same_object(first: Mapping[str, Any], second: Mapping[str, Any]) -> None:
-    angles = [meta.get(key) for meta in (first, second) for key in ("ra", "dec")]
-    known = [math.radians(angle) for angle in angles if isinstance(angle, int | float)]
-    if len(known) < len(angles):
-        return
-    ra1, dec1, ra2, dec2 = known
-    cosine = math.sin(dec1) * math.sin(dec2) + math.cos(dec1) * math.cos(dec2) * math.cos(ra1 - ra2)
-    apart = 60 * math.degrees(math.acos(max(min(cosine, 1), -1)))
+def _sightings(cutout: Cutout) -> list[_Sighting]:
+    """One sighting, or none if the cutout states no position."""
+    if (track := cutout._track) is None:
+        return []
+    return [_Sighting(cutout.meta["source"], track, cutout._epoch)]
+
+
+def _check_same_object(first: _Sighting, second: _Sighting) -> None:
+    # A file without a proper motion may be aimed at where the star was in 2000, or at the star.
+    pairs = [(first.track[:2], second.track[:2])]
+    pairs += [(first.track.at(time), second.track.at(time)) for time in (first.time, second.time)]
+    apart = min(separation(*pair) for pair in pairs) / 60
     if apart > _SAME_OBJECT:
         raise _MixedObjectsError(
-            f"{first['source']} and {second['source']} are {apart:.1f} arcminutes apart, so they "
+            f"{first.source} and {second.source} are {apart:.1f} arcminutes apart, so they "
             "cannot be stitched; de-trend different objects one by one, or as a batch"
         )

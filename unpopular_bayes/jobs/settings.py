@@ -1,5 +1,6 @@
 """The settings of one target: the options of the command line, and the columns of a batch."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -9,6 +10,7 @@ from typing import Any
 from unpopular_bayes.checks import one_of, positive_number, whole_number
 from unpopular_bayes.data.quality import parse_mask
 from unpopular_bayes.model.signals import Polynomial
+from unpopular_bayes.readers.headers import MAGNITUDES
 
 METHODS = ("auto", "ridge", "evidence", "nuts")
 _LAST_SECTOR = 9999
@@ -47,6 +49,26 @@ def _precision(name: str, value: Any) -> float:
         if re.fullmatch(r"\+?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", value):
             value = float(value.replace(",", "."))
     return positive_number(name, value, or_zero=True)
+
+
+def _decimal(value: Any) -> float:
+    """A number from itself or its text, with a decimal point or comma; NaN for anything else."""
+    text = str(value).replace("−", "-")
+    is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", text)
+    return float(text.replace(",", ".")) if is_number else math.nan
+
+
+def _pixel(name: str, value: Any) -> float:
+    if not -0.5 <= (number := _decimal(value)) < math.inf:
+        raise ValueError(f"{name} must be one number, counted from 0 in the cutout; got {value!r}")
+    return number
+
+
+def _magnitude(name: str, value: Any) -> float:
+    brightest, faintest = MAGNITUDES
+    if not brightest <= (number := _decimal(value)) <= faintest:
+        raise ValueError(f"{name} must be from {brightest:g} to {faintest:g}, got {value!r}")
+    return number
 
 
 def _sectors(name: str, value: Any) -> tuple[int, ...] | str:
@@ -95,7 +117,9 @@ class Settings:
         "auto, the default, makes every choice from the data. ridge is the paper's method; "
         "evidence and nuts infer its lambdas.",
     )
-    aperture: int | None = _setting(_aperture, "N", "Odd side of a square on the central pixel.")
+    aperture: int | None = _setting(
+        _aperture, "N", "Odd side of a square on the central pixel, or on the pixel given."
+    )
     n_predictors: int | None = _setting(
         partial(_integer, least=1), "N", "How many pixels predict the systematics."
     )
@@ -128,6 +152,11 @@ class Settings:
     normalize: bool | None = _setting(
         _switch, None, "Make each sector relative instead of shifting it; for periodic stars."
     )
+    pixel_row: float | None = _setting(_pixel, "Y", "The source's row in one cutout, from 0.")
+    pixel_column: float | None = _setting(_pixel, "X", "The source's column, likewise.")
+    tess_magnitude: float | None = _setting(
+        _magnitude, "T", "The source's TESS magnitude, in place of the file's or the TIC's."
+    )
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Settings":
@@ -148,6 +177,13 @@ class Settings:
         """Those of the named settings, or of all, that are set."""
         values = {name: getattr(self, name) for name in names or vars(self)}
         return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def pixel(self) -> tuple[float, float] | None:
+        """The source's (row, column), if it is given."""
+        if self.pixel_row is None or self.pixel_column is None:
+            return None
+        return self.pixel_row, self.pixel_column
 
     def model_options(self) -> dict[str, Any]:
         """The keywords that these settings pin among those of `CPM`."""
@@ -174,6 +210,8 @@ class Settings:
         """Refuse settings that do not go together."""
         if reasons := self.idle(downloads=downloads):
             raise ValueError(next(iter(reasons.values())))
+        if len(self.given("pixel_row", "pixel_column")) == 1:
+            raise ValueError("a pixel position needs both pixel_row and pixel_column")
         if self.method != "ridge":
             for name, value in self.given("lambda_l", "lambda_p").items():
                 if value == 0:

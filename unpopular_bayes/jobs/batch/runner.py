@@ -53,7 +53,8 @@ def batch(
         progress: Whether to show a progress bar. By default it is shown in a terminal.
         **settings: For the targets that do not set their own: `method`, `aperture`,
             `n_predictors`, `exclusion`, `degree`, `lambda_l`, `lambda_p`, `sections`, `seed`,
-            `sectors`, `size`, `quality_mask`, `background` and `normalize`, as on the command line.
+            `sectors`, `size`, `quality_mask`, `background`, `normalize`, `pixel_row`,
+            `pixel_column` and `tess_magnitude`, as on the command line.
 
     Returns:
         The summary's row for each target, as a dictionary, in the order given.

@@ -11,6 +11,7 @@ from operator import eq
 from pathlib import Path
 from typing import NamedTuple
 
+from unpopular_bayes.archive.targets import Star
 from unpopular_bayes.errors import warn
 from unpopular_bayes.jobs.settings import Settings
 
@@ -26,7 +27,10 @@ _SPELLINGS = {
     "name": "(object|target|star)?name|object",
     "sectors": "sectors?",
     "normalize": "normali[sz]e",
+    "pixel_column": "pixelcol(umn)?",
 }
+# Catalogues have columns such as v_magnitude, which are no slips for these.
+_LIKE_CATALOGUES = ("pixel_row", "pixel_column", "tess_magnitude")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,11 +44,15 @@ _LARGEST_TABLE = 2_000_000_000  # bytes
 
 
 class Row(NamedTuple):
-    """The filled cells of a row by column, where it was found, and what is wrong with it."""
+    """The filled cells of a row by column, where it was found, and what is wrong with it.
+
+    `star` is the motion of a `SkyCoord` in a list, which its text cannot hold.
+    """
 
     cells: dict[str, str]
     place: str
     fault: str | None = None
+    star: Star | None = None
 
 
 def column_name(heading: str) -> str | None:
@@ -116,8 +124,9 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
 def _columns(headings: list[str], path: Path) -> list[str | None]:
     columns = [column_name(heading) for heading in headings]
     ignored = [h.strip() for h, name in zip(headings, columns, strict=True) if h and not name]
+    distinctive = [name for name in SETTINGS if name not in _LIKE_CATALOGUES]
     for heading in ignored:
-        if close := difflib.get_close_matches(heading.lower(), SETTINGS, 1, 0.8):
+        if close := difflib.get_close_matches(heading.lower(), distinctive, 1, 0.8):
             raise ValueError(
                 f"unknown column {heading!r}; rename it, to {close[0]} if that is meant"
             )
@@ -127,7 +136,10 @@ def _columns(headings: list[str], path: Path) -> list[str | None]:
     if ("ra" in columns) != ("dec" in columns):
         raise ValueError("expected the columns ra and dec together, but found only one of them")
     if ignored:
-        warn(f"{path}: these columns are not settings and are ignored: {', '.join(ignored)}")
+        names = ", ".join(ignored)
+        if "mag" in names.lower() and "tess_magnitude" not in columns:
+            names += "; to use a TESS magnitude, name its column tess_magnitude"
+        warn(f"{path}: these columns are not settings and are ignored: {names}")
     return columns
 
 

@@ -121,7 +121,7 @@ def _cutouts_in(folder: Path) -> list[str]:
 def _listed(item: Any, place: str) -> Row:
     if not isinstance(item, Mapping):
         item = {"file" if isinstance(item, os.PathLike) else "target": item}
-    cells = {}
+    cells, star = {}, None
     for key, value in item.items():
         if (name := column_name(str(key))) is None:
             raise ValueError(f"{place} has the key {key!r}, which is no setting and no target")
@@ -131,6 +131,7 @@ def _listed(item: Any, place: str) -> Row:
             except ValueError as error:
                 return Row({"target": str(value)}, place, str(error))
         if isinstance(value, Position):
+            star = value.star
             value = f"{value.ra:.10f} {value.dec:+.10f}"
         elif isinstance(value, Iterable) and not isinstance(value, str):
             value = ("x" if name == "size" else ",").join(map(str, value))
@@ -138,7 +139,7 @@ def _listed(item: Any, place: str) -> Row:
             value = "none"
         if value is not None and str(value) not in ("", "nan"):
             cells[name] = str(value)
-    return Row(cells, place)
+    return Row(cells, place, star=star)
 
 
 def _task(row: Row, base: Path, folder: Path, shared: Settings) -> tuple[Task, str, dict[str, str]]:
@@ -147,6 +148,8 @@ def _task(row: Row, base: Path, folder: Path, shared: Settings) -> tuple[Task, s
         raise ValueError(row.fault)
     cells = row.cells
     source = _source(cells, base)
+    if row.star and isinstance(source.target, Position) and "ra" not in cells:
+        source = Source(target=replace(source.target, star=row.star))
     own = Settings.parse({k: v for k, v in cells.items() if k not in IDENTIFIERS}).given()
     merged = replace(shared, **own)
     idle = {k: v for k, v in merged.idle(downloads=not source.files).items() if k not in own}

@@ -60,6 +60,10 @@ class _SharedArchive(Archive):
         with self._slot:
             return super().locate(target)
 
+    def identify(self, position: Position) -> tuple[Position, list[str]]:
+        with self._slot:
+            return super().identify(position)
+
     def choose_sectors(
         self, position: Position, sectors: int | Iterable[int] | None = None
     ) -> list[int]:
