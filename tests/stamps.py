@@ -85,7 +85,8 @@ def inject_prf(folder, cutout, centre, flux, rng):
     image = mission_image(folder, cutout.shape, position, rng.integers(100))
     cube = cutout.flux + flux[:, None, None] * image / image[square(cutout, centre)].sum()
     target = tuple(position + rng.normal(0, 0.1, 2))
-    return ub.Cutout(cutout.time, cube, cutout.flux_err, sector=cutout.sector, target=target)
+    known = {"sector": cutout.sector, "target": target, "meta": {"injected": position}}
+    return ub.Cutout(cutout.time, cube, cutout.flux_err, **known)
 
 
 def plain_sum(cutout, aperture):
@@ -100,14 +101,15 @@ def plain_sum(cutout, aperture):
 def _cluster(folder):
     with (folder / "ic2391/stars.csv").open() as file:
         rows = csv.DictReader(file)
-        periods = {int(row["tic"]): float(row["period"]) for row in rows if row["period"]}
-    return dict(np.load(folder / "ic2391/stamps.npz")), periods
+        published = {int(row["tic"]): row for row in rows}
+    return dict(np.load(folder / "ic2391/stamps.npz")), published
 
 
-def cluster_periods(folder):
-    """The published periods in IC 2391, by the index of the star."""
-    stars, periods = _cluster(folder)
-    return {stars["tic"].tolist().index(tic): period for tic, period in periods.items()}
+def cluster_values(folder, column):
+    """The published "period" or "tmag" of the stars of IC 2391 that have one, by their index."""
+    stars, published = _cluster(folder)
+    tics = stars["tic"].tolist()
+    return {tics.index(tic): float(row[column]) for tic, row in published.items() if row[column]}
 
 
 def cluster_star(folder, index):

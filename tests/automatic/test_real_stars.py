@@ -34,9 +34,10 @@ def test_an_obvious_rotator_has_its_period(real_data):
 
 def test_the_clusters_rotators_have_their_published_periods_and_whole_amplitudes(real_data):
     right = 0
-    for index, period in stamps.cluster_periods(real_data).items():
+    for index, period in stamps.cluster_values(real_data, "period").items():
         cutout = stamps.cluster_star(real_data, index)
         fit = ub.detrend(cutout)
+        assert fit.locate().on_target
         right += fit.period == pytest.approx(period, rel=0.07)
         ours, plain = (
             known_stars.amplitude(fit.time, flux, fit.period or period)

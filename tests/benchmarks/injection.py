@@ -83,7 +83,7 @@ def trial(job):
             stamps.paper_flux(cutout, centre, **settings),
             stamps.paper_flux(cutout, centre, ub.Polynomial(3), **settings),
         ]
-    truth, lc = truth - truth.mean(), fit.lightcurve
+    truth, lc, where = truth - truth.mean(), fit.lightcurve, fit.locate()
     errors = np.array([flux - flux.mean() - truth for flux in fluxes])
     gains, whole = errors @ truth / max(truth @ truth, 1e-30), errors[0].std()
     if amplitude >= 100:
@@ -97,6 +97,10 @@ def trial(job):
         "period given": fit.period is not None,
         "period right": any(
             abs(p - fit.period) < 3 * fit.period_err for p in periods if fit.period
+        ),
+        "located": (
+            np.hypot(*np.subtract((where.row, where.column), cutout.meta["injected"])),
+            where.error,
         ),
         "warned": bool(fit.warnings),
         "periods": (np.round(periods, 3).tolist(), np.round(fit.periods, 3).tolist()),
@@ -151,6 +155,14 @@ def main():
         f"spread below 0.7 in {np.sum(spread < 0.7)}, above 1.4 in {np.sum(spread > 1.4)}, ", end=""
     )
     print(f"above 2.5 in {np.sum(spread > 2.5)}")
+    signals = [row for job, row in zip(jobs, results, strict=True) if job[0] != "nothing"]
+    miss, error = np.array([row["located"] for row in signals]).T
+    found = np.isfinite(miss)
+    print(
+        f"located {found.mean():.0%}, with a median miss of {np.median(miss[found]):.2f} pixel; ",
+        end="",
+    )
+    print(f"{np.mean(miss[found] < 2.45 * error[found]):.0%} within the 95% circle")
     for job, row in zip(jobs, results, strict=True) if options.misses else ():
         right = row["period right"] if row["periodic"] else not row["period given"]
         if row["spread"] > 2 or not right:

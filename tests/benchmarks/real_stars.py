@@ -56,7 +56,7 @@ def cluster_star(index):
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         fit, fluxes = curves(stamps.cluster_star(data(), index))
-    period = stamps.cluster_periods(data()).get(index)
+    period = stamps.cluster_values(data(), "period").get(index)
     return fit.time, fluxes, fit.lightcurve.flux_err, fit.period, period, fit.warnings
 
 

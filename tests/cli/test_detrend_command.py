@@ -224,6 +224,6 @@ def test_ridge_imports_nothing_that_it_does_not_use(sectors, tmp_path):
     result = subprocess.run(command, cwd=tmp_path, env=root, capture_output=True, text=True)
     assert result.returncode == 0 and (tmp_path / "s1_lc.fits").exists()
     modules = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    unused = "jax scipy matplotlib astroquery dask distributed numpyro arviz pandas requests rich"
+    unused = "jax matplotlib astroquery dask distributed numpyro arviz pandas requests rich"
     assert "astropy.io.fits" in modules
     assert not modules & {*unused.split(), "astropy.table", "astropy.coordinates", "astropy.wcs"}

@@ -18,16 +18,12 @@ def level_scores(lc, truth):
 
 
 def tidal_disruption(seed):
-    """Seven sectors, stitched, and the truth.
-
-    Stitching matches levels, not gains, so the aperture is wide enough to hold nearly the same
-    share of the light in every sector.
-    """
+    """Seven sectors, each in its own aperture, stitched, and the source's total flux."""
     curves, truths = [], []
     for sector in range(7, 14):
         simulation = ub.simulate("tde", size=25, sector=sector, seed=seed)
-        curves.append(ub.detrend(simulation.cutout, aperture=7).lightcurve)
-        truths.append(simulation.truth(7))
+        curves.append(ub.detrend(simulation.cutout).lightcurve)
+        truths.append(simulation.truth(25))
     return ub.stitch(curves), np.concatenate(truths)
 
 
@@ -36,11 +32,14 @@ def injected_rise(folder, centres):
     curves, truths = [], []
     for sector, centre in zip((7, 8), centres, strict=True):
         clean = stamps.read_stamp(folder, f"s{sector}")
-        truths.append(150 * np.clip((clean.time - 1500) / 42, 0, None) ** 1.5)
-        cutout = stamps.inject(clean, centre, truths[-1])
-        cutout = ub.Cutout(cutout.time, cutout.flux, sector=sector)
-        fit = ub.detrend(cutout, aperture=stamps.square(cutout, centre), exclusion=3)
-        curves.append(fit.lightcurve)
+        truths.append(200 * np.clip((clean.time - 1500) / 42, 0, None) ** 1.5)
+        rng = np.random.default_rng([sector, *centre])
+        place = centre + rng.uniform(-0.5, 0.5, 2)
+        image = stamps.mission_image(folder, clean.shape, place, rng.integers(100))
+        flux = clean.flux + truths[-1][:, None, None] * image
+        curves.append(
+            ub.detrend(ub.Cutout(clean.time, flux, sector=sector, target=place)).lightcurve
+        )
     return ub.stitch(curves), np.concatenate(truths)
 
 
@@ -50,7 +49,11 @@ def test_a_tidal_disruption_over_seven_sectors_lies_within_its_errors():
     assert (lc.flux - truth).std() < 0.1 * np.ptp(truth)
 
 
-def test_a_rise_across_the_real_sectors_7_and_8_lies_within_its_errors(real_data):
-    lc, truth = injected_rise(real_data, [(2, 4), (8, 8)])
-    assert abs(level_scores(lc, truth)[0]) < 3
-    assert (lc.flux - truth).std() < 0.1 * np.ptp(truth)
+def test_rises_across_the_real_sectors_7_and_8_come_back_whole(real_data):
+    scores = []
+    for centres in [(2, 4), (8, 8)], [(8, 7), (6, 4)], [(5, 3), (3, 3)], [(4, 8), (7, 9)]:
+        lc, truth = injected_rise(real_data, centres)
+        scores.append(level_scores(lc, truth)[0])
+        assert (lc.flux - truth).std() < 0.1 * np.ptp(truth)
+    # A slow rise resembles sector 8's change of focus, where the band is too narrow (limits.md).
+    assert np.sqrt(np.mean(np.square(scores))) < 2

@@ -13,7 +13,6 @@ from unpopular_bayes.automatic.learning import measure_source
 from unpopular_bayes.automatic.photometry import Photometer
 from unpopular_bayes.automatic.white_noise import frame_errors, rescaled
 from unpopular_bayes.checks import positive_number
-from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.magnitudes import check_magnitude
 from unpopular_bayes.errors import warn
@@ -28,11 +27,9 @@ from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Choice, Fit
 from unpopular_bayes.results.levels import describe_level
-from unpopular_bayes.scene.cell_curves import read_frames
-from unpopular_bayes.scene.level import catalogue_magnitude, measure_level, median_scene
+from unpopular_bayes.scene.level import catalogue_magnitude, measure_level, read_scene
 from unpopular_bayes.scene.location import Locator
 from unpopular_bayes.scene.source import choose_aperture, expected_image, find_position, off_centre
-from unpopular_bayes.scene.stars import fit_scene
 from unpopular_bayes.scene.window import Window
 
 
@@ -98,9 +95,7 @@ def detrend(
         warn(doubt)
 
     with single_threaded_blas(scipy=True):
-        frames = read_frames(cutout, window)
-        noise = np.sqrt(np.median(frames.cell_variance) * 48 * cadence(cutout.time))
-        scene = fit_scene(window, frames.mean, noise, position.place, position.error)
+        frames, scene = read_scene(cutout, window, position)
         if mask is None:
             mask, why_aperture = choose_aperture(
                 cutout, scene, position.place, frames.cell_variance
@@ -135,15 +130,11 @@ def detrend(
             noise=rescaled(errors, design.scale * result.flux),
             gain_error=image.gain_error(result.weights, source),
         )
-        usual = median_scene(cutout, window, position)
-        level = measure_level(
-            usual,
-            position,
-            shares,
-            source,
-            float(np.nanmedian(raw - estimate.series.systematics)),
+        flux, catalogued = (
+            raw - estimate.series.systematics[0],
             catalogue_magnitude(cutout, position, magnitude),
         )
+        level = measure_level(frames, scene, shares, source, flux, catalogued)
         locator = Locator(cutout, frames, scene, position)
         if result.search is None:
             found = description.describe(result, known, locator)
@@ -156,9 +147,9 @@ def detrend(
             )
             where = description.locate(result, known, locator)
             found = description.Description(verdict, report.periods_at(likelihood, values), where)
-    late = doubts.about_signal(found.location, usual, position)
+    late = doubts.about_signal(found.location, scene, position)
     varies = found.signal.value != "constant" and found.location.on_target is not False
-    late += doubts.about_level(level, usual, position, varies=varies)
+    late += doubts.about_level(level, scene, position, varies=varies)
 
     events = frozen(allowed & known & ~result.design.trained)
     row, column = position.place

@@ -6,7 +6,7 @@ import numpy as np
 
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.magnitudes import flux_of
-from unpopular_bayes.scene.level import Level
+from unpopular_bayes.scene.level import BLENDED, Level
 from unpopular_bayes.scene.location import Location
 from unpopular_bayes.scene.source import Position
 from unpopular_bayes.scene.stars import Scene
@@ -61,7 +61,7 @@ def about_signal(where: Location, scene: Scene, position: Position) -> list[str]
     for place, flux in zip(scene.position.T[1:], scene.flux[1:], strict=True):
         apart = math.dist(place, position.place)
         possible = math.dist(place, (where.row, where.column)) < 3 * math.hypot(where.error, 0.1)
-        if apart < _UNRESOLVED and possible and flux > 0.2 * scene.flux[0]:
+        if BLENDED < apart < _UNRESOLVED and possible and flux > 0.2 * scene.flux[0]:
             return [
                 f"the signal cannot be told from that of the star at {_place(*place)}, {apart:.1f} "
                 "pixels away; check which of them varies with sharper images"

@@ -94,4 +94,6 @@ def weigh(basis: FrequencyBasis, flux: Array, columns: Array, prior: float = 1.0
     spread = draws - draws.mean(axis=0)
     covariance = np.mean(covariances[_WARMUP:], axis=0) + spread.T @ spread / len(draws)
     power = np.median(np.hstack(powers[_WARMUP:]), axis=1)
-    return Weights(draws.mean(axis=0), covariance, np.repeat(power - 1, basis.counts))
+    # The noise is not known so well that its lowest excess could be called the star's.
+    star = np.where(power > 1.5, power - 1, 0)
+    return Weights(draws.mean(axis=0), covariance, np.repeat(star, basis.counts))

@@ -30,7 +30,7 @@ def measure_source(photometer: Photometer, expected: SourceImage) -> tuple[Photo
         change = np.sum((source.mean - result.source.mean) ** 2 / photometer.frames.cell_variance)
         if change * np.sum((result.flux / photometer.frames.frame_noise) ** 2) > _NOTICEABLE:
             result = photometer.measure(source)
-    return result, source
+    return result, _from_time(photometer, result, expected, settled=True)
 
 
 def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
@@ -49,8 +49,14 @@ def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage
     return expected.seen_in(sightings) if sightings else expected
 
 
-def _from_time(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
-    """By regressing the cells on the curve, most at frequencies where the systematics are weak."""
+def _from_time(
+    photometer: Photometer, result: Photometry, expected: SourceImage, *, settled: bool = False
+) -> SourceImage:
+    """By regressing the cells on the curve, most at frequencies where the systematics are weak.
+
+    Once φ is `settled`, no component is a leak. The part of the curve that looks like one then says
+    nothing of φ, whose error could hide in that component's map.
+    """
     frames, image = photometer.frames, result.source.mean
     basis = FrequencyBasis(frames.time, frames.frame_noise)
     level = np.sqrt(np.mean((result.noise / frames.frame_noise) ** 2))
@@ -60,13 +66,18 @@ def _from_time(photometer: Photometer, result: Photometry, expected: SourceImage
     # Only the modes in which the star stands above the noise and the band can teach.
     doubt = basis.band_sums(np.sum(weights.covariance @ columns * columns, axis=0))
     sure = np.repeat(np.clip(1 - 4 * doubt / basis.band_sums(curve**2), 0, 1), basis.counts)
-    teacher = curve * sure * weights.power / (1 + weights.power)
+    share = sure * weights.power / (1 + weights.power)
+    teacher = curve * share
     if not teacher.any():
         return expected
 
     noise = np.sqrt(frames.cell_variance)
     cells, patterns = basis.forward(frames.curves), result.patterns / noise
-    precision, pull = _outside_patterns(basis, cells, curve, teacher, result, noise)
+    own = curve
+    if settled:
+        components = columns[: len(result.maps)].T
+        own = curve - components @ np.linalg.lstsq(components, curve)[0]
+    precision, pull = _outside_patterns(basis, cells, own, own * share, result, noise)
     series = patterns @ cells
     strength, overlap = basis.band_sums(teacher * curve), basis.band_sums(teacher * series)
     reader = result.reader(weights.mean)

@@ -6,7 +6,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.scene.maps import MapFit
-from unpopular_bayes.scene.stars import Scene
+from unpopular_bayes.scene.stars import CLOSEST, Scene
 
 _MOST, _SUSPECT = 4, 3.0  # stars; standard deviations under the kernel that all stars share
 
@@ -23,7 +23,8 @@ def suspects(scene: Scene, maps: Array, fit: MapFit) -> list[int]:
     """The scene's stars, other than the target, that stand out most in any map."""
     weighted = scene.images[1:] @ fit.precision
     z = np.vecdot(weighted, maps[:, None]) / np.sqrt(np.abs(np.vecdot(weighted, scene.images[1:])))
-    strength = np.abs(z).max(axis=0, initial=0)
+    apart = np.hypot(*(scene.position[:, 1:] - scene.position[:, :1]))
+    strength = np.abs(z).max(axis=0, initial=0) * (apart > CLOSEST)
     return [int(i) + 1 for i in np.argsort(-strength)[:_MOST] if strength[i] > _SUSPECT]
 
 

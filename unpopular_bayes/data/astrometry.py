@@ -56,7 +56,9 @@ def locate_plainly(source: Any, ra: float, dec: float) -> tuple[float, float]:
     """`locate` without astropy, for the keywords of a plain tangent plane; NaN for any other."""
     if not isinstance(source, dict) or source.get("CTYPE1") != "RA---TAN":
         return np.nan, np.nan
-    if source.get("LONPOLE", 180) != 180 or any(key.startswith(("CROTA", "PV")) for key in source):
+    if source.get("LONPOLE", 180) != 180 or any(
+        key.startswith(("CROTA", "PV", "A_")) for key in source
+    ):
         return np.nan, np.nan
     axes = (1, 2)
     try:

@@ -4,7 +4,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 
-LIVE_FRACTION = 0.792
+LIVE_FRACTION = 0.792  # of a cadence, after read-out and on-board cosmic-ray rejection
 
 
 def cadence(time: Array) -> float:
@@ -13,7 +13,7 @@ def cadence(time: Array) -> float:
 
 
 def exposure(time: Array) -> float:
-    """The seconds of a cadence in which light is kept, after readout and cosmic-ray rejection."""
+    """The seconds of a cadence in which light is kept."""
     return LIVE_FRACTION * 86400 * cadence(time)
 
 

@@ -203,7 +203,9 @@ class Cutout:
         if self._target is not None:
             return self._target
         if self._track is not None:
-            position = astrometry.locate(self.wcs, *self._track.at(self._epoch))
+            position = astrometry.locate_plainly(self._wcs, *self._track.at(self._epoch))
+            if not np.isfinite(position).all():
+                position = astrometry.locate(self.wcs, *self._track.at(self._epoch))
             if _inside(position, self.shape):
                 return position
         return None
@@ -232,8 +234,6 @@ class Cutout:
         if self._target or self._wcs is None or self._track is None or self.shape == (1, 1):
             return []
         ra, dec = self._track.at(self._epoch)
-        if _inside(astrometry.locate_plainly(self._wcs, ra, dec), self.shape):
-            return []
         if self._known_target or self.wcs is None or not self.wcs.has_celestial:
             return []
         row, column = astrometry.locate(self.wcs, ra, dec)

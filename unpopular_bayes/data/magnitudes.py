@@ -7,6 +7,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 
 ZERO_POINT = 20.44  # the magnitude of 1 e-/s
+MAGNITUDES = (-3.0, 30.0)  # beyond these a value is no star's
 
 
 def flux_of(magnitude: float | Array) -> Any:
@@ -14,15 +15,19 @@ def flux_of(magnitude: float | Array) -> Any:
     return 10 ** (0.4 * (ZERO_POINT - magnitude))
 
 
+def is_magnitude(value: Any) -> bool:
+    """Whether this is a number that a star's magnitude can be."""
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    return is_number and MAGNITUDES[0] <= value <= MAGNITUDES[1]
+
+
 def check_magnitude(magnitude: Any) -> float | None:
-    """A TESS magnitude as a float, or None."""
+    """A number or a quantity in magnitudes as a float, or None."""
     if magnitude is None:
         return None
-    number = getattr(magnitude, "value", magnitude)
-    if (
-        isinstance(number, bool)
-        or not isinstance(number, int | float | np.number)
-        or not -2 < number < 30
-    ):
-        raise ValueError(f"magnitude must be a TESS magnitude from -2 to 30, got {magnitude!r}")
+    if not is_magnitude(number := getattr(magnitude, "value", magnitude)):
+        raise ValueError(
+            f"magnitude must be a TESS magnitude from {MAGNITUDES[0]:g} to {MAGNITUDES[1]:g}, "
+            f"got {magnitude!r}; leave it out if it is not known"
+        )
     return float(number)

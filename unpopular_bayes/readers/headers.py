@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import LIVE_FRACTION
 from unpopular_bayes.data.coerce import BTJD_ZERO
+from unpopular_bayes.data.magnitudes import MAGNITUDES
 from unpopular_bayes.readers.fits_stream import Header
 
 Place = dict[str, int | None]  # sector, camera and ccd
 
-MAGNITUDES = (-3.0, 30.0)  # beyond these a value is no star's
-
 _PLACE_KEYWORDS = {"sector": ["SECTOR"], "camera": ["CAMERA", "CAMNUM"], "ccd": ["CCD", "CCDNUM"]}
 _PLACE_IN_NAME = re.compile(r"(?<![a-z0-9])s(0\d{3})(?!\d)(?:-([1-4])-([1-4])(?!\d))?", re.I)
-_LIVE_FRACTION = 0.792  # of a cadence, after read-out and on-board cosmic-ray rejection
 
 
 def merged(*headers: Any) -> Header:
@@ -103,10 +102,10 @@ def exposure_seconds(header: Header, time: Array) -> float:
         cadence = 86400 * float(np.median(steps))
         # The frames may have been thinned, so any of the mission's exposures is believed too.
         for seconds in stated:
-            standard = np.isclose(seconds / _LIVE_FRACTION, [200, 600, 1800], rtol=0.01).any()
+            standard = np.isclose(seconds / LIVE_FRACTION, [200, 600, 1800], rtol=0.01).any()
             if standard or 0.5 * cadence < seconds < 1.01 * cadence:
                 return seconds
-        return _LIVE_FRACTION * cadence
+        return LIVE_FRACTION * cadence
     if stated[0] > 0:
         return stated[0]
     raise ValueError("the flux is per exposure, but neither EXPTIME nor the times give its length")

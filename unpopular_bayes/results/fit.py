@@ -26,8 +26,7 @@ from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.display import aligned, html_table
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.scene.cell_curves import read_frames
-from unpopular_bayes.scene.level import Level, aperture_level, catalogue_magnitude, median_scene
+from unpopular_bayes.scene.level import Level, aperture_level, catalogue_magnitude, read_scene
 from unpopular_bayes.scene.location import Location, Locator
 from unpopular_bayes.scene.source import Position, find_position
 from unpopular_bayes.scene.window import Window
@@ -214,15 +213,15 @@ class Fit:
             meta.update(object=None, ra=ra, dec=dec)
         return meta
 
-    def _level_in(self, aperture: Array, usual: float) -> dict[str, Any]:
-        """The record of the source's level in some pixels, whose median flux is `usual`."""
+    def _level_in(self, aperture: Array, flux: Array) -> dict[str, Any]:
+        """The record of the source's level in some pixels, whose de-trended flux is given."""
         level = self._level
         if level is None:
             magnitude = catalogue_magnitude(
                 self.cutout, self._position, self.settings.get("magnitude")
             )
             with single_threaded_blas(scipy=True):
-                level = aperture_level(self.cutout, self._position, aperture, usual, magnitude)
+                level = aperture_level(self.cutout, self._position, aperture, flux, magnitude)
         return {levels.KEY: level._asdict()} if level else {}
 
     def locate(self, signal: ArrayLike | None = None) -> Location:
@@ -249,8 +248,8 @@ class Fit:
             signal = fill_holes(self.time, signal[None])[0]
         window = Window.around(self.cutout, self._position.place)
         with single_threaded_blas(scipy=True):
-            scene = median_scene(self.cutout, window, self._position)
-            locator = Locator(self.cutout, read_frames(self.cutout, window), scene, self._position)
+            frames, scene = read_scene(self.cutout, window, self._position)
+            locator = Locator(self.cutout, frames, scene, self._position)
             if signal is None:
                 modes, events = self._estimate.modes(self._everything), self.outliers()
                 evident = locator.evident(self.total.flux, self.lightcurve.noise, modes, events)
@@ -304,7 +303,7 @@ class Fit:
             meta=meta,
         )
         # The scene takes longer than a ridge, and many uses of a curve never need it.
-        vars(curve)["_later"] = partial(self._level_in, mask, float(np.nanmedian(parts.flux)))
+        vars(curve)["_later"] = partial(self._level_in, mask, parts.flux)
         return curve
 
     def outliers(self, threshold: float = 4.0, *, window: float = 1.0) -> Array:

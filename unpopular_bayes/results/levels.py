@@ -11,7 +11,7 @@ from unpopular_bayes.results.modes import Modes
 from unpopular_bayes.scene.level import Level
 
 KEY = "source_level"
-SENSITIVITY = 0.1  # the share by which a CCD's response may differ from the zero point
+SENSITIVITY = 0.15  # the share by which a CCD's response may differ from the zero point
 
 
 def stored_level(meta: Mapping[str, Any]) -> Level | None:

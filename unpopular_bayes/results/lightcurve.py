@@ -197,9 +197,9 @@ class LightCurve:
         }
         if doubt > 0.1 * level:
             message = (
-                f"the sky and other stars in the aperture are uncertain by about {doubt:.3g} e-/s, "
-                f"which changes relative amplitudes by {doubt / level:.0%}; give the source's "
-                "magnitude when you de-trend it"
+                f"the sky in the aperture is uncertain by about {doubt:.3g} e-/s, other stars "
+                f"included, which changes relative amplitudes by {doubt / level:.0%}; give the "
+                "source's magnitude when you de-trend it"
             )
             warn(message)
             meta["warnings"] = [*self.meta.get("warnings", ()), message]

@@ -8,12 +8,14 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.data.magnitudes import flux_of, is_magnitude
 from unpopular_bayes.scene import psf
-from unpopular_bayes.scene.source import Position, SourceImage, expected_image, nearest_pixel
+from unpopular_bayes.scene.cell_curves import Frames, read_frames
+from unpopular_bayes.scene.source import Position, SourceImage, expected_image
 from unpopular_bayes.scene.stars import Scene, fit_scene
 from unpopular_bayes.scene.window import FEWEST_CELLS, Window
 
+BLENDED = 0.6  # pixels
 _CATALOGUE_ERROR, _MODEL_ERROR, _WING_ERROR = 0.07, 0.03, 0.01  # as shares of the flux
 
 
@@ -42,38 +44,40 @@ class Level(NamedTuple):
 def catalogue_magnitude(cutout: Cutout, position: Position, given: float | None) -> float | None:
     """The given magnitude, or else the cutout's if the source is the cutout's target."""
     known = cutout.meta.get("magnitude")
-    if given is None and isinstance(known, int | float) and -2 < known < 30:
+    if given is None and is_magnitude(known):
         return known if math.dist(position.place, cutout.target) <= 1 else None
     return given
 
 
-def median_scene(cutout: Cutout, window: Window, position: Position) -> Scene:
-    """The stars of the median image, which scattered light does not disturb."""
-    noise = np.median(cutout.scatter[tuple(window.pixels)]) * np.sqrt(48 * cadence(cutout.time))
-    image = window.collect(cutout.median[window.box].ravel())
-    return fit_scene(window, image, float(noise) + 1e-6, position.place, position.error)
+def read_scene(cutout: Cutout, window: Window, position: Position) -> tuple[Frames, Scene]:
+    """A window's curves, and the stars of their mean image."""
+    frames = read_frames(cutout, window)
+    noise = np.sqrt(np.median(frames.cell_variance) * 48 * cadence(cutout.time))
+    return frames, fit_scene(window, frames.mean, noise, position.place, position.error)
 
 
 def measure_level(
+    frames: Frames,
     scene: Scene,
-    position: Position,
     shares: Array,
     source: SourceImage,
-    usual: float,
+    curve: Array,
     magnitude: float | None,
 ) -> Level:
     """The level, from a catalogue's magnitude if there is one and otherwise from the scene.
 
     Args:
-        scene: Of the median image.
-        position: The source's.
+        frames: The window's curves.
+        scene: Of their mean image.
         shares: (C,), of each cell in the aperture.
-        source: Its image.
-        usual: The median of the aperture's flux, in e-/s.
+        source: The source's image.
+        curve: (N,), the aperture's de-trended flux in e-/s.
         magnitude: The catalogue's.
     """
+    known = np.isfinite(curve)
+    usual = float(np.median(curve[known]))
     # The wings are taken from the mission's PSF, since an image cannot tell them from the sky.
-    window, centre = scene.window, np.reshape(nearest_pixel(position.place), (2, 1))
+    window, centre = scene.window, np.reshape(np.rint(scene.position[:, 0]), (2, 1))
     near = window.join(1 * (np.abs(window.pixels - centre).max(axis=0) <= 3)) + shares > 0
     offsets = window.pixels[:, None] - scene.position[:, :1, None]
     wide = shares.sum() > 49
@@ -84,8 +88,11 @@ def measure_level(
     fraction = enclosed / seen
     doubt = math.hypot(np.sqrt(abs(near @ source.covariance @ near)) / seen, _WING_ERROR)
     if magnitude is None:
-        held = scene.images[0] @ shares
-        light, error = _positive(scene.flux[0] * held, scene.flux_error * held)
+        # What lies this close is no star of its own, but what the PSF misses of the source.
+        own = np.hypot(*(scene.position - scene.position[:, :1])) < BLENDED
+        light = scene.flux[own] @ scene.images[own] @ shares
+        light += usual - np.average(curve[known], weights=frames.frame_noise[known] ** -2)
+        light, error = _positive(light, scene.flux_error * (scene.images[0] @ shares))
         error = math.hypot(error, _MODEL_ERROR * light)
         flux, flux_err = light / fraction, math.hypot(error, doubt * light) / fraction
     else:
@@ -93,24 +100,25 @@ def measure_level(
         light, flux_err = fraction * flux, _CATALOGUE_ERROR * flux
         error = light * math.hypot(_CATALOGUE_ERROR, doubt)
     origin = "scene" if magnitude is None else "catalogue"
-    return Level(flux, flux_err, fraction, doubt * fraction, usual - light, error, origin)
+    numbers = np.array([flux, flux_err, fraction, doubt * fraction, usual - light, error]).tolist()
+    return Level._make([*numbers, origin])
 
 
 def aperture_level(
-    cutout: Cutout, position: Position, aperture: Array, usual: float, magnitude: float | None
+    cutout: Cutout, position: Position, aperture: Array, curve: Array, magnitude: float | None
 ) -> Level | None:
-    """`measure_level` from the median image alone; None if it cannot show a PSF there."""
+    """`measure_level` from the mean image alone; None if that cannot show a PSF there."""
     window = Window.around(cutout, position.place)
     shares = window.shares(cutout, aperture)
     if len(window.sizes) < FEWEST_CELLS or not shares.any():
         return None
-    scene = median_scene(cutout, window, position)
+    frames, scene = read_scene(cutout, window, position)
     source = expected_image(scene, position, shares)
-    return measure_level(scene, position, shares, source, usual, magnitude)
+    return measure_level(frames, scene, shares, source, curve, magnitude)
 
 
 def _positive(mean: float, error: float) -> tuple[float, float]:
     """The mean and the standard deviation of a Gaussian's positive part."""
-    z = mean / error
+    z = max(mean / error, -5.0)
     hazard = math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
-    return mean + error * hazard, error * math.sqrt(1 - hazard * (hazard + z))
+    return error * (z + hazard), error * math.sqrt(1 - hazard * (hazard + z))

@@ -10,7 +10,7 @@ from unpopular_bayes.scene import psf
 from unpopular_bayes.scene.window import Window
 
 _CELLS_A_STAR = 5  # with fewer, the stars would have more parameters than the image can fix
-_CLOSEST = 0.9  # pixels between stars that can be told apart
+CLOSEST = 0.9  # pixels between stars that can be told apart
 _TAILS = 30  # degrees of freedom of the residuals' Student t
 _STRAPS = 0.03  # the usual excess of a column, as a share of the sky
 _BLENDS = 4.0  # the light of unseen stars near any place, in units of the confusion
@@ -163,7 +163,7 @@ class _Problem:
         peak = left == maximum_filter(left, 3, mode="nearest")
         peak &= (z > 2.5) & (gaussian_filter(z, 0.7, mode="nearest") > 1.45)
         position, height = self.window.grid[:, peak.ravel()], left[peak]
-        apart = np.hypot(*(position[:, None] - guess.position[..., None])).min(axis=0) > _CLOSEST
+        apart = np.hypot(*(position[:, None] - guess.position[..., None])).min(axis=0) > CLOSEST
         room = max(len(self.image) // _CELLS_A_STAR - len(guess.flux), 0)
         chosen = np.flatnonzero(apart)[np.argsort(-height[apart], kind="stable")[:room]]
         return position[:, chosen], 2.5 * height[chosen]

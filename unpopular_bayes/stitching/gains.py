@@ -14,7 +14,8 @@ def on_total_scale(parts: list[LightCurve], doubts: list[str]) -> list[LightCurv
     if any(known):
         doubts.append(
             f"{known.count(False)} of the {len(parts)} curves do not record what share of the "
-            "source their aperture held, so amplitudes may differ between sectors; de-trend them again"
+            "source their aperture held, so amplitudes may differ between sectors; "
+            "de-trend them again"
         )
     return parts
 
