@@ -94,7 +94,7 @@ def _residuals(ax: "Axes", fit: Fit) -> None:
     ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.BLUE, label="unit Gaussian")
     ax.set(xlabel="(Flux $-$ signal) / error", ylabel="Density")
     style.tidy(ax)
-    style.legend(ax)
+    style.legend(ax, columns=1)
 
 
 def _folded(ax: "Axes", fit: Fit) -> None:
