@@ -22,6 +22,7 @@ nav:
   - Quick start: index.md
   - Which method: methods.md
   - Error bars: errors.md
+  - Whose light it is: crowding.md
   - Limits: limits.md
   - How it works:
       - The model and its priors: model.md
