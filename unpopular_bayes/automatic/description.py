@@ -31,9 +31,9 @@ class Description(NamedTuple):
     foreign: tuple[tuple[float, Location], ...] = ()
 
 
-def locate(result: Narrowed, known: Array, locator: Locator) -> Location:
+def locate(result: Narrowed, known: Array, events: Array, locator: Locator) -> Location:
     """Where the curve's variation comes from. `known` is True where the aperture has a value."""
-    flux, events = np.where(known, result.flux, np.nan), find_events(result)
+    flux = np.where(known, result.flux, np.nan)
     evident = locator.evident(flux, result.design.noise[0], result.modes, events)
     return locator.locate(result.design.scale[0] * evident, in_curve=True)
 
@@ -69,7 +69,7 @@ def describe(result: Narrowed, known: Array, locator: Locator) -> Description:
         return Description(verdict, (), locator.locate(np.zeros(len(time))), tuple(foreign))
     size = result.design.scale[0] * result.star.std()
     verdict = Choice(name, f"{name}, with an RMS of {size:.3g} e-/s")
-    return Description(verdict, periods, locate(result, known, locator), tuple(foreign))
+    return Description(verdict, periods, locate(result, known, events, locator), tuple(foreign))
 
 
 def name_neighbours(removed: tuple[Neighbour, ...], described: Description, noise: float) -> Choice:

@@ -130,10 +130,8 @@ def detrend(
             noise=rescaled(errors, design.scale * result.flux),
             gain_error=image.gain_error(result.weights, source),
         )
-        flux, catalogued = (
-            raw - estimate.series.systematics[0],
-            catalogue_magnitude(cutout, position, magnitude),
-        )
+        flux = raw - estimate.series.systematics[0]
+        catalogued = catalogue_magnitude(cutout, position, magnitude)
         level = measure_level(frames, scene, shares, source, flux, catalogued)
         locator = Locator(cutout, frames, scene, position)
         if result.search is None:
@@ -145,7 +143,7 @@ def detrend(
             verdict = Choice(
                 repr(chosen) if chosen else "constant", f"{chosen or 'none'}, as given"
             )
-            where = description.locate(result, known, locator)
+            where = description.locate(result, known, narrowing.find_events(result), locator)
             found = description.Description(verdict, report.periods_at(likelihood, values), where)
     late = doubts.about_signal(found.location, scene, position)
     varies = found.signal.value != "constant" and found.location.on_target is not False

@@ -6,6 +6,7 @@ prior is a Markov chain over frequency, which mostly stays or falls and may jump
 variances and the weights are then drawn in turn, each exactly given the other.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Weights(NamedTuple):
     power: Array
 
 
+@cache
 def _transitions() -> Array:
     step = _LOG_POWER - _LOG_POWER[:, None]
     odds = np.exp(-np.where(step < 0, -step / _FALL, step / _RISE))

@@ -57,8 +57,7 @@ def _from_time(
     Once φ is `settled`, no component is a leak. The part of the curve that looks like one then says
     nothing of φ, whose error could hide in that component's map.
     """
-    frames, image = photometer.frames, result.source.mean
-    basis = FrequencyBasis(frames.time, frames.frame_noise)
+    frames, basis, image = photometer.frames, photometer.frames.basis, result.source.mean
     level = np.sqrt(np.mean((result.noise / frames.frame_noise) ** 2))
     weights = weigh(basis, result.flux / level, result.columns / level)
     curve, columns = basis.forward(result.flux), basis.forward(result.columns)

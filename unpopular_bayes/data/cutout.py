@@ -1,6 +1,7 @@
 """A cube of TESS pixels, cleaned of the frames that cannot be used."""
 
 import copy
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NoReturn
@@ -243,6 +244,10 @@ class Cutout:
             f"{self.shape[0]}×{self.shape[1]} pixels, so the central pixel is used as the target; "
             "target=(row, column) chooses another"
         ]
+
+    def _is_target(self, place: tuple[float, float]) -> bool:
+        """Whether a source there is the one that the name and the magnitude in `meta` are of."""
+        return math.dist(place, self.target) <= 1
 
     def _position_of(self, target: Any) -> tuple[float, float]:
         """The checked (row, column) of such a pair, or of a `SkyCoord` at these frames' time."""

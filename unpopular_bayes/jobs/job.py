@@ -1,6 +1,5 @@
 """One target, from its files or its name to one light curve, a cutout at a time."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -205,7 +204,7 @@ class Job:
 
     def _curve(self, fit: Fit, about: Mapping[str, Any]) -> LightCurve:
         signal = fit.choices["signal"].value if "signal" in fit.choices else fit.settings["signal"]
-        if self.settings.pixel and math.dist(self.settings.pixel, fit.cutout.target) > 1:
+        if self.settings.pixel and not fit.cutout._is_target(self.settings.pixel):
             about = {}  # the name that was downloaded is a neighbour's
         curve = with_meta(fit.lightcurve, **about, signal=signal)
         return curve.relative() if self.settings.normalize else curve

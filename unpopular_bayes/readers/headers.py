@@ -9,7 +9,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cadences import LIVE_FRACTION
 from unpopular_bayes.data.coerce import BTJD_ZERO
-from unpopular_bayes.data.magnitudes import MAGNITUDES
+from unpopular_bayes.data.magnitudes import is_magnitude
 from unpopular_bayes.readers.fits_stream import Header
 
 Place = dict[str, int | None]  # sector, camera and ccd
@@ -57,7 +57,7 @@ def find_origin(header: Header, flux_column: int) -> tuple[int, int] | None:
 def tess_magnitude(header: Header, key: str = "TESSMAG") -> float | None:
     """A keyword's value, unless it is a placeholder: TESScut writes 0, and others 99 or -999."""
     value = number(header, key)
-    return value if value and MAGNITUDES[0] <= value <= MAGNITUDES[1] else None
+    return value if value and is_magnitude(value) else None
 
 
 def target_meta(header: Header) -> dict[str, Any]:

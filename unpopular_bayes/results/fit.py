@@ -1,6 +1,5 @@
 """The result of de-trending an aperture."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
@@ -208,7 +207,7 @@ class Fit:
     def _about(self) -> Mapping[str, Any]:
         """The cutout's metadata, less the name and place of its target if another was measured."""
         meta, place = dict(self.cutout.meta), self.settings.get("target")
-        if place and math.dist(place, self.cutout.target) > 1:
+        if place and not self.cutout._is_target(place):
             ra, dec = sky_position(self.cutout.wcs, *place) or (None, None)
             meta.update(object=None, ra=ra, dec=dec)
         return meta

@@ -10,6 +10,7 @@ from unpopular_bayes.data.cadences import exposure
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.model.cosines import Cosines
 from unpopular_bayes.model.denoise import own_noise
+from unpopular_bayes.model.frequency_basis import FrequencyBasis
 from unpopular_bayes.model.normalisation import fill_holes, reported_noise
 from unpopular_bayes.scene.window import Window
 
@@ -40,6 +41,10 @@ class Frames:
     @cached_property
     def cosines(self) -> Cosines:
         return Cosines(self.time)
+
+    @cached_property
+    def basis(self) -> FrequencyBasis:
+        return FrequencyBasis(self.time, self.frame_noise)
 
     def transform(self, series: Array) -> Array:
         """Cosine coefficients in which the noise is the same in every frame."""

@@ -45,7 +45,7 @@ def catalogue_magnitude(cutout: Cutout, position: Position, given: float | None)
     """The given magnitude, or else the cutout's if the source is the cutout's target."""
     known = cutout.meta.get("magnitude")
     if given is None and is_magnitude(known):
-        return known if math.dist(position.place, cutout.target) <= 1 else None
+        return known if cutout._is_target(position.place) else None
     return given
 
 

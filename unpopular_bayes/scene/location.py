@@ -13,7 +13,6 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.astrometry import build_wcs, sky_position
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.model.frequency_basis import FrequencyBasis
 from unpopular_bayes.scene.cell_curves import Frames
 from unpopular_bayes.scene.map_kernels import field_kernels
 from unpopular_bayes.scene.point_source import SignalMap, Spot
@@ -73,7 +72,7 @@ class Locator:
 
     def __init__(self, cutout: Cutout, frames: Frames, scene: Scene, target: Position) -> None:
         self._scene, self._target, self._wcs = scene, target, cutout._wcs
-        self._basis = FrequencyBasis(frames.time, frames.frame_noise)
+        self._basis = frames.basis
         self._noise = np.sqrt(frames.cell_variance)
         self._cells = self._basis.forward(frames.curves) / self._noise[:, None]
         self._kernels = np.array(list(field_kernels(scene).values()))

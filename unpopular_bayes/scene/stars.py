@@ -66,10 +66,8 @@ class _Problem:
 
         self.window, self.reach, self.start = window, reach, np.zeros((2, 0))
         self.level = level = float(np.percentile(image / window.sizes, 10))
-        self.image, excess = (
-            image - level * window.sizes,
-            np.maximum(image - level * window.sizes, 0),
-        )
+        self.image = image - level * window.sizes
+        excess = np.maximum(self.image, 0)
         self.confusion = float(
             np.linalg.norm([noise / 2, 0.005 * level, 0.15 * np.percentile(excess, 40)])
         )

@@ -4,26 +4,25 @@ import numpy as np
 
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.scene.level import Level
 
 
 def on_total_scale(parts: list[LightCurve], doubts: list[str]) -> list[LightCurve]:
     """The parts as if each aperture held all of the source, if that is known for every one."""
-    known = [levels.stored_level(part.meta) is not None for part in parts]
+    known = [levels.stored_level(part.meta) for part in parts]
     if all(known):
-        return [_scaled(part) for part in parts]
+        return [_scaled(part, level) for part, level in zip(parts, known, strict=True) if level]
     if any(known):
         doubts.append(
-            f"{known.count(False)} of the {len(parts)} curves do not record what share of the "
+            f"{known.count(None)} of the {len(parts)} curves do not record what share of the "
             "source their aperture held, so amplitudes may differ between sectors; "
             "de-trend them again"
         )
     return parts
 
 
-def _scaled(part: LightCurve) -> LightCurve:
+def _scaled(part: LightCurve, level: Level) -> LightCurve:
     """The background stays. The error of the share becomes one more mode."""
-    level = levels.stored_level(part.meta)
-    assert level is not None
     if (level.fraction, level.fraction_err) == (1, 0):
         return part
     gain = 1 / level.fraction
