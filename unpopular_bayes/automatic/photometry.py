@@ -27,7 +27,6 @@ class Photometry:
         noise: (N,), e-/s.
         maps: (K, C), the components' maps.
         fit: What they hold of the source.
-        kernels: (J, C, C), those of that fit that do not depend on the source's image.
         neighbours: The other stars that vary.
         patterns: Orthonormal rows that span the maps, in units of the noise, less the source.
         cell_weights: (C,), what `flux` takes of each cell, where the components are not filtered.
@@ -41,7 +40,6 @@ class Photometry:
     noise: Array
     maps: Array
     fit: MapFit
-    kernels: Array
     neighbours: tuple[neighbours.Neighbour, ...]
     patterns: Array
     cell_weights: Array
@@ -65,21 +63,23 @@ class Photometer:
 
     def __init__(self, frames: Frames, scene: Scene, aperture: Array, far: Array) -> None:
         self.frames, self.scene, self._aperture = frames, scene, aperture
-        self._kernels = field_kernels(scene)
+        self.kernels = field_kernels(scene)
         self._finder = ComponentFinder(frames, far)
+        self._neighbours = neighbours.NeighbourFinder(scene, frames.cell_variance)
         light = scene.flux @ scene.images + scene.confusion
         self._owned = aperture * scene.flux[0] * scene.images[0] / light
 
     def measure(self, source: SourceImage) -> Photometry:
         frames, image, variance = self.frames, source.mean, self.frames.cell_variance
         areas = self.scene.window.sizes
-        named = self._kernels | {"own shape": own_shape_kernel(self.scene, image)}
+        named = self.kernels | {"own shape": own_shape_kernel(self.scene, image)}
         kernels, patterns = np.array(list(named.values())), self._finder.patterns(image)
         series = self._finder.components(patterns)
         maps = series @ frames.spectra.T
         fit = fit_maps(maps, kernels, variance, areas, image)
-        if stars := neighbours.suspects(self.scene, maps, fit):
-            kernels = np.array([*kernels, *(star_kernel(self.scene, star) for star in stars)])
+        if stars := self._neighbours.suspects(maps, fit, image):
+            own = [star_kernel(self.scene.window, s.image, s.slopes, s.error) for s in stars]
+            kernels = np.array([*kernels, *own])
             fit = fit_maps(maps, kernels, variance, areas, image)
         if len(maps) > 1:
             rows = unmixing(maps, fit.precision)
@@ -99,7 +99,7 @@ class Photometer:
         moved = parts[[index for index, name in enumerate(named) if name in MOVING]].sum(axis=0)
         rests, curves = maps - np.outer(fit.amount, image), frames.restore(series)
         found = [
-            neighbours.varying(self.scene, star, part, rests, curves, self._aperture)
+            neighbours.varying(star, part, rests, curves, self._aperture)
             for star, part in zip(stars, parts[len(named) :], strict=True)
         ]
         lost = LOSS * np.abs(moved) @ self._owned
@@ -120,7 +120,6 @@ class Photometer:
             noise=noise,
             maps=maps,
             fit=fit,
-            kernels=np.delete(kernels, len(named) - 1, axis=0),
             neighbours=tuple(filter(None, found)),
             patterns=patterns,
             cell_weights=cell_weights,

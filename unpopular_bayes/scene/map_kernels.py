@@ -4,6 +4,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.scene.stars import Scene
+from unpopular_bayes.scene.window import Window
 
 MOVING = ("pointing", "focus", "blur", "flow", "own shape")
 """The kernels that move light about without making any."""
@@ -68,8 +69,7 @@ def own_shape_kernel(scene: Scene, image: Array) -> Array:
     return _unit(window.flow_kernel(light) + 3 * _spanned_by(window.collect(_slopes(light))))
 
 
-def star_kernel(scene: Scene, star: int) -> Array:
-    """One of the scene's stars varying, whose image is known to a few per cent."""
-    image, slopes = scene.images[star], scene.shifts[:, star] / scene.flux[star]
-    flow = scene.window.flow_kernel(scene.window.spread(image))
-    return _unit(np.outer(image, image) + 0.05**2 * _spanned_by(slopes) + 0.03**2 * flow)
+def star_kernel(window: Window, image: Array, slopes: Array, error: float) -> Array:
+    """Another star varying, whose place has this error and whose shape is about as sure."""
+    flow = window.flow_kernel(window.spread(image))
+    return _unit(np.outer(image, image) + error**2 * (_spanned_by(slopes) + 0.6**2 * flow))
