@@ -16,12 +16,11 @@ _LISTED, _UNLISTED = 0.05, 0.15  # pixels: the error of a scene star's place, an
 
 
 class Suspect(NamedTuple):
-    """A point source that may vary: its place and the error of that, its image and its slopes."""
+    """A point source that may vary: its place, its image (C,), and rows that span their errors."""
 
     place: Array
-    error: float
     image: Array
-    slopes: Array
+    errors: Array
 
 
 class Neighbour(NamedTuple):
@@ -50,7 +49,7 @@ class NeighbourFinder:
         found = self._listed(maps, fit)
         for place in self._unlisted(maps, image):
             if all(np.hypot(*(place - other.place)) > 2 * _UNLISTED for other in found):
-                found.append(self._point_source(place))
+                found.append(self._point_source(place, self._psf, _UNLISTED))
         return found
 
     def _listed(self, maps: Array, fit: MapFit) -> list[Suspect]:
@@ -62,9 +61,7 @@ class NeighbourFinder:
         apart = np.hypot(*(scene.position - scene.position[:, :1]))
         strength = np.where(apart > CLOSEST, np.abs(z).max(axis=0, initial=0), 0)
         return [
-            Suspect(
-                scene.position[:, i], _LISTED, scene.images[i], scene.shifts[:, i] / scene.flux[i]
-            )
+            self._point_source(scene.position[:, i], scene.psf, _LISTED)
             for i in np.argsort(-strength)[:_MOST]
             if strength[i] > _SUSPECT
         ]
@@ -82,19 +79,20 @@ class NeighbourFinder:
             explained = (images @ rest) ** 2 / norms
             if explained[best := np.argmax(explained)] < 0.5 * rest @ rest:
                 continue
-            near = self._point_source(self._trials[:, best])
-            columns = across(np.vstack([near.image, near.slopes]) / self._noise)
+            near = self._point_source(self._trials[:, best], self._psf, 1.0)
+            columns = across(np.vstack([near.image, near.errors[:2]]) / self._noise)
             amount, *move = np.linalg.lstsq(columns.T, rest)[0]
             place = near.place + np.clip(np.divide(move, amount), -0.4, 0.4)
             if np.hypot(*(place - self._scene.position[:, 0])) > _APART:
                 places.append(place)
         return places
 
-    def _point_source(self, place: Array) -> Suspect:
+    def _point_source(self, place: Array, shape: Array, error: float) -> Suspect:
         window = self._scene.window
         offsets = window.pixels[:, None] - place[:, None, None]
-        image, slopes, _ = map(window.join, psf.derivatives(self._psf, offsets, np.ones(1)))
-        return Suspect(place, _UNLISTED, image[0], slopes[:, 0])
+        image, by_place, by_psf = map(window.join, psf.derivatives(shape, offsets, np.ones(1)))
+        errors = np.vstack([error * by_place[:, 0], 0.5 * psf.SPREAD[:, None] * by_psf])
+        return Suspect(place, image[0], errors)
 
 
 def varying(

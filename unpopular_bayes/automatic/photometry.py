@@ -78,7 +78,7 @@ class Photometer:
         maps = series @ frames.spectra.T
         fit = fit_maps(maps, kernels, variance, areas, image)
         if stars := self._neighbours.suspects(maps, fit, image):
-            own = [star_kernel(self.scene.window, s.image, s.slopes, s.error) for s in stars]
+            own = [star_kernel(self.scene.window, s.image, s.errors) for s in stars]
             kernels = np.array([*kernels, *own])
             fit = fit_maps(maps, kernels, variance, areas, image)
         if len(maps) > 1:

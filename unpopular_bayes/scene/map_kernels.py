@@ -69,7 +69,7 @@ def own_shape_kernel(scene: Scene, image: Array) -> Array:
     return _unit(window.flow_kernel(light) + 3 * _spanned_by(window.collect(_slopes(light))))
 
 
-def star_kernel(window: Window, image: Array, slopes: Array, error: float) -> Array:
-    """Another star varying, whose place has this error and whose shape is about as sure."""
+def star_kernel(window: Window, image: Array, errors: Array) -> Array:
+    """Another star varying. The rows of `errors` span the doubt about its place and its PSF."""
     flow = window.flow_kernel(window.spread(image))
-    return _unit(np.outer(image, image) + error**2 * (_spanned_by(slopes) + 0.6**2 * flow))
+    return _unit(np.outer(image, image) + _spanned_by(errors) + 0.03**2 * flow)
