@@ -100,3 +100,13 @@ def test_the_sector_2_target_does_not_get_a_neighbours_period(real_data):
 def test_a_header_position_outside_the_pixels_reaches_the_fit(real_data):
     fit = ub.detrend(ub.read(real_data / "ic2391/tic144759807.fits"))
     assert any("outside the 8×8 pixels" in warning for warning in fit.warnings)
+
+
+def test_a_variable_that_the_mean_image_lacks_is_removed_and_named(real_data):
+    clean, place = stamps.read_stamp(real_data, "s7"), (4.4, 5.0)
+    change, aperture = 1000 * np.sin(clean.time / 0.6), stamps.square(clean, (2, 4))
+    image = stamps.mission_image(real_data, clean.shape, place, 0)
+    cube = clean.flux + change[:, None, None] * image
+    fit = ub.detrend(ub.Cutout(clean.time, cube, target=(2, 4)), aperture=aperture)
+    assert abs(np.polyfit(change, fit.lightcurve.flux, 1)[0]) < 0.05 * image[aperture].sum()
+    assert np.hypot(*(np.array(fit.choices["neighbours"].value) - place).T).min() < 0.5

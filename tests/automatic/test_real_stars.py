@@ -95,3 +95,14 @@ def test_a_long_eclipse_in_scattered_light_is_kept(real_data, days):
     inside = np.abs(clean.time - 1366.3) < days / 2
     flux = ub.detrend(stamps.inject(clean, (10, 6), -30.0 * inside)).lightcurve.flux
     assert flux[~inside].mean() - flux[inside].mean() == pytest.approx(30, rel=0.05)
+
+
+def test_a_strong_slow_source_with_a_flared_image_keeps_its_amplitude(real_data):
+    clean, centre = stamps.read_stamp(real_data, "s2"), (9, 4)
+    truth = 1200 * sources.random_signal("supernova", clean.time, np.random.default_rng(3))[0]
+    image = stamps.mission_image(real_data, clean.shape, (8.73, 3.64), 45)
+    aperture = stamps.square(clean, centre)
+    cube = clean.flux + truth[:, None, None] * image / image[aperture].sum()
+    cutout = ub.Cutout(clean.time, cube, clean.flux_err, target=(8.7, 3.7))
+    flux = ub.detrend(cutout, aperture=aperture).lightcurve.flux
+    assert np.polyfit(truth, flux, 1)[0] == pytest.approx(1, abs=0.02)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests import crowds, sources, stamps
-from tests.benchmarks.injection import data
+from tests.benchmarks.injection import data, places
 from unpopular_bayes.data.magnitudes import flux_of
 
 KINDS = ("binary", "transits", "rotator 0.3-0.8 d", "rotator 2-5 d", "rotator 8-14 d", "flare")
@@ -54,6 +54,34 @@ def crowded(magnitude, index):
     return *kept, (level["flux"] - np.median(truth)) / level["flux_err"]
 
 
+def planted(index):
+    """A star of T = 14.2 or 11.7 in a real stamp: the level's misses, as shares and in errors."""
+    rng, flux = np.random.default_rng(index), (300, 3000)[index // 4 % 2]
+    pairs = places(list(stamps.FILES)[index % 4], False)[0]
+    clean, centre = pairs[rng.integers(len(pairs))]
+    place, aperture = centre + rng.uniform(-0.5, 0.5, 2), stamps.square(clean, centre)
+    image = stamps.mission_image(data(), clean.shape, place, rng.integers(100))
+    known = tuple(place + rng.normal(0, 0.1, 2))
+    cutout = ub.Cutout(clean.time, clean.flux + flux * image, clean.flux_err, target=known)
+    level = ub.detrend(cutout, aperture=aperture).choices["level"].value
+    truths = {"flux": flux, "fraction": image[aperture].sum()}
+    return [(level[k] / x - 1, (level[k] - x) / level[f"{k}_err"]) for k, x in truths.items()]
+
+
+def hidden(index):
+    """The leak of a variable 2 to 3 pixels away in a real stamp, which its mean image lacks."""
+    rng, pairs = np.random.default_rng(index), places(list(stamps.FILES)[index % 4], False)[0]
+    clean, centre = pairs[rng.integers(len(pairs))]
+    inwards = np.arctan2(*(np.divide(clean.shape, 2) - centre)) + rng.uniform(-1, 1)
+    place = centre + rng.uniform(2, 3) * np.array([np.sin(inwards), np.cos(inwards)])
+    change = 500 * sources.random_signal(KINDS[index // 4 % len(KINDS)], clean.time, rng)[0]
+    image = stamps.mission_image(data(), clean.shape, place, rng.integers(100))
+    cube, aperture = clean.flux + change[:, None, None] * image, stamps.square(clean, centre)
+    cutout = ub.Cutout(clean.time, cube, clean.flux_err, target=centre)
+    flux = ub.detrend(cutout, aperture=aperture).lightcurve.flux
+    return abs(np.polyfit(change, flux, 1)[0]) / image[aperture].sum()
+
+
 def member(index):
     """A cluster star's magnitude, its error and that of a plain sum; and where its signal is."""
     cutout = stamps.cluster_star(data(), index)
@@ -79,6 +107,18 @@ def main():
                 f"crowd, T = {magnitude}: amplitude off by a median {np.median(abs(ours - 1)):.1%} "
                 f"(plain sum {np.median(abs(plain - 1)):.0%}), within 10% in "
                 f"{np.sum(abs(ours - 1) < 0.1)} of 12; RMS miss {np.sqrt(np.mean(z**2)):.2f} errors"
+            )
+        leaks = np.array(pool.map(hidden, range(32)))
+        print(
+            f"hidden neighbour: median {np.median(leaks):.1%}, worst {leaks.max():.0%}, "
+            f"under 5% in {np.sum(leaks < 0.05)} of 32"
+        )
+        misses = np.array(pool.map(planted, range(48))).transpose(1, 2, 0)
+        for name, (share, z) in zip(("flux", "share in the aperture"), misses, strict=True):
+            print(
+                f"planted stars, {name}: median {np.median(share):+.1%}, median miss "
+                f"{np.median(abs(share)):.1%}; {np.sum(abs(z) < 1)} of 48 within one error, "
+                f"{np.sum(abs(z) < 2)} within two"
             )
         known, rotators = (stamps.cluster_values(data(), name) for name in ("tmag", "period"))
         value, error, plain, distance, doubt = np.array(pool.map(member, known)).T

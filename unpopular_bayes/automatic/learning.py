@@ -36,15 +36,13 @@ def measure_source(photometer: Photometer, expected: SourceImage) -> tuple[Photo
 def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
     """From the maps that plainly hold the source. It works for signals as slow as the drift.
 
-    No neighbour has a kernel of its own here. The scene fits the flare of an odd PSF as faint stars,
-    which would then seem to vary in step with the source, and take a part of its signal.
+    No neighbour has a kernel of its own here. The scene fits the flare of an odd PSF as faint
+    stars, which would then seem to vary in step with the source, and take a part of its signal.
     """
     kernels = np.array(list(photometer.kernels.values()))
     maps = result.maps[np.abs(result.fit.amount) > 3 * result.fit.error]
     variance, areas = photometer.frames.cell_variance, photometer.scene.window.sizes
-    fit = fit_maps(
-        maps, kernels, variance, areas, expected.mean, image_error=expected.covariance
-    )
+    fit = fit_maps(maps, kernels, variance, areas, expected.mean, image_error=expected.covariance)
     trust = 1 - (_CERTAIN * fit.error / fit.amount) ** 2
     sightings = [
         Sighting(values, weight * inverse(covariance))

@@ -17,6 +17,7 @@ from unpopular_bayes.scene.window import FEWEST_CELLS, Window
 
 BLENDED = 0.6  # pixels
 _CATALOGUE_ERROR, _MODEL_ERROR, _WING_ERROR = 0.07, 0.03, 0.01  # as shares of the flux
+_FLARE_REACH, _FLARE = 2.5, 0.4  # pixels; the most that a flare holds, over the rest of the image
 
 
 class Level(NamedTuple):
@@ -89,10 +90,14 @@ def measure_level(
     doubt = math.hypot(np.sqrt(abs(near @ source.covariance @ near)) / seen, _WING_ERROR)
     if magnitude is None:
         # What lies this close is no star of its own, but what the PSF misses of the source.
-        own = np.hypot(*(scene.position - scene.position[:, :1])) < BLENDED
+        apart = np.hypot(*(scene.position - scene.position[:, :1]))
+        own = apart < BLENDED
         light = scene.flux[own] @ scene.images[own] @ shares
         light += usual - np.average(curve[known], weights=frames.frame_noise[known] ** -2)
-        light, error = _positive(light, scene.flux_error * (scene.images[0] @ shares))
+        # A fainter star just beyond may be the flare of the source's own image.
+        flare = min(scene.flux[~own & (apart < _FLARE_REACH)].sum(), _FLARE * scene.flux[0])
+        error = math.hypot(scene.flux_error, flare / 2) * (scene.images[0] @ shares)
+        light, error = _positive(light, error)
         error = math.hypot(error, _MODEL_ERROR * light)
         flux, flux_err = light / fraction, math.hypot(error, doubt * light) / fraction
     else:

@@ -156,7 +156,10 @@ def expected_image(scene: Scene, position: Position, aperture: Array) -> SourceI
     shapes = field_psf(scene) + psf.SPREAD * rng.standard_normal((_DRAWS, len(psf.SPREAD)))
     draws = window.join(psf.images(shapes, window.pixels[:, None] - places[..., None]) + _HALO)
     draws /= np.maximum(draws @ aperture, 0.2 * np.mean(draws @ aperture))[:, None]
-    mean = draws.mean(axis=0) / (draws.mean(axis=0) @ aperture)
+    # The mean of so many odd shapes is broader than any real PSF, so they give only the spread.
+    offsets = window.pixels[:, None] - places[:, : _DRAWS // 8, None]
+    mean = window.join(psf.images(field_psf(scene), offsets).mean(axis=0) + _HALO)
+    mean /= mean @ aperture
 
     wide = np.cov(draws.T) + psf_ripple(window, mean)
     wide -= np.outer(wide @ aperture, wide @ aperture) / (aperture @ wide @ aperture)
