@@ -27,3 +27,14 @@ def test_overwrite_replaces(tmp_path):
     with atomic_path(path, overwrite=True) as partial:
         partial.write_text("new")
     assert path.read_text() == "new"
+
+
+@pytest.mark.parametrize("error", [OSError(28, "No space left on device"), OSError("0 written")])
+def test_a_full_disk_names_the_path(tmp_path, error):
+    with (
+        pytest.raises(OSError, match=r"star\.fits"),
+        atomic_path(tmp_path / "star.fits") as partial,
+    ):
+        partial.write_text("half")
+        raise error
+    assert not list(tmp_path.iterdir())

@@ -8,6 +8,7 @@ from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch import batch
 from unpopular_bayes.model.signals import Aperiodic, Harmonics, Polynomial, QuasiPeriodic
+from unpopular_bayes.readers.example import example
 from unpopular_bayes.readers.reading import read
 from unpopular_bayes.results import plot
 from unpopular_bayes.results.fit import Fit
@@ -32,6 +33,7 @@ __all__ = [
     "detrend",
     "detrend_cube",
     "download",
+    "example",
     "find_sectors",
     "plot",
     "read",

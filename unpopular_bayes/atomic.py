@@ -39,5 +39,12 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
         except OSError:
             check_writable(path)
             partial.replace(path)  # a file system without hard links
+    except OSError as error:
+        # A full disk names no file, and other faults name the temporary one.
+        if type(error) is FileExistsError or error.filename not in (None, partial, str(partial)):
+            raise
+        if error.errno is None:
+            raise OSError(f"cannot write {path}: {error}") from error
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def whole_number(name: str, value: Any, *, least: int = 0) -> int:
     """`value` as an int, if it is an integer no smaller than `least`."""
@@ -20,6 +22,16 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
         kind = "zero or a positive number" if or_zero else "a positive number"
         raise ValueError(f"{name} must be {kind}, got {value!r}")
     return float(value)
+
+
+def duration(name: str, value: Any, unit: str = "day") -> Any:
+    """A quantity or a `TimeDelta` as numbers in `unit`. Anything else is returned as it is."""
+    if not hasattr(value, "to_value"):
+        return value
+    try:
+        return np.asarray(value.to(unit).value).tolist()
+    except (ValueError, TypeError, AttributeError):
+        raise ValueError(f"{name} must be a length of time, got {value!r}") from None
 
 
 def one_of(name: str, value: Any, options: Collection[str]) -> str:

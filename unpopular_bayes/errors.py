@@ -1,4 +1,4 @@
-"""The warning that the package raises when a result needs a second look."""
+"""The warning for a result that needs a second look, and help with the wording of messages."""
 
 import sys
 import warnings
@@ -9,6 +9,11 @@ _PACKAGE = str(Path(__file__).parent)
 
 class ReliabilityWarning(UserWarning):
     """A result was produced, but something makes it less trustworthy than it looks."""
+
+
+def count(number: int, one: str, many: str | None = None) -> str:
+    """A number of things in words, such as "1 pixel" or "2 pixels"."""
+    return f"{number} {one if number == 1 else many or one + 's'}"
 
 
 def warn(message: str) -> None:

@@ -35,6 +35,7 @@ TIC_FIELDS |= dict.fromkeys(["ra", "dec", "pmRA", "pmDEC", "Tmag"], "float")
 REPLIES = {
     "ok": "the proper reply",
     "msg": "JSON with a message and no data",
+    "refusal": "status 400, with the reason in JSON",
     "executing": "the portal's word that a query is still running",
     "error": "the portal's word that a query has failed",
     "html": "a web page with status 200",
@@ -246,7 +247,11 @@ class _Handler(BaseHTTPRequestHandler):
         mast = self.server.mast
         reply = mast._next_reply(service, params)
         if reply.isdecimal():
-            self.send_error(int(reply))
+            self.send_error(int(reply), explain="The cube of this sector is being rebuilt")
+        elif reply == "refusal":
+            self.send_response(400)
+            self.end_headers()
+            self.wfile.write(b'{"msg": "Cutout is too large.\\nThe limit is 10000 pixels."}')
         elif reply == "stall":
             mast._stopped.wait()
         elif reply == "drip_headers":

@@ -271,3 +271,59 @@ def test_bad_options_are_refused_before_any_request(mast, options):
     with pytest.raises(ValueError, match=r"size|sectors|timeout|limit"):
         ub.download("ASASSN-18tb", **options)
     assert mast.requests == []
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        ("refusal", "HTTP 400.*Cutout is too large. The limit is 10000 pixels"),
+        ("500", "HTTP 500.*The cube of this sector is being rebuilt"),
+        ("html", "Down for maintenance"),
+    ],
+)
+def test_the_servers_explanation_is_shown(mast, reply, words):
+    mast.play("astrocut", reply)
+    with pytest.raises(OSError, match=words):
+        ub.download(STAR, sectors=3, progress=False)
+
+
+def test_a_size_that_may_be_refused_is_reported_before_asking(mast):
+    with pytest.raises(ub.ReliabilityWarning, match="101×100 pixels are more than the 10,000"):
+        ub.download(STAR, sectors=3, size=(101, 100), progress=False)
+    assert not mast.count("astrocut")
+    full = ub.Cutout(*pixels(12, (100, 100)))
+    with pytest.raises(ValueError, match=r"use n_predictors<=\d+$"):
+        ub.CPM(full, n_predictors=9990)
+
+
+def test_double_sectors_are_given_twice_the_size_and_time(mast, monkeypatch):
+    mast.sectors.update({s: tesscut(*pixels(), SECTOR=s) for s in (96, 97, 1751)})
+    sizes, allowed, fetch = {}, [], transport.fetch
+
+    def timed(*arguments, timeout, **options):
+        allowed.append(timeout)
+        return fetch(*arguments, timeout=timeout, **options)
+
+    monkeypatch.setattr("unpopular_bayes.archive.tesscut.fetch", timed)
+    paths = ub.download(
+        STAR, sectors=[96, 97, 1751], progress=lambda s, _, n: sizes.setdefault(s, n)
+    )
+    assert [ub.read(path).sector for path in paths] == [96, 97, 1751]
+    assert sizes[97] >= 2 * sizes[96] and allowed[-2] >= 2 * allowed[-3]
+
+
+def test_an_astroquery_without_our_hooks_fails_and_sends_nothing(mast, monkeypatch):
+    from astroquery.mast import TesscutClass
+    from astroquery.query import BaseQuery
+
+    def by_another_way(self, **_):
+        self._session.get(f"{mast.url}/tesscut/api/v0.1/astrocut")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(TesscutClass, "download_cutouts", by_another_way)
+        with pytest.raises(ImportError, match=r"does not know.*rate limit"):
+            ub.download(STAR, sectors=3, progress=False)
+    monkeypatch.delattr(BaseQuery, "_download_file")
+    with pytest.raises(ImportError, match=r"lacks _download_file.*pip install astroquery=="):
+        ub.download(STAR, sectors=3, progress=False)
+    assert not mast.count("astrocut")

@@ -39,6 +39,11 @@ def test_demo_recovers_the_supernova_and_never_overwrites(run, mast):
     assert curve.meta["simulated"] and is_png("demo_supernova.png")
 
 
+def test_demo_runs_on_the_real_star_too(run, mast):
+    assert "TOI-813" in run("demo", "--real").out[0] and not mast.requests
+    assert ub.LightCurve.read("demo_toi813.fits").sector[0] == 5 and is_png("demo_toi813.png")
+
+
 def test_the_real_quiet_field_comes_out_flat(run, real_data):
     (path,) = real_data.glob("tesscut/tess-s0002-*")
     options = "--method ridge --aperture 3 --n-predictors 64 --exclusion 3"

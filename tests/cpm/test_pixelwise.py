@@ -48,9 +48,9 @@ def test_the_authors_curves_are_reproduced(real_data, column):
     if column == "background":
         cutout, centre = cutout.subtract_background(30), (3, 2)
     if column == "masked":
-        options = {**options, "cadence_mask": (cutout.time <= 1360) | (cutout.time >= 1361)}
+        options = {**options, "cadence_mask": np.abs(cutout.file_time - 1360.5) >= 0.5}
     lc = ub.CPM(cutout, aperture=square(cutout, centre), **model).fit(**options).lightcurve
-    np.testing.assert_allclose(lc.time, table["time"], rtol=0, atol=1e-7)
+    np.testing.assert_allclose(lc.file_time, table["time"], rtol=0, atol=1e-7)
     assert np.abs(lc.flux - table[column]).max() < 1e-4 * table[column].std()
 
 

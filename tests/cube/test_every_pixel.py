@@ -191,10 +191,10 @@ def test_pixels_with_nothing_to_train_on_share_one_warning(small, tmp_path):
     options = SMALL | {"cadence_mask": np.arange(len(flux)) < 16, "sections": None, "lambda_l": 1}
     with pytest.warns(ub.ReliabilityWarning, match="3 pixels are NaN") as caught:
         path = ub.detrend_cube(ub.Cutout(small.time, flux), tmp_path / "a.fits", **options)
-    assert len(caught) == 1
+    assert len(caught) == 2 and "pass ~mask" in str(caught[1].message)
     assert np.isnan(fits.getdata(path, "FLUX")).all(axis=0).sum() == 3
     meta = json.loads(fits.getdata(path, "META").tobytes())
-    assert meta["warnings"] == [str(caught[0].message)]
+    assert meta["warnings"] == [str(warning.message) for warning in caught]
 
 
 @pytest.mark.filterwarnings("error")
@@ -207,7 +207,7 @@ def test_the_file_describes_itself(small, tmp_path, capfd):
     with fits.open(path) as hdus:
         hdus.verify("exception")
         header, times = hdus[0].header, hdus["TIME"].data
-        assert (header["FMTVERS"], header["ROW0"], header["COLUMN0"]) == (1, 3, 10)
+        assert (header["FMTVERS"], header["ROW0"], header["COLUMN0"]) == (2, 3, 10)
         assert (header["CCDROW"], header["CCDCOL"]) == (small.origin[0] + 3, small.origin[1] + 10)
         for name in ("FLUX", "FLUX_ERR"):
             assert hdus[name].shape == (len(small.time), 5, 14)

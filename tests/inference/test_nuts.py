@@ -135,3 +135,11 @@ def test_progress_adds_up_to_the_whole(drawn):
     likelihood = drawn.model()._likelihood(None, {}, with_prior=True)
     nuts.run_chains(likelihood, None, seed=0, chains=2, warmup=250, draws=30, report=shares.append)
     assert sum(shares) == pytest.approx(1)
+
+
+def test_the_fit_shows_its_diagnostics_and_an_interval_for_each_lambda(fit):
+    rows = dict(line.split(maxsplit=1) for line in repr(fit).splitlines()[1:])
+    assert "R-hat at most 1.00" in rows["sampling"] and "0 divergences" in rows["sampling"]
+    for name in ("lambda_l", "lambda_p"):
+        edges = np.percentile(fit.inference_data.posterior[name].values, [2.5, 97.5], axis=(0, 1))
+        assert any(f"95%: {low:.3g} to {high:.3g}" in rows[name] for low, high in edges.T)

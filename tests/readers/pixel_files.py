@@ -34,7 +34,9 @@ def image_column(name, cube):
     return fits.Column(name, f"{rows * columns}E", dim=f"({columns},{rows})", array=cube)
 
 
-def tesscut(time, flux, flux_err=None, quality=None, *, origin=(500, 600), **keywords):
+def tesscut(
+    time, flux, flux_err=None, quality=None, *, origin=(500, 600), timecorr=None, **keywords
+):
     """The bytes of a TESScut file. Keywords go into the primary header."""
     primary = fits.PrimaryHDU()
     primary.header.update(TELESCOP="TESS", SECTOR=3, CAMERA=2, CCD=4, RA_OBJ=30.0, DEC_OBJ=-40.0)
@@ -42,7 +44,7 @@ def tesscut(time, flux, flux_err=None, quality=None, *, origin=(500, 600), **key
     table = fits.BinTableHDU.from_columns(
         [
             fits.Column("TIME", "D", array=time),
-            fits.Column("TIMECORR", "E"),
+            fits.Column("TIMECORR", "E", array=timecorr),
             fits.Column("CADENCENO", "J"),
             image_column("RAW_CNTS", np.zeros_like(flux)),
             image_column("FLUX", flux),

@@ -80,7 +80,7 @@ def test_real_files_agree_with_astropy(real_data):
         with fits.open(path) as hdus, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             primary, table = hdus[0].header, hdus[1].data[hdus[1].data["QUALITY"] == 0]
-            assert np.array_equal(cutout.time, table["TIME"])
+            assert np.array_equal(cutout.file_time, table["TIME"])
             assert np.array_equal(cutout.flux, table["FLUX"])
             assert np.array_equal(cutout.flux_err, table["FLUX_ERR"])
             assert cutout.sector == primary["SECTOR"] and cutout.usable.all()

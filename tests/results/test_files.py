@@ -16,6 +16,7 @@ import unpopular_bayes as ub
 from tests.results.synthetic import observe, times
 
 COLUMNS = ("time", "flux", "flux_err", "systematics", "systematics_err", "sector")
+COLUMNS += ("file_time", "quality", "trained")
 SUFFIXES = (".fits", ".ecsv", ".csv")
 pytestmark = pytest.mark.filterwarnings("ignore:.*(do not keep the correlations|oktopus)")
 
@@ -124,9 +125,9 @@ def test_a_file_cut_anywhere_is_refused(curve, tmp_path, suffix):
 def test_newer_and_foreign_files_are_refused(curve, tmp_path, suffix):
     curve.write(path := tmp_path / f"a{suffix}")
     if suffix == ".fits":
-        fits.setval(path, "FMTVERS", value=2)
+        fits.setval(path, "FMTVERS", value=3)
     else:
-        path.write_text(path.read_text().replace("format_version: 1", "format_version: 2"))
+        path.write_text(path.read_text().replace("format_version: 2", "format_version: 3"))
     assert "upgrade" in refusal(path)
     Table({"time": [1.0], "flux": [2.0]}).write(path, overwrite=True)
     assert "lacks the header" in refusal(path)

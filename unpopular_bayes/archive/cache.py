@@ -4,6 +4,7 @@ Every file appears by a rename, and a sector counts as cached only once the reco
 checked files is there. So processes need no locks, and a killed one leaves nothing half done.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -146,6 +147,13 @@ class Cache:
                     shutil.rmtree(old)
         try:
             yield folder
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise OSError(
+                f"cannot write to the cache {self.root} ({error.strerror}); free some space, or "
+                "choose another with cache= or UNPOPULAR_BAYES_CACHE"
+            ) from None
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 

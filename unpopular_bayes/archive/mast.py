@@ -16,9 +16,10 @@ from unpopular_bayes.archive.tic import find_star, tic_number
 from unpopular_bayes.archive.transport import Report, Throttle
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
-from unpopular_bayes.data.limits import check_cube
+from unpopular_bayes.data.limits import MOST_SERVED, check_cube
 from unpopular_bayes.data.motion import separation
 from unpopular_bayes.errors import warn
+from unpopular_bayes.progress import in_notebook, progress_bar
 
 Size = int | tuple[int, int]
 Progress = bool | Callable[[int, int, int], object]
@@ -26,6 +27,7 @@ Progress = bool | Callable[[int, int, int], object]
 _BYTES_PER_VALUE = 20  # five columns of four bytes
 _CUTTING_TIME = 600.0  # seconds that the service may take before it sends anything
 _SLOWEST_LINE = 250_000  # bytes a second
+_DOUBLE_SECTORS = (97, 98)  # they last 55 to 57 days
 _NEAR_ENOUGH = 10.0  # arcseconds, or half a pixel, between a cutout's aim and its star
 
 
@@ -70,11 +72,12 @@ def download(
             degrees, or a `SkyCoord`.
         sectors: One sector or several. By default, all that cover the target.
         size: Pixels on a side, or (rows, columns). 100×100 takes 0.25 GB a sector up to sector
-            26, 0.74 GB up to sector 55 and 2.3 GB since.
+            26, 0.74 GB up to sector 55 and 2.3 GB since; twice that in sectors 97 and 98.
         cache: The folder to keep files in. By default `UNPOPULAR_BAYES_CACHE`, or else
             `~/.cache/unpopular_bayes`.
         timeout: Seconds allowed for each request with its retries, from start to last byte. By
-            default a sector gets ten minutes plus the time that its size takes at 0.25 MB/s.
+            default a sector gets ten minutes, or twenty if it is double, plus
+            the time that its size takes at 0.25 MB/s.
         progress: Whether to show each sector's size and progress on standard error; or a function
             to call with the sector, the bytes received and the bytes expected.
 
@@ -225,11 +228,14 @@ class Archive:
                 )
                 return files
         expected = _BYTES_PER_VALUE * _usual_frames(sector) * math.prod(self._size)
-        timeout = self._service.timeout or round(_CUTTING_TIME + expected / _SLOWEST_LINE)
+        cutting = _CUTTING_TIME * (2 if sector in _DOUBLE_SECTORS else 1)
+        timeout = self._service.timeout or round(cutting + expected / _SLOWEST_LINE)
         try:
             observed = self._cache.sectors(position)[0]
             if sector not in observed and sector not in (observed := self.observed(position)):
                 raise ValueError(_not_observed(position, [sector], observed))
+            for doubt in size_doubts(self._size):
+                warn(doubt)
             with self._cache.scratch() as folder:
                 with _reporting(self._progress, position, sector, expected) as report:
                     aim = _aim(position, sector)
@@ -240,6 +246,16 @@ class Archive:
         except OSError as error:
             kind = type(error) if isinstance(error, ConnectionError | TimeoutError) else OSError
             raise kind(f"sector {sector} of {position}: {error}") from error
+
+
+def size_doubts(size: tuple[int, int]) -> list[str]:
+    """A warning for a cutout that the service may refuse."""
+    if math.prod(size) <= MOST_SERVED:
+        return []
+    return [
+        f"{size[0]}×{size[1]} pixels are more than the {MOST_SERVED:,} that TESScut is reported to "
+        "serve, so it may refuse; detrend needs only 15×15, and the paper uses 100×100"
+    ]
 
 
 def _not_observed(position: Position, wanted: list[int] | None, observed: list[int]) -> str:
@@ -257,11 +273,15 @@ def _aim(position: Position, sector: int) -> Position:
         return position
     # This date is good to a few months, or a tenth of a pixel for the fastest star. The reader
     # then places the star by the frames' own times. Sector 1751 interrupted sector 99.
-    middle = 1339.0 + 27.3 * ((sector if sector < 1000 else 99) - 1)
+    number = sector if sector < 1000 else 99
+    longer = sum(np.clip(number - double + 0.5, 0, 1) for double in _DOUBLE_SECTORS)
+    middle = 1339.0 + 27.3 * (number - 1 + longer)
     return Position(*position.star.track.at(middle))
 
 
 def _usual_frames(sector: int) -> int:
+    if sector in _DOUBLE_SECTORS:
+        return 24_000
     return 1250 if sector <= 26 else 3700 if sector <= 55 else 11_500
 
 
@@ -282,6 +302,16 @@ def _reporting(
         console.print(
             f"Downloading sector {sector} of {position}, about {filesize.decimal(expected)}"
         )
+        if in_notebook():
+            shown = [0.0]
+
+            def report(received: int, total: int | None) -> None:
+                shown.append(min(received / (total or expected), 0.99))
+                advance(shown[-1] - shown.pop(0))
+
+            with progress_bar(f"Sector {sector}", True) as advance:
+                yield report
+            return
         columns = bars.BarColumn(), bars.DownloadColumn(), bars.TimeElapsedColumn()
         with bars.Progress(
             *columns,
@@ -289,7 +319,7 @@ def _reporting(
             transient=True,
             redirect_stdout=False,
             redirect_stderr=False,
-            disable=not (console.is_terminal or console.is_jupyter),
+            disable=not console.is_terminal,
         ) as bar:
             task = bar.add_task("", total=expected)
             yield lambda received, total: bar.update(task, completed=received, total=total)
@@ -311,5 +341,5 @@ def _checked_size(size: Any) -> tuple[int, int]:
     if len(sides) != 2:
         raise ValueError(f"size must be a number of pixels or (rows, columns), not {size!r}")
     rows, columns = (whole_number("size", side, least=1) for side in sides)
-    check_cube(_usual_frames(99), rows, columns)
+    check_cube(_usual_frames(_DOUBLE_SECTORS[0]), rows, columns)
     return rows, columns

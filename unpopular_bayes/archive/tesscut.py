@@ -13,28 +13,33 @@ import time
 import warnings
 import zipfile
 from contextlib import ExitStack
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.archive.tic import SEARCH_RADIUS, is_stellar
-from unpopular_bayes.archive.transport import Report, Throttle, fetch
+from unpopular_bayes.archive.transport import Report, Throttle, fetch, server_words
 from unpopular_bayes.data.limits import MAX_FILE_BYTES
 
 _RESOLVER = "http://mastresolver.stsci.edu"
+_TESTED = "0.4.12"
 _QUERY_TIMEOUT = 120.0
 _TIC_CONE = "Mast.Catalogs.Tic.Cone"
 _POLL_INTERVAL = 0.5  # seconds
 _MAX_JSON = 10_000_000
 _WARNING_FILTERS = threading.Lock()  # catch_warnings is not safe in threads
 
+SERVER: ContextVar[str | None] = ContextVar("server", default=None)
+"""Set by a batch's task, whose worker does not share the caller's environment."""
+
 
 def other_server() -> str | None:
-    """The address that stands in for MAST, if the environment names one."""
-    url = os.environ.get("UNPOPULAR_BAYES_MAST_URL", "").strip().rstrip("/")
+    """The address that stands in for MAST, if a batch or the environment names one."""
+    url = (SERVER.get() or os.environ.get("UNPOPULAR_BAYES_MAST_URL", "")).strip().rstrip("/")
     if url and not (urlsplit(url).scheme in ("http", "https") and urlsplit(url).hostname):
         raise ValueError(f"UNPOPULAR_BAYES_MAST_URL must start with http:// or https://: {url!r}")
     return url or None
@@ -47,7 +52,9 @@ def _unexpected(body: bytes, expected: str) -> OSError:
     except (ValueError, KeyError, TypeError):
         kinds = {b"<": "a web page", b"P": "a broken zip", b"": "an empty reply"}
         kind = kinds.get(body.lstrip()[:1], "an unreadable reply")
-        return OSError(f"MAST sent {kind} in place of the {expected}; try again later")
+        words = "" if body.startswith(b"PK") else server_words(body[:20_000])
+        said = f", saying {words!r}" if words else ""
+        return OSError(f"MAST sent {kind} in place of the {expected}{said}; try again later")
 
 
 def _sky_coord(position: Position) -> Any:
@@ -56,10 +63,40 @@ def _sky_coord(position: Position) -> Any:
     return SkyCoord(position.ra, position.dec, unit="deg")
 
 
-def _without_proxy(client: Any) -> Any:
+def _unsupported(cause: str) -> ImportError:
+    from astroquery import __version__
+
+    return ImportError(
+        f"astroquery {__version__} {cause}, so requests would lack MAST's rate limit and their "
+        f"time-outs; install one that is known to work: pip install astroquery=={_TESTED}"
+    )
+
+
+def _override(client: Any, path: str, value: Any) -> None:
+    """Replace a private part of an astroquery client, which must have it."""
+    *parents, name = path.split(".")
+    try:
+        owner = reduce(getattr, parents, client)
+        getattr(owner, name)
+    except AttributeError:
+        raise _unsupported(f"lacks {path}") from None
+    setattr(owner, name, value)
+
+
+def _refuse(*_: Any, **__: Any) -> NoReturn:
+    raise _unsupported("sends a request by a way that this package does not know")
+
+
+def _take_session(client: Any) -> Any:
+    """A session with the client's headers. Its own is shut, so that nothing passes by `fetch`."""
+    import requests
+
+    _override(client, "_session.request", _refuse)
+    client._session.send, session = _refuse, requests.Session()
+    session.headers.update(client._session.headers)
     if urlsplit(other_server() or "").hostname in ("127.0.0.1", "::1", "localhost"):
-        client._session.trust_env = False  # a proxy cannot reach this machine's loopback
-    return client
+        session.trust_env = False  # a proxy cannot reach this machine's loopback
+    return session
 
 
 class _NoSectorsError(Exception):
@@ -73,13 +110,14 @@ class Tesscut:
     timeout: float | None = None
     throttle: Throttle | None = None
 
-    def _client(self) -> Any:
+    def _client(self) -> tuple[Any, Any]:
+        """A client of the cutout service, and the session for its requests."""
         from astroquery.mast import TesscutClass
 
         client = TesscutClass()
         if server := other_server():
-            client._service_api_connection.REQUEST_URL = f"{server}/tesscut/api/v0.1/"
-        return _without_proxy(client)
+            _override(client, "_service_api_connection.REQUEST_URL", f"{server}/tesscut/api/v0.1/")
+        return client, _take_session(client)
 
     def _query(self, session: Any, **request: Any) -> bytes:
         body, timeout = io.BytesIO(), self.timeout or _QUERY_TIMEOUT
@@ -94,7 +132,7 @@ class Tesscut:
         """
         url = f"{other_server() or _RESOLVER}/Santa-war/query"
         query = {"name": name, "outputFormat": "json", "resolveAll": False}
-        with self._client()._session as session:
+        with self._client()[1] as session:
             body = self._query(session, method="GET", url=url, params=query)
         try:
             matches = json.loads(body)["resolvedCoordinate"] or []
@@ -115,14 +153,13 @@ class Tesscut:
         """The rows of the TIC around a position."""
         from astroquery.mast import CatalogsClass
 
-        client = _without_proxy(CatalogsClass())
-        portal = client._portal_api_connection
+        session = _take_session(client := CatalogsClass())
         if server := other_server():
-            portal.MAST_REQUEST_URL = f"{server}/api/v0/invoke"
+            _override(client, "_portal_api_connection.MAST_REQUEST_URL", f"{server}/api/v0/invoke")
         # This spares a request for the columns' descriptions, which all clients would then share.
-        portal._column_configs = {_TIC_CONE: {}}
-        portal._request = partial(self._portal_rows, client._session)
-        with client._session:
+        _override(client, "_portal_api_connection._column_configs", {_TIC_CONE: {}})
+        _override(client, "_portal_api_connection._request", partial(self._portal_rows, session))
+        with session:
             return client.query_region_async(
                 _sky_coord(position), radius=SEARCH_RADIUS / 3600, catalog="Tic"
             )
@@ -151,18 +188,18 @@ class Tesscut:
         """The sectors that cover a position, in order."""
         import requests
 
-        client, response = self._client(), requests.Response()
+        (client, session), response = self._client(), requests.Response()
 
         def request(method: str, url: str, *, data: Any, headers: Any, **_: Any) -> Any:
-            body = self._query(client._session, method=method, url=url, data=data, headers=headers)
+            body = self._query(session, method=method, url=url, data=data, headers=headers)
             response.status_code, response.raw = 200, io.BytesIO(body)
             if response.json()["results"] == []:
                 raise _NoSectorsError
             return response
 
-        client._service_api_connection._request = request
+        _override(client, "_service_api_connection._request", request)
         try:
-            with client._session:
+            with session:
                 table = client.get_sectors(coordinates=_sky_coord(position))
             return sorted({int(sector) for sector in table["sector"]})
         except _NoSectorsError:
@@ -183,13 +220,13 @@ class Tesscut:
         report: Report | None,
     ) -> Path:
         """Download one sector's zip into a folder that nothing else writes to."""
-        client = self._client()
+        client, session = self._client()
 
         def download_file(url: str, path: str, **_: Any) -> None:
             quiet.close()
             with Path(path).open("w+b") as sink:
                 fetch(
-                    client._session,
+                    session,
                     {"method": "GET", "url": url},
                     sink,
                     timeout=timeout,
@@ -201,9 +238,9 @@ class Tesscut:
                     sink.seek(0)
                     raise _unexpected(sink.read(100_000), "cutout")
 
-        client._download_file = download_file
+        _override(client, "_download_file", download_file)
         coordinates = _sky_coord(position)
-        with client._session, ExitStack() as quiet:
+        with session, ExitStack() as quiet:
             # astroquery warns of any size over 30 pixels, before the transfer starts.
             quiet.enter_context(_WARNING_FILTERS)
             quiet.enter_context(warnings.catch_warnings())

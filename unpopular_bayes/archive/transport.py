@@ -1,9 +1,13 @@
 """HTTP requests that keep to MAST's rate limit, retry when it is busy, and end on time."""
 
+import html
+import json
+import re
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 from urllib.parse import urlsplit
@@ -15,7 +19,9 @@ REQUEST_INTERVAL = 0.25  # seconds; MAST allows five requests a second
 BACK_OFF = (1.0, 2.0, 4.0, 8.0, 16.0)  # seconds before each retry
 _BUSY = (429, 502, 503, 504)
 _CONNECT_TIMEOUT = 30.0
-_LONGEST_SILENCE = 900.0
+_LONGEST_SILENCE = 1800.0
+_LONGEST_ERROR = 20_000  # bytes
+_MESSAGE_KEYS = ("msg", "message", "detail", "error")
 
 # The limits are MAST's and hold for the process, whichever thread or client asks.
 _OPEN_REQUESTS = threading.BoundedSemaphore(8)
@@ -106,13 +112,37 @@ class _Transfer:
 def _check_status(response: Any, host: str) -> None:
     status = response.status_code
     if status in _BUSY:
-        busy = _TransientError(f"{host} is busy or down (HTTP {status})")
+        busy = _TransientError(f"{host} is busy or down (HTTP {status}){_explanation(response)}")
         asked = response.headers.get("Retry-After", "")
         busy.wait = min(float(asked), 120.0) if asked.isdecimal() else 0.0
         raise busy
     if status != 200:
         advice = "try again later" if status >= 500 else "check the target and the size"
-        raise OSError(f"{host} could not serve the request (HTTP {status}); {advice}")
+        raise OSError(
+            f"{host} could not serve the request (HTTP {status}){_explanation(response)}; {advice}"
+        )
+
+
+def _explanation(response: Any) -> str:
+    """The server's own words on an error, as the end of a sentence; empty if it has none."""
+    import urllib3
+
+    try:
+        body = response.raw.read(_LONGEST_ERROR, decode_content=True)
+    except (OSError, urllib3.exceptions.HTTPError):
+        return ""
+    return f", saying {words!r}" if (words := server_words(body)) else ""
+
+
+def server_words(body: bytes) -> str:
+    """The message in a reply of JSON, HTML or plain text, as one short line."""
+    text = body.decode(errors="replace")
+    with suppress(ValueError, AttributeError, StopIteration, RecursionError):
+        reply = json.loads(text)
+        text = next(str(reply[key]) for key in _MESSAGE_KEYS if reply.get(key))
+    if text.lstrip().startswith("<"):
+        text = html.unescape(re.sub(r"(?is)<(script|style)\b.*?</\1>|<[^>]*>", " ", text))
+    return " ".join(text.split())[:300]
 
 
 def fetch(

@@ -6,10 +6,11 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.automatic.cycles import Spectrum
-from unpopular_bayes.automatic.narrowing import EVENT_WINDOW, Narrowed, find_events
+from unpopular_bayes.automatic.narrowing import Narrowed
 from unpopular_bayes.automatic.neighbours import Neighbour
 from unpopular_bayes.automatic.periods import STEADY, find_cycles
 from unpopular_bayes.data.cadences import running_median
+from unpopular_bayes.inference.residuals import EVENT_WINDOW
 from unpopular_bayes.results.fit import Choice, Periods
 from unpopular_bayes.scene.location import Location, Locator
 
@@ -42,7 +43,7 @@ def describe(result: Narrowed, known: Array, locator: Locator) -> Description:
     """What a curve shows, with no model of it given."""
     time, noise, flux = result.design.time, result.design.noise[0], result.flux
     excess = (flux - running_median(time, flux, EVENT_WINDOW)) / noise
-    events = find_events(result) & known
+    events = result.events & known
     # Flares would raise the continuum. Eclipses stay in, since they may repeat.
     kept = known & ~(events & (excess > 0))
     spectrum = Spectrum(time[kept], noise[kept], result.modes[kept])

@@ -13,9 +13,8 @@ from unpopular_bayes.automatic.learning import measure_source
 from unpopular_bayes.automatic.photometry import Photometer
 from unpopular_bayes.automatic.white_noise import frame_errors, rescaled
 from unpopular_bayes.checks import positive_number
-from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.magnitudes import check_magnitude
-from unpopular_bayes.errors import warn
+from unpopular_bayes.errors import count, warn
 from unpopular_bayes.inference.optimize import Likelihood
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model import arguments
@@ -24,6 +23,7 @@ from unpopular_bayes.model.arguments import Sections
 from unpopular_bayes.model.design import check_training
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.readers.reading import as_cutout
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Choice, Fit
 from unpopular_bayes.results.levels import describe_level
@@ -34,7 +34,7 @@ from unpopular_bayes.scene.window import Window
 
 
 def detrend(
-    cutout: Cutout,
+    cutout: Any,
     *,
     target: Any = None,
     magnitude: float | None = None,
@@ -55,14 +55,14 @@ def detrend(
     leaves open, by at most three of its errors. Use `CPM` for each pixel's own curve.
 
     Args:
-        cutout: The pixels.
+        cutout: The pixels: a `Cutout`, or anything that `read` takes.
         target: The source's zero-based (row, column), or a `SkyCoord`. By default it is
             `cutout.target`; if that lies outside a given aperture, the source is sought inside.
         magnitude: The source's TESS magnitude, which sets the level of `relative` and `magnitudes`.
             By default it is the cutout's, if that has one; otherwise the image gives the level.
-        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2]. It sets
-            the scale and the level of the flux, and not its noise. By default it is grown around
-            the source, with any bleed columns whole.
+        aperture: A boolean image, the odd side of a square on [rows // 2, columns // 2], or
+            "pipeline" for that of a SPOC file. It sets the scale and the level of the flux, and not
+            its noise. By default it is grown around the source, with any bleed columns whole.
         exclusion: No predictor lies within this many pixels of the aperture. By default it is 5,
             or less in a small cutout.
         n_predictors: How many pixels outside that zone help to measure the systematics. The 13×13
@@ -76,10 +76,10 @@ def detrend(
         mask_events: Whether to leave flares, eclipses, transits and asteroids out of that too.
             They stay in the light curve either way.
     """
-    arguments.check_cutout(cutout)
+    cutout = as_cutout(cutout)
     automatic = isinstance(signal, str) and signal == "auto"
     chosen = None if automatic else arguments.check_signal(signal)
-    count = arguments.count_sections(sections, cutout.time)
+    n_sections = arguments.count_sections(sections, cutout.time)
     allowed = arguments.training_mask(cadence_mask, cutout)
     check_training(int(allowed.sum()), masked=not allowed.all())
     given = {"lambda_l": lambda_l, "lambda_p": lambda_p}
@@ -101,7 +101,7 @@ def detrend(
                 cutout, scene, position.place, frames.cell_variance
             )
         else:
-            why_aperture = f"{mask.sum()} pixels, as given"
+            why_aperture = f"{count(mask.sum(), 'pixel')}, as given"
         if not (shares := window.shares(cutout, mask)).any():
             raise ValueError(
                 "the aperture lies in the bleed column of another star, or far from the target; "
@@ -124,11 +124,12 @@ def detrend(
         estimate = narrowing.BoundedEstimate(
             result.design,
             result.values,
-            count,
+            n_sections,
             narrowed=result,
             raw=np.where(known, raw, np.nan),
             noise=rescaled(errors, design.scale * result.flux),
             gain_error=image.gain_error(result.weights, source),
+            image_gain_error=image.gain_error(0 * result.weights, source),
         )
         flux = raw - estimate.series.systematics[0]
         catalogued = catalogue_magnitude(cutout, position, magnitude)
@@ -143,7 +144,7 @@ def detrend(
             verdict = Choice(
                 repr(chosen) if chosen else "constant", f"{chosen or 'none'}, as given"
             )
-            where = description.locate(result, known, narrowing.find_events(result), locator)
+            where = description.locate(result, known, result.events, locator)
             found = description.Description(verdict, report.periods_at(likelihood, values), where)
     late = doubts.about_signal(found.location, scene, position)
     varies = found.signal.value != "constant" and found.location.on_target is not False
@@ -160,7 +161,7 @@ def detrend(
         "location": Choice(found.location, str(found.location)),
         "neighbours": description.name_neighbours(image.neighbours, found, design.scale[0]),
         "level": Choice(ReadOnlyDict(level._asdict()), describe_level(level)),
-        "events": Choice(events, f"{events.sum()} cadences stood out and were not trained on"),
+        "events": Choice(events, f"{count(events.sum(), 'cadence')} stood out, and went untrained"),
     }
     settings = {
         "target": None if target is None else position.place,

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.limits import MOST_SERVED
 from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.errors import count
 from unpopular_bayes.scene.level import BLENDED, Level
 from unpopular_bayes.scene.location import Location
 from unpopular_bayes.scene.source import Position
@@ -21,11 +23,13 @@ _MOVED, _BRIGHT = 5.0, 12.5  # pixels that a near star has moved since 2000; suc
 def about_input(cutout: Cutout, window: Window, lambda_l: float, *, refuse: bool) -> list[str]:
     """With `refuse`, a cutout that cannot show a PSF is an error."""
     doubts, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
-    few = f"the {rows}×{columns} cutout has only {pixels} usable pixels around the target, too few"
+    few = f"the {rows}×{columns} cutout has only {count(pixels, 'usable pixel')} around the target"
+    small = min(rows, columns) < 8  # otherwise the pixels are there, but dead
+    advice = "use at least 8×8, and 15×15 if you can" if small else "try another sector"
     if len(window.sizes) < (FEWEST_CELLS if refuse else 2):
-        raise ValueError(f"{few} to predict from; use at least 8×8, and 15×15 if you can")
+        raise ValueError(f"{few}, too few to predict from; {advice}")
     if pixels < _ENOUGH_PIXELS:
-        doubts.append(f"{few} to tell the star from the sky well; use at least 8×8")
+        doubts.append(f"{few}, too few to tell the star from the sky well; {advice}")
     if len(cutout.time) < _ENOUGH_CADENCES:
         doubts.append(
             f"{len(cutout.time)} cadences are too few to tell systematics from noise, which takes "
@@ -35,6 +39,8 @@ def about_input(cutout: Cutout, window: Window, lambda_l: float, *, refuse: bool
         doubts.append(
             "a bleed column through the target runs off the cutout, so the charge in it is not "
             "all counted; use a cutout with more rows"
+            + " and fewer columns"
+            * (rows * columns >= MOST_SERVED)
         )
     if lambda_l > 4:
         doubts.append(

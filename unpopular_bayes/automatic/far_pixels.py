@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import errors
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import whole_number
 from unpopular_bayes.data.cutout import Cutout
@@ -48,7 +49,7 @@ def choose_predictors(
     if count is None:
         count = min(len(allowed), MOST_PREDICTORS)
     else:
-        check_supply(count, len(allowed))
+        check_supply(count, len(allowed), cutout.shape)
 
     centre = np.argwhere(aperture).mean(axis=0)
     distance = np.hypot(*(np.array(np.unravel_index(allowed, cutout.shape)) - centre[:, None]))
@@ -57,11 +58,13 @@ def choose_predictors(
     brightness = cutout.median.ravel()[rest]
     brightness = np.where(brightness < SATURATED, brightness, -np.inf)
     bright = rest[np.argsort(-brightness, kind="stable")[: count - n_near]]
-    which = f"the {n_near} nearest pixels, for the sky, and {len(bright)} bright, for the pointing"
+    which = f"the nearest {n_near}, for the sky, and {len(bright)} bright, for the pointing"
     if count == len(allowed):
-        which = f"all {count} usable pixels outside the zone"
+        which = f"every usable pixel outside the zone, {count} in all"
     zone = exclusion_zone(aperture, exclusion)
-    return Predictors(exclusion, zone, np.r_[near, bright], f"{exclusion} pixels, {why}", which)
+    return Predictors(
+        exclusion, zone, np.r_[near, bright], f"{errors.count(exclusion, 'pixel')}, {why}", which
+    )
 
 
 def far_series(cutout: Cutout, predictors: Array, window: Window, frames: Frames) -> Array:

@@ -9,21 +9,20 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.automatic.free_spectrum import BOUND, bounded, weigh
-from unpopular_bayes.data.cadences import running_median
 from unpopular_bayes.inference import lowrank
 from unpopular_bayes.inference.estimate import Estimate, Series
+from unpopular_bayes.inference.gain_modes import gain_modes
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
 from unpopular_bayes.inference.periodogram import add_signal
-from unpopular_bayes.inference.residuals import outliers
+from unpopular_bayes.inference.residuals import find_events
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.model.arguments import pinned_values
 from unpopular_bayes.model.design import Design, Pool
 from unpopular_bayes.model.frequency_basis import FrequencyBasis
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.model.terms import Term
+from unpopular_bayes.parallel import single_threaded_blas
 
-EVENT_THRESHOLD, EVENT_WINDOW = 4.0, 1.0  # standard deviations; days
-_MOST_MASKED = 0.5  # of the cadences: beyond that the "events" are the star's usual state
 _FAINTEST = 1e-6  # of the noise's variance: the least that a mode of the star is given
 
 
@@ -60,6 +59,12 @@ class Narrowed:
         level = np.median((self.flux - self.signal)[trained])
         star = np.where(trained, self.signal, self.flux - level)
         return star - star.mean()
+
+    @cached_property
+    def events(self) -> Array:
+        """(N,), True in flares and eclipses. A free spectrum follows them, so it is left in."""
+        flux = self.flux - (self.signal if self.search else 0)
+        return find_events(self.design.time, flux, self.design.noise[0])
 
     @property
     def modes(self) -> Array:
@@ -142,21 +147,10 @@ def by_signal(design: Design, given: Mapping[str, Any], signal: Signal | None) -
     )
 
 
-def find_events(result: Narrowed) -> Array:
-    """True in flares, eclipses and glitches: whatever stands out for under a day.
-
-    A free spectrum would follow them, so they are sought in the curve itself.
-    """
-    time, residual = result.design.time, result.flux - (result.signal if result.search else 0)
-    residual = residual - running_median(time, residual, EVENT_WINDOW)
-    events = outliers(time, residual / result.design.noise[0], EVENT_THRESHOLD)
-    return events if events.mean() < _MOST_MASKED else np.zeros_like(events)
-
-
 def without_events(design: Design, narrow: Callable[[Design], Narrowed]) -> Narrowed:
     """`narrow`, trained without the events that stand out from its own result."""
     result = narrow(design)
-    trained = design.trained & ~find_events(result)
+    trained = design.trained & ~result.events
     if design.trained.sum() > trained.sum() > max(design.trained.sum() / 3, 10):
         return narrow(replace(design, trained=trained))
     return result
@@ -173,12 +167,14 @@ class BoundedEstimate(Estimate):
         raw: (N,), the aperture's sum in e-/s.
         noise: (N,), its white noise in e-/s.
         gain_error: That of the scale of the star's variation, as a share.
+        image_gain_error: The same before time has narrowed the weights.
     """
 
     narrowed: Narrowed
     raw: Array
     noise: Array
     gain_error: float
+    image_gain_error: float
 
     @cached_property
     def _modes(self) -> Array:
@@ -222,6 +218,15 @@ class BoundedEstimate(Estimate):
             used=trained,
         )
         return Series(*(part[None] for part in series)), self.values["sigma"]
+
+    @property
+    def image(self) -> Array:
+        design = self.design
+        known, undone = design.y[0] + 0 * self.raw, design.y[0] - self._sectioned[1]
+        with single_threaded_blas(scipy=True):
+            gain = gain_modes(design.time, known, design.noise[0], self.image_gain_error)
+        columns = [undone - np.median(undone), design.pool.curves.T, gain]
+        return design.scale[0] * np.column_stack(columns)
 
     def weights(self) -> Array:
         weights, each = self.ridge(0).weights(), self._sectioned[0]

@@ -22,7 +22,7 @@ def batch(
         Path,
         typer.Argument(
             metavar="TABLE|FOLDER",
-            help="A table of files, names or coordinates, or a folder of cutouts.",
+            help="A CSV or ECSV table of files, names or coordinates, or a folder of cutouts.",
         ),
     ],
     *,
@@ -41,6 +41,15 @@ def batch(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace results of other inputs or settings.")
     ] = False,
+    redo_older: Annotated[
+        bool, typer.Option("--redo-older", help="Make again the curves of earlier versions.")
+    ] = False,
+    worker_timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="End after this long without workers; 300 by default."
+        ),
+    ] = None,
     settings: Settings,
     cache: Cache = None,
     timeout: Timeout = None,
@@ -61,11 +70,16 @@ def batch(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
+            redo_older=redo_older,
+            worker_timeout=worker_timeout,
             cache=cache,
             timeout=timeout,
             keep_downloads=not discard_downloads,
             **settings.given(),
         )
+    except KeyboardInterrupt as error:
+        complain("interrupted", "; ".join(getattr(error, "__notes__", ["nothing was started"])))
+        raise
     finally:
         logging.disable(logging.NOTSET)
     for row in [row for row in rows if row["reason"]][:_SHOWN]:

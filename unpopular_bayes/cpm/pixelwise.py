@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import errors
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import one_of, whole_number
 from unpopular_bayes.data.cutout import Cutout
@@ -27,6 +28,7 @@ from unpopular_bayes.model.normalisation import reported_noise
 from unpopular_bayes.model.signals import Signal, period_range
 from unpopular_bayes.model.terms import ridge_term
 from unpopular_bayes.progress import progress_bar
+from unpopular_bayes.readers.reading import as_cutout
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.scene.source import find_position, off_centre
@@ -36,8 +38,9 @@ class CPM:
     """Each aperture pixel as a linear combination of distant pixels, plus a signal. Immutable.
 
     Args:
-        cutout: The pixels.
-        aperture: A boolean image, or the odd side of a square on [rows // 2, columns // 2].
+        cutout: The pixels: a `Cutout`, or anything that `read` takes.
+        aperture: A boolean image, the odd side of a square on [rows // 2, columns // 2], or
+            "pipeline" for that of a SPOC file.
         n_predictors: For each pixel. The paper finds 64 to 256 about equally good.
         exclusion: No predictor lies within this many pixels of the pixel that it predicts. 5 is
             the paper's 11×11 square; raise it for bright stars and wide apertures.
@@ -64,7 +67,7 @@ class CPM:
 
     def __init__(
         self,
-        cutout: Cutout,
+        cutout: Any,
         *,
         aperture: int | ArrayLike = 3,
         n_predictors: int = 256,
@@ -79,7 +82,7 @@ class CPM:
         target: Any = None,
         magnitude: float | None = None,
     ) -> None:
-        mask = as_aperture(arguments.check_cutout(cutout), aperture)
+        mask = as_aperture(cutout := as_cutout(cutout), aperture)
         settings: dict[str, Any] = {
             "n_predictors": whole_number("n_predictors", n_predictors, least=1),
             "exclusion": whole_number("exclusion", exclusion),
@@ -122,7 +125,8 @@ class CPM:
     def __repr__(self) -> str:
         settings = self._setup.settings
         return (
-            f"<CPM: {len(self._design.y)} pixels, {settings['n_predictors']} predictors, "
+            f"<CPM: {errors.count(len(self._design.y), 'pixel')}, "
+            f"{errors.count(settings['n_predictors'], 'predictor')}, "
             f"exclusion {settings['exclusion']}, signal {self._signal}>"
         )
 
@@ -246,7 +250,8 @@ class CPM:
             sigma: As in `optimize`.
             sections: As in `optimize`.
             cadence_mask: As in `fit`.
-            progress: Whether to show a progress bar. By default it is shown in a terminal.
+            progress: Whether to show a progress bar. By default it is shown in a terminal or a
+                notebook.
         """
         from unpopular_bayes.inference.nuts import run_chains
 
@@ -269,7 +274,8 @@ class CPM:
         medians = {k: np.median([point[k] for point in points], axis=0) for k in points[0]}
         log_errors = {name: float(np.log(values).std()) for name, values in result.draws.items()}
         doubts = []
-        if faults := nuts_results.sampling_faults(data):
+        diagnostics = nuts_results.diagnose(data)
+        if faults := diagnostics.faults():
             doubts.append(
                 f"NUTS may not have converged: {'; '.join(faults)}; "
                 "raise warmup and draws, or pin what the data do not determine"
@@ -284,6 +290,7 @@ class CPM:
             log_evidence=float(likelihood.log_evidence(medians).sum()),
             converged=not faults,
             inference_data=data,
+            _diagnostics=str(diagnostics),
             periods=report.signal_periods(likelihood.design, medians, log_errors),
         )
 
@@ -310,7 +317,10 @@ class CPM:
         """
         from unpopular_bayes.inference.numpyro_model import public_model
 
-        return public_model(self._likelihood(cadence_mask, {}), priors, marginalize)
+        likelihood = self._likelihood(cadence_mask, {})
+        for doubt in arguments.training_doubts(likelihood.design.trained):
+            warn(doubt)
+        return public_model(likelihood, priors, marginalize)
 
     def periodogram(
         self, *, period: tuple[float, float] | None = None, cadence_mask: ArrayLike | None = None
@@ -327,7 +337,10 @@ class CPM:
             The arrays `(period, log_bayes_factor)`, as a named tuple.
         """
         limits = None if period is None else period_range(period)
-        return periodogram(add_signal(self._trained(cadence_mask), self._signal), limits)
+        design = self._trained(cadence_mask)
+        for doubt in arguments.training_doubts(design.trained):
+            warn(doubt)
+        return periodogram(add_signal(design, self._signal), limits)
 
 
 def _regressor_columns(regressors: ArrayLike, cutout: Cutout) -> Array:

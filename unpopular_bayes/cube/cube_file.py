@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from astropy.io import fits
 
 CONTENT = "unpopular_bayes cube"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LAYERS = ("FLUX", "FLUX_ERR")
 
 Region = tuple[slice, slice]
@@ -95,6 +95,7 @@ def write_cube(
             fits.Column("QUALITY", "K", array=cutout.quality.astype(np.int64)),
             fits.Column("FRAME", "J", array=cutout.source_index.astype(np.int32)),
             fits.Column("TRAINED", "L", array=trained.copy()),
+            fits.Column("FILE_TIME", "D", "d", array=cutout.file_time.copy()),
         ]
     )
     table.header.update(BJDREFI=BTJD_ZERO, BJDREFF=0.0, TIMESYS="TDB", TIMEUNIT="d")
@@ -130,6 +131,7 @@ def _primary_header(cutout: Cutout, region: Region, meta: Mapping[str, Any]) -> 
         "CAMERA": (cutout.camera, ""),
         "CCD": (cutout.ccd, ""),
         "BARYCENT": (bool(meta.get("barycentric")), "times are corrected to the barycentre"),
+        "BARYTARG": (meta["clock"] == "target", "and for the direction of the cutout's target"),
         "CUBEMODE": (meta["settings"]["mode"], "fast: tiles of pixels share predictors"),
         "ROW0": (rows.start, "zero-based row of the first pixel in the cutout"),
         "COLUMN0": (columns.start, "its column"),

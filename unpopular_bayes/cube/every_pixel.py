@@ -16,7 +16,7 @@ from unpopular_bayes.cube import tiles
 from unpopular_bayes.cube.cube_file import PixelStore, Region, write_cube
 from unpopular_bayes.cube.tile_ridge import detrend_tile
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.errors import warn
+from unpopular_bayes.errors import count, warn
 from unpopular_bayes.inference.optimize import Values, fit_signal
 from unpopular_bayes.inference.periodogram import add_signal
 from unpopular_bayes.metadata import thaw
@@ -28,6 +28,7 @@ from unpopular_bayes.model.predictors import check_supply, choose_predictors
 from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.parallel import thread_map
 from unpopular_bayes.progress import progress_bar
+from unpopular_bayes.readers.reading import as_cutout
 
 MODES = ("fast", "exact")
 
@@ -35,7 +36,7 @@ _WRITING = 0.05  # the file's share of the progress bar
 
 
 def detrend_cube(
-    cutout: Cutout,
+    cutout: Any,
     path: PathLike,
     *,
     region: Sequence[slice | Sequence[int]] | None = None,
@@ -57,7 +58,7 @@ def detrend_cube(
     twice the file's size on the disk of `path`.
 
     Args:
-        cutout: The pixels.
+        cutout: The pixels: a `Cutout`, or anything that `read` takes.
         path: The file to write, ending in .fits.
         region: The rows and columns to de-trend, as `numpy.s_[40:60, 30:70]` or
             `((40, 60), (30, 70))`. Predictors still come from the whole cutout.
@@ -74,12 +75,14 @@ def detrend_cube(
         sections: As in `CPM.fit`. Events shorter than a section keep their flux.
         cadence_mask: (N,), True where a cadence is trained on. All are de-trended.
         overwrite: Whether to replace an existing file.
-        progress: Whether to show a progress bar. By default it is shown in a terminal.
+        progress: Whether to show a progress bar. By default it is shown in a terminal or a
+            notebook.
 
     Returns:
         The path of the file.
     """
-    window = _checked_region(region, arguments.check_cutout(cutout).shape)
+    cutout = as_cutout(cutout)
+    window = _checked_region(region, cutout.shape)
     job = _Job(
         cutout=cutout,
         mode=one_of("mode", mode, MODES),
@@ -95,6 +98,7 @@ def detrend_cube(
     if path.suffix.lower() not in (".fits", ".fit"):
         raise ValueError(f"the name of a cube must end in .fits, not {path}")
     wanted, doubts = job.wanted_pixels(window)
+    doubts += arguments.training_doubts(job.trained)
     groups, predictors, eventful = job.plan(wanted)
     # Where each of the cutout's pixels goes in the region's flattened frames.
     size, place = wanted[window].size, np.zeros(cutout.shape, dtype=int)
@@ -118,7 +122,7 @@ def detrend_cube(
         if unfinished := thread_map(run, groups).count(False):
             doubts.append(
                 f"the signal's best parameters were not reached in {unfinished} of "
-                f"{wanted.sum()} pixels; pin some of them or use a simpler signal"
+                f"{count(wanted.sum(), 'pixel')}; pin some of them or use a simpler signal"
             )
         for doubt in doubts:
             warn(doubt)
@@ -158,7 +162,8 @@ class _Job:
                 "every pixel of the region is NaN, zero, constant or collateral, as at a CCD's "
                 "edge; choose a region where cutout.usable is True"
             )
-        check_supply(self.n_predictors, int(tiles.supply(cutout, self.exclusion)[wanted].min()))
+        supply = int(tiles.supply(cutout, self.exclusion)[wanted].min())
+        check_supply(self.n_predictors, supply, cutout.shape)
 
         pixels = np.flatnonzero(wanted)
         known = np.array([np.isfinite(cutout.curves[p][self.trained]).sum() for p in pixels])
@@ -167,8 +172,8 @@ class _Job:
             return wanted, []  # if none can be fitted, the first design says why
         wanted.flat[starved] = False
         return wanted, [
-            f"{len(starved)} pixels are NaN in the cube, having fewer than {FEWEST_CADENCES} "
-            "values in the cadences that are trained on; use a wider cadence_mask"
+            f"{count(len(starved), 'pixel is', 'pixels are')} NaN in the cube, having fewer than "
+            f"{FEWEST_CADENCES} values that are trained on; use a wider cadence_mask"
         ]
 
     def plan(self, wanted: Array) -> _Plan:

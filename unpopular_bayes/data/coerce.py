@@ -80,10 +80,10 @@ def as_pair(value: Any, name: str) -> tuple[float, float] | None:
     return float(pair[0]), float(pair[1])
 
 
-def _electrons_per_second(cube: Any, name: str) -> float:
+def electrons_per_second(cube: Any, name: str) -> float:
     """The factor that takes `cube` to e-/s. Counts are taken for electrons."""
     unit = getattr(cube, "unit", None)
-    if unit is None or not str(unit):
+    if unit is None or str(unit) in ("", "e-/s"):  # the mission's spelling is not Astropy's
         return 1.0
     for rate in ("electron / s", "ct / s", "1 / s"):
         if unit.is_equivalent(rate):
@@ -110,7 +110,7 @@ def as_stack(flux: Any, flux_err: Any, n_frames: int) -> FrameStack:
             )
 
     def block(cube: Any, frames: slice, name: str) -> Array:
-        values, factor = _plain(cube[frames], name), _electrons_per_second(cube, name)
+        values, factor = _plain(cube[frames], name), electrons_per_second(cube, name)
         return values if factor == 1 else values * factor
 
     stack = FrameStack(*flux.shape)
@@ -124,5 +124,5 @@ def as_stack(flux: Any, flux_err: Any, n_frames: int) -> FrameStack:
 def _from_sequence(frames: Any, name: str) -> Array:
     """A cube from a list of frames, which may each have a mask or a unit."""
     if isinstance(frames, list | tuple):
-        frames = [_plain(frame, name) * _electrons_per_second(frame, name) for frame in frames]
+        frames = [_plain(frame, name) * electrons_per_second(frame, name) for frame in frames]
     return _plain(frames, name)

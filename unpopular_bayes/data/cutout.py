@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unpopular_bayes.arrays import Array
-from unpopular_bayes.data import astrometry, coerce, screening
+from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.data import astrometry, barycentre, coerce, screening
 from unpopular_bayes.data.motion import Track, track_of
 from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.data.stack import ErrorStore, FrameStack
@@ -18,7 +18,8 @@ from unpopular_bayes.errors import warn
 from unpopular_bayes.memory import allocate_cube, page_out
 from unpopular_bayes.metadata import freeze, thaw
 
-_META = {"source": None, "format": "arrays", "barycentric": True, "background": None}
+_META: dict[str, Any] = {"source": None, "format": "arrays", "background": None}
+_META |= {"barycentric": True, "clock": "as given"}
 
 
 class Cutout:
@@ -48,6 +49,7 @@ class Cutout:
 
     Attributes:
         time: (N,) BTJD of the frames kept, increasing.
+        file_time: (N,) those times as they were given, before any correction to the target.
         curves: (rows * columns, N) float32 flux in e-/s, one pixel a row.
         shape: (rows, columns).
         quality: (N,) flags of the frames kept.
@@ -62,6 +64,7 @@ class Cutout:
     """
 
     time: Array
+    file_time: Array
     curves: Array
     shape: tuple[int, int]
     quality: Array
@@ -118,10 +121,13 @@ class Cutout:
 
         index, dropped, notes = screening.select_frames(days, stack.curves, flags, quality_mask)
         self._meta.update(quality_mask=quality_mask, n_frames=len(days), dropped=dropped)
-        self._set(time=days[index], quality=flags[index], source_index=index)
+        self._set(time=days[index], file_time=days[index], quality=flags[index], source_index=index)
         self._measure(stack.keep(index))
         if self._meta.get("pipeline_background"):
-            self._set(sky=0.0)  # the pipeline knew the sky better than a stamp around a star does
+            if screening.holds_sky(self.median[self.usable]):
+                self._meta["pipeline_background"] = False
+            else:  # the pipeline knew the sky better than a stamp around a star does
+                self._set(sky=0.0)
         if 58_000 < self.time[0] < 80_000:
             notes.append(
                 "the times look like MJD, but are taken as BTJD (BJD - 2457000); "
@@ -145,6 +151,39 @@ class Cutout:
             message = f"{self._meta['source']}: {message}"
         self._meta["warnings"].append(message)
         warn(message)
+
+    def _correct_times(self, applied: Array) -> None:
+        """Move times that hold the correction `applied` to the target. For readers alone."""
+        position = self._sky_target
+        change = position and barycentre.change_to(position, self.time, applied[self.source_index])
+        if not isinstance(change, np.ndarray):
+            return
+        if (largest := np.abs(change).max()) > barycentre.LARGEST_CHANGE:
+            self._warn(
+                f"the file's barycentric correction is {largest / barycentre.SECOND:.0f} s from "
+                "that for the target's position, too much for one CCD, so the times are left as "
+                "they are; check the position before you time anything"
+            )
+            return
+        change *= largest > barycentre.ALREADY_RIGHT
+        seconds = float(np.median(change)) / barycentre.SECOND
+        self._meta.update(clock="target", time_correction=round(seconds, 2))
+        self._set(time=self.time + change)
+
+    @property
+    def _sky_target(self) -> tuple[float, float] | None:
+        """The right ascension and declination of `target`, if they are known."""
+        if self._track is not None and (self._known_target or self._wcs is None):
+            return self._track.at(self._epoch)
+        return astrometry.sky_position(self.wcs, *self.target)
+
+    def _time_at(self, place: tuple[float, float]) -> Array:
+        """(N,) BTJD for a source at another place in the cutout, up to a few seconds away."""
+        own, other = self._sky_target, astrometry.sky_position(self.wcs, *place)
+        if self._meta["clock"] != "target" or own is None or other is None:
+            return self.time
+        there, here = (barycentre.light_time(self.time, *position) for position in (other, own))
+        return frozen(self.time + (there - here))
 
     def _measure(self, curves: Array, usable_before: Array | None = None) -> None:
         median, scatter, alive = (x.reshape(self.shape) for x in screening.pixel_statistics(curves))

@@ -5,7 +5,13 @@ MAX_PIXELS = 5_000_000  # a whole CCD has 4.4 million
 MAX_VALUES = 2_000_000_000  # 100×100 pixels at 200 s have 115 million
 MAX_FILE_BYTES = 48_000_000_000  # unpacked; a TESScut file holds five cubes
 MAX_MEMBERS = 10_000  # files in one archive
+MOST_SERVED = 10_000  # pixels in a cutout, beyond which TESScut is reported to refuse
 MAX_COMPRESSION = 1040  # deflate cannot pack tighter
+
+
+def or_larger(shape: tuple[int, int]) -> str:
+    """The end of a piece of advice, for those who can still get a larger cutout."""
+    return ", or a larger cutout" if shape[0] * shape[1] < MOST_SERVED else ""
 
 
 def check_cube(n_frames: int, rows: int, columns: int) -> None:

@@ -1,5 +1,7 @@
 """Which frames and pixels can be used, and each pixel's level and noise."""
 
+from itertools import product
+
 import numpy as np
 
 from unpopular_bayes.arrays import Array
@@ -8,6 +10,8 @@ from unpopular_bayes.data.stack import spans
 
 _CCD_ROWS, _CCD_COLUMNS = (1, 2078), (1, 2136)
 _SCIENCE_ROWS, _SCIENCE_COLUMNS = (1, 2048), (45, 2092)
+_MOSTLY = 0.75  # of a line of pixels; the rest may be hot or cold
+_DARKEST_SKY = 20.0  # e-/s in a pixel: under half of the zodiacal light at the poles
 _MAX_MISSING = 0.1  # of a usable pixel's values
 _MANY_DROPPED = 0.2  # of the frames
 
@@ -134,21 +138,43 @@ def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | Non
     """True for pixels that are read out but see no sky.
 
     Without the position on the CCD they are known by their looks: whole rows or columns, from an
-    edge inwards, that are dark while every other pixel has sky in it.
+    edge inwards, that are dark while the other pixels have sky in them.
     """
     if origin is not None:
         return _outside(median.shape, origin, _SCIENCE_ROWS, _SCIENCE_COLUMNS)
-    bands = np.zeros(median.shape, bool)
-    if not alive.any():
-        return bands
-    level = np.percentile(median[alive], 75)
-    dark = ~alive | (np.abs(median) < 0.05 * level)
-    for axis in (0, 1):
-        lines = dark.all(axis=axis)
-        from_edge = np.minimum.accumulate(lines) | np.minimum.accumulate(lines[::-1])[::-1]
-        bands |= np.expand_dims(from_edge, axis)
-    rest = median[alive & ~bands]
-    return bands & bool(len(rest) >= 9 and rest.min() > 0.3 * level > 0)
+    # The second level is for a cutout that lies mostly on collateral pixels.
+    levels = np.percentile(median[alive], [75, 95]) if alive.any() else ()
+    for level, axes in product(levels, [(0, 1), (1, 0)]):
+        box = _lit_box(~alive | (np.abs(median) < 0.05 * level), axes)
+        bands, rim = np.ones(median.shape, bool), np.zeros(median.shape, bool)
+        bands[box] = False
+        rim[tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)] = True
+        rest, rim = median[alive & ~bands], median[alive & bands & rim]
+        if len(rest) >= 9 and len(rim):
+            # A star on a subtracted sky has no floor beneath it, and no such step at its edge.
+            low, usual = np.percentile(rest, [50 * (1 - _MOSTLY), 50])
+            if low > max(0.3 * usual, 20 * np.median(np.abs(rim))):
+                return bands
+    return np.zeros(median.shape, bool)
+
+
+def _lit_box(dark: Array, axes: tuple[int, int]) -> tuple[slice, ...]:
+    """What is left once the mostly dark lines are cut from the edges, along one axis at a time."""
+    box = [slice(0, size) for size in dark.shape]
+    for axis in axes:
+        if not len(lit := np.flatnonzero(dark[tuple(box)].mean(axis=1 - axis) < _MOSTLY)):
+            return slice(0, 0), slice(0, 0)
+        box[axis] = slice(lit[0], lit[-1] + 1)
+    return tuple(box)
+
+
+def holds_sky(medians: Array) -> bool:
+    """Whether the faintest pixels lie on a floor of light, whatever a header says.
+
+    The wings of a bright star can light every pixel too, but they form no floor.
+    """
+    sky, spread = sky_level(medians)
+    return sky > max(_DARKEST_SKY, spread)
 
 
 def sky_level(medians: Array) -> tuple[float, float]:

@@ -106,6 +106,11 @@ class Estimate:
         """Each series' noise at unit weight, shaped (P,), in normalised flux."""
         return self._solved[1]
 
+    @property
+    def image(self) -> Array | None:
+        """What `Modes.images` holds, if the method measured the curve from the image alone."""
+        return None
+
     def _shrinkage(self, index: int) -> Array:
         """The precision that pulls each noisy predictor's weight to zero: λ, and its own noise."""
         pool, rows = self.design.pool, self.design.chosen[index]

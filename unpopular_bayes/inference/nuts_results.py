@@ -2,11 +2,12 @@
 
 import warnings
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.errors import count
 from unpopular_bayes.inference.moments import Moments, average_over, draw_weights
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.version import __version__
@@ -28,12 +29,12 @@ def _arviz() -> ModuleType:
 
 def points(likelihood: Likelihood, chains: "Chains") -> list[Values]:
     """Every draw, as a full set of hyperparameters."""
-    count = chains.statistics["diverging"].size
+    size = chains.statistics["diverging"].size
     flat = {
-        name: np.broadcast_to(draws.reshape(count, -1), (count, likelihood.n_series))
+        name: np.broadcast_to(draws.reshape(size, -1), (size, likelihood.n_series))
         for name, draws in chains.draws.items()
     }
-    return [likelihood.pinned | {k: v[i] for k, v in flat.items()} for i in range(count)]
+    return [likelihood.pinned | {k: v[i] for k, v in flat.items()} for i in range(size)]
 
 
 def moments(likelihood: Likelihood, draws: list[Values]) -> Moments:
@@ -41,9 +42,9 @@ def moments(likelihood: Likelihood, draws: list[Values]) -> Moments:
 
     That is far less noisy than the sampled weights. Wide signal models take fewer, for memory.
     """
-    count = min(len(draws), 400 if likelihood.stats.TT.shape[-1] <= 16 else 32)
-    chosen = np.linspace(0, len(draws) - 1, count).astype(int)
-    return average_over(likelihood, [draws[i] for i in chosen], np.full(count, 1 / count))
+    size = min(len(draws), 400 if likelihood.stats.TT.shape[-1] <= 16 else 32)
+    chosen = np.linspace(0, len(draws) - 1, size).astype(int)
+    return average_over(likelihood, [draws[i] for i in chosen], np.full(size, 1 / size))
 
 
 def inference_data(
@@ -88,22 +89,42 @@ def inference_data(
     return xarray.DataTree.from_dict(groups)
 
 
-def sampling_faults(data: Any) -> list[str]:
-    """The checks on R-hat, effective sample size and divergences that the chains fail."""
+class Diagnostics(NamedTuple):
+    """The worst R-hat (None for one chain), the least bulk ESS, and the divergences."""
+
+    rhat: float | None
+    ess: float
+    divergences: int
+
+    def faults(self) -> list[str]:
+        """The checks that the chains fail."""
+        faults = []
+        if self.rhat is None:
+            faults.append("R-hat needs two chains")
+        elif not self.rhat <= RHAT_LIMIT:
+            faults.append(f"R-hat is {self.rhat:.3f}, above {RHAT_LIMIT}")
+        if not self.ess >= ESS_LIMIT:
+            faults.append(f"the bulk ESS is {self.ess:.0f}, below {ESS_LIMIT}")
+        if self.divergences:
+            faults.append(count(self.divergences, "divergence"))
+        return faults
+
+    def __str__(self) -> str:
+        rhat = "unknown" if self.rhat is None else f"at most {self.rhat:.3f}"
+        lost = count(self.divergences, "divergence")
+        return f"R-hat {rhat}, bulk ESS at least {self.ess:,.0f}, {lost}"
+
+
+def diagnose(data: Any) -> Diagnostics:
+    """Over every hyperparameter of a posterior."""
     arviz, names = _arviz(), list(data.posterior.data_vars)
-    faults = []
-    if data.posterior.sizes["chain"] < 2:
-        faults.append("R-hat needs two chains")
-    else:
-        rhat = arviz.rhat(data)
-        if not (worst := np.max([rhat[name].values.max() for name in names])) <= RHAT_LIMIT:
-            faults.append(f"R-hat is {worst:.3f}, above {RHAT_LIMIT}")
-    ess = arviz.ess(data)
-    if not (least := np.min([ess[name].values.min() for name in names])) >= ESS_LIMIT:
-        faults.append(f"the bulk ESS is {least:.0f}, below {ESS_LIMIT}")
-    if divergences := int(data.sample_stats["diverging"].sum()):
-        faults.append(f"there were {divergences} divergences")
-    return faults
+
+    def values(statistic: Any) -> Array:
+        return np.concatenate([np.ravel(statistic[name].values) for name in names])
+
+    rhat = float(values(arviz.rhat(data)).max()) if data.posterior.sizes["chain"] > 1 else None
+    divergences = int(data.sample_stats["diverging"].sum())
+    return Diagnostics(rhat, float(values(arviz.ess(data)).min()), divergences)
 
 
 def describe_prior(prior: Any) -> str:

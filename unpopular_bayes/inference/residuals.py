@@ -3,9 +3,11 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.data.cadences import cadence
+from unpopular_bayes.data.cadences import cadence, running_median
 
 REDNESS_LIMIT = 2.5
+EVENT_WINDOW, _EVENT_THRESHOLD = 1.0, 4.0  # days; standard deviations
+_MOST_EVENTS = 0.5  # of the cadences: beyond that the "events" are the star's usual state
 _REDNESS_HOURS = (2.0, 6.0)
 
 
@@ -50,6 +52,13 @@ def outliers(time: Array, deviation: Array, threshold: float) -> Array:
     events = np.isin(runs, runs[found & (side != 0)])
     lasting = events & (np.bincount(runs)[runs] > half_hour)
     return found | events | (_running_sum(lasting.astype(float), 2 * half_hour + 1) > 0)
+
+
+def find_events(time: Array, flux: Array, noise: Array) -> Array:
+    """True in flares, eclipses and glitches: whatever stands out for under a day."""
+    excess = flux - running_median(time, flux, EVENT_WINDOW)
+    events = outliers(time, excess / noise, _EVENT_THRESHOLD)
+    return events if events.mean() < _MOST_EVENTS else np.zeros_like(events)
 
 
 def _running_sum(values: Array, size: int) -> Array:

@@ -19,7 +19,6 @@ from unpopular_bayes.model.aperture import square
 from unpopular_bayes.readers.reading import Entry, iter_cutouts
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.schema import COLUMNS
 from unpopular_bayes.scene.source import nearest_pixel
 from unpopular_bayes.stitching.stitch import stitch
 
@@ -66,7 +65,8 @@ def _source_options(cutout: Cutout, settings: Settings) -> dict[str, Any]:
     if centre[0] >= rows or centre[1] >= columns:
         raise ValueError(f"{place} lies outside the {rows}×{columns} pixels; both count from 0")
     options["target"] = settings.pixel
-    if side := settings.aperture or (None if settings.method in (None, "auto") else _CPM_APERTURE):
+    side = settings.aperture or (None if settings.method in (None, "auto") else _CPM_APERTURE)
+    if isinstance(side, int):
         options["aperture"] = square(cutout.shape, centre, side // 2)
         if options["aperture"].sum() < side**2:
             raise ValueError(
@@ -98,8 +98,7 @@ def _load(entry: Entry, settings: Settings) -> Cutout:
 def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
     """A copy with more metadata. Its modes are computed, so that it keeps no fit alive."""
     curve._modes.get()
-    columns = {name: getattr(curve, name) for name in COLUMNS}
-    return LightCurve(**columns, modes=curve._modes, meta={**curve.meta, **meta})
+    return curve._replace(meta={**curve.meta, **meta})
 
 
 def describe_error(error: BaseException) -> str:

@@ -29,8 +29,9 @@ def _integer(name: str, value: Any, *, least: int = 0, words: tuple[str, ...] = 
         raise ValueError(str(error).replace(", got", f"{others}, got", 1)) from None
 
 
-def _aperture(name: str, value: Any) -> int:
-    if (side := _integer(name, value, least=1)) % 2 == 0:
+def _aperture(name: str, value: Any) -> int | str:
+    side = _integer(name, value, least=1, words=("pipeline",))
+    if side != "pipeline" and side % 2 == 0:
         raise ValueError(f"{name} is the side of a centred square and must be odd, got {side}")
     return side
 
@@ -117,8 +118,10 @@ class Settings:
         "auto, the default, makes every choice from the data. ridge is the paper's method; "
         "evidence and nuts infer its lambdas.",
     )
-    aperture: int | None = _setting(
-        _aperture, "N", "Odd side of a square on the central pixel, or on the pixel given."
+    aperture: int | str | None = _setting(
+        _aperture,
+        "N|pipeline",
+        "Odd side of a square on the central pixel, or on the pixel given; or a SPOC file's own.",
     )
     n_predictors: int | None = _setting(
         partial(_integer, least=1), "N", "How many pixels predict the systematics."

@@ -7,6 +7,8 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.limits import or_larger
+from unpopular_bayes.errors import count
 
 _WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
 _UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
@@ -14,9 +16,15 @@ LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation
 
 
 def as_aperture(cutout: Cutout, aperture: Any) -> Array:
-    """A checked, read-only boolean image, from one or from the side of a central square."""
+    """A checked, read-only boolean image, from one, the side of a central square or "pipeline"."""
     rows, columns = cutout.shape
-    if isinstance(aperture, Integral) and not isinstance(aperture, bool):
+    if isinstance(aperture, str) and aperture == "pipeline":
+        if (mask := cutout.pipeline_aperture) is None:
+            raise ValueError(
+                'aperture="pipeline" needs a SPOC target pixel file, but these pixels have no such '
+                "aperture; give a boolean image, or let ub.detrend choose"
+            )
+    elif isinstance(aperture, Integral) and not isinstance(aperture, bool):
         side = int(aperture)
         if side < 1 or side % 2 == 0 or side > min(cutout.shape):
             raise ValueError(
@@ -28,16 +36,17 @@ def as_aperture(cutout: Cutout, aperture: Any) -> Array:
         mask = np.asarray(aperture)
         if mask.shape != cutout.shape or not np.isin(mask, (0, 1)).all():
             raise ValueError(
-                f"aperture must be an odd integer or a boolean image of shape {cutout.shape}; "
-                f"got {mask.dtype} of shape {mask.shape}"
+                f'aperture must be an odd integer, "pipeline" or a boolean image of shape '
+                f"{cutout.shape}; got "
+                + (repr(aperture) if not mask.ndim else f"{mask.dtype} of shape {mask.shape}")
             )
     mask = frozen(mask, bool)
     if not mask.any():
         raise ValueError("the aperture is empty; set its pixels to True")
     if len(bad := np.argwhere(mask & ~cutout.usable)):
         raise ValueError(
-            f"{len(bad)} of the aperture's {mask.sum()} pixels, the first at {bad[0].tolist()}, "
-            "are NaN, zero, constant or collateral, as at a CCD's edge; "
+            f"{len(bad)} of the aperture's {count(mask.sum(), 'pixel')}, from {bad[0].tolist()}, "
+            "cannot be used, being NaN, zero, constant or collateral, as at a CCD's edge; "
             "use aperture & cutout.usable"
         )
     return mask
@@ -88,14 +97,15 @@ def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[st
     """A warning if the predictors, flat indices shaped (P, K), can copy the target."""
     if inside := len(np.unique(predictors[aperture.ravel()[predictors]])):
         return [
-            f"{inside} predictors lie in the aperture and hold the target's light, so its "
+            f"{count(inside, 'predictor lies', 'predictors lie')} in the aperture, so the target's "
             "variability may be removed; use an exclusion at least as wide as the aperture"
         ]
     leak = leakage(cutout, aperture).ravel()[predictors]
     if np.linalg.norm(leak, axis=1).max() < LEAK_LIMIT:
         return []
+    lit = count(len(np.unique(predictors[leak > 0])), "predictor holds", "predictors hold")
     return [
-        f"{len(np.unique(predictors[leak > 0]))} predictors hold the target's light, which reaches "
-        "past the exclusion zone, so its variability may be removed; use a larger exclusion or "
-        "cutout, or CPM(zone='columns') for a bleed column"
+        f"{lit} the target's light, which reaches past the exclusion zone, so its variability may "
+        "be removed; use CPM(zone='columns') for a bleed column, or else a larger exclusion"
+        + or_larger(cutout.shape)
     ]

@@ -17,16 +17,6 @@ Sections = int | Literal["auto"] | None
 SECTION_HOURS = 5.0
 
 
-def check_cutout(cutout: Any) -> Cutout:
-    """`cutout`, if it is one."""
-    if not isinstance(cutout, Cutout):
-        raise TypeError(
-            f"expected a Cutout, got a {type(cutout).__name__}; "
-            "use ub.read(file) or ub.Cutout(time, flux)"
-        )
-    return cutout
-
-
 def check_signal(signal: Any) -> Signal | None:
     """`signal`, if it is one or None."""
     if not isinstance(signal, Signal | None):
@@ -77,6 +67,16 @@ def training_mask(cadence_mask: ArrayLike | None, cutout: Cutout) -> Array:
     return mask.astype(bool)
 
 
+def training_doubts(mask: Array) -> list[str]:
+    """A warning if a `cadence_mask` is so sparse that it may be the wrong way round."""
+    if mask.mean() >= 0.25:
+        return []
+    return [
+        f"cadence_mask trains on only {mask.sum()} of {len(mask)} cadences; it is True where a "
+        "cadence is trained on, so pass ~mask for one that marks transits, as lightkurve's does"
+    ]
+
+
 def pinned_values(design: Design, *, or_zero: bool = False, **given: Any) -> dict[str, Array]:
     """Those of the given hyperparameters that are set and that the design has, each shaped (P,)."""
     names = {"sigma", *(parameter.name for parameter in design.parameters)}
@@ -85,10 +85,8 @@ def pinned_values(design: Design, *, or_zero: bool = False, **given: Any) -> dic
         if value is None:
             continue
         if np.shape(value) not in ((), (count,)):
-            raise ValueError(
-                f"{name} must be one number, or one for each of the {count} pixels; "
-                f"got shape {np.shape(value)}"
-            )
+            each = f", or one for each of the {count} pixels" * (count > 1)
+            raise ValueError(f"{name} must be one number{each}; got shape {np.shape(value)}")
         numbers = np.broadcast_to(value, count).tolist()
         checked = np.array([positive_number(name, x, or_zero=or_zero) for x in numbers])
         if name in names:

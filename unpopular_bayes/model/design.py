@@ -8,6 +8,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import count
 from unpopular_bayes.memory import take_rows
 from unpopular_bayes.model import denoise
 from unpopular_bayes.model.normalisation import fill_holes, pixel_scale, reported_noise
@@ -121,13 +122,13 @@ class Design:
         return replace(self, trained=trained)
 
 
-def check_training(count: int, *, masked: bool) -> None:
+def check_training(n: int, *, masked: bool) -> None:
     """Refuse to fit too few cadences. `masked` is whether some were left out on purpose."""
-    if count < FEWEST_CADENCES:
+    if n < FEWEST_CADENCES:
         advice = "cadence_mask is True where a cadence is trained on"
         raise ValueError(
-            f"only {count} cadences are left to train on, and a fit needs {FEWEST_CADENCES}; "
-            + (advice if masked else "the cutout has too few good frames")
+            f"only {count(n, 'cadence is', 'cadences are')} left to train on, and a fit needs "
+            f"{FEWEST_CADENCES}; " + (advice if masked else "the cutout has too few good frames")
         )
 
 

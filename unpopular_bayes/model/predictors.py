@@ -4,6 +4,8 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.data.limits import or_larger
+from unpopular_bayes.errors import count
 from unpopular_bayes.model.normalisation import normalised_curves
 
 ZONES = ("square", "cross", "rows", "columns")
@@ -37,17 +39,18 @@ def allowed_pixels(cutout: Cutout, aperture: Array, exclusion: int, zone: str) -
     return [np.flatnonzero(cutout.usable & ~excluded) for excluded in zones]
 
 
-def check_supply(n_predictors: int, n_allowed: int) -> None:
+def check_supply(n_predictors: int, n_allowed: int, shape: tuple[int, int]) -> None:
     """Refuse to choose more predictors than there are."""
     if n_allowed == 0:
         raise ValueError(
             "no usable pixel lies outside the exclusion zone; "
-            "use a larger cutout or a smaller exclusion"
+            f"use a smaller exclusion{or_larger(shape)}"
         )
     if n_predictors > n_allowed:
+        few = count(n_allowed, "usable pixel lies", "usable pixels lie")
         raise ValueError(
-            f"n_predictors={n_predictors}, but only {n_allowed} usable pixels lie outside the "
-            f"exclusion zone; use a larger cutout or n_predictors<={n_allowed}"
+            f"n_predictors={n_predictors}, but only {few} outside the exclusion zone; "
+            f"use n_predictors<={n_allowed}{or_larger(shape)}"
         )
 
 
@@ -55,7 +58,7 @@ def choose_predictors(
     cutout: Cutout, targets: Array, allowed: list[Array], n_predictors: int, method: str, seed: int
 ) -> Array:
     """The flat indices, shaped (P, K), of each target pixel's predictors, best first."""
-    check_supply(n_predictors, min(map(len, allowed)))
+    check_supply(n_predictors, min(map(len, allowed)), cutout.shape)
     if method == "brightness":
         median = cutout.median.ravel()
         distance = np.abs(median - median[targets, None])
@@ -73,10 +76,10 @@ def choose_predictors(
     )
 
 
-def _smallest(values: Array, count: int) -> Array:
+def _smallest(values: Array, size: int) -> Array:
     """The head of a stable argsort, without sorting the rest."""
-    head = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
-    return head[np.argsort(values[head], kind="stable")[:count]]
+    head = np.flatnonzero(values <= np.partition(values, size - 1)[size - 1])
+    return head[np.argsort(values[head], kind="stable")[:size]]
 
 
 def _cosine_similarity(cutout: Cutout, targets: Array) -> Array:

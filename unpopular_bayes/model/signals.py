@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.checks import positive_number, whole_number
+from unpopular_bayes.checks import duration, positive_number, whole_number
 from unpopular_bayes.model import spectra
 from unpopular_bayes.model.terms import Parameter, Term, ridge_term
 
@@ -27,7 +27,7 @@ class Search(Protocol):
 
 
 class Signal(ABC):
-    """A model of the star. Add signals with `+`."""
+    """A model of the star. Add signals with `+`. Any time in days may be a quantity instead."""
 
     @property
     @abstractmethod
@@ -230,13 +230,14 @@ def _period(signal: Harmonics | QuasiPeriodic, search: Search) -> tuple[float, f
 def _check_positive(signal: Part, *names: str) -> None:
     for name in names:
         if (value := getattr(signal, name)) is not None:
+            value = value if name == "amplitude" else duration(name, value)
             object.__setattr__(signal, name, positive_number(name, value))
 
 
 def _check_periodic(signal: Harmonics | QuasiPeriodic) -> None:
     whole_number("n_harmonics", signal.n_harmonics, least=1)
     _check_positive(signal, "amplitude")
-    if isinstance(signal.period, tuple | list | np.ndarray):
+    if isinstance(signal.period, tuple | list) or np.iterable(signal.period):
         object.__setattr__(signal, "period", period_range(signal.period))
     else:
         _check_positive(signal, "period")
@@ -244,7 +245,8 @@ def _check_periodic(signal: Harmonics | QuasiPeriodic) -> None:
 
 def period_range(limits: Any) -> tuple[float, float]:
     """A checked pair of periods."""
-    periods = [positive_number("period", limit) for limit in np.ravel(limits).tolist()]
+    days = [duration("period", x) for x in limits] if np.iterable(limits) else [limits]
+    periods = [positive_number("period", limit) for limit in np.ravel(days).tolist()]
     if len(periods) != 2 or periods[0] >= periods[1]:
         raise ValueError(f"a range of periods must be (shortest, longest) in days, got {limits!r}")
     return periods[0], periods[1]

@@ -1,5 +1,6 @@
 """The FITS layouts that hold TESS pixels: pixel tables (TESScut, TICA, SPOC) and postcards."""
 
+import io
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,14 +15,17 @@ from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import FitsStream, Header, image_shape, table_columns
 
 _EXPECTED = "expected a TESScut cutout, a target pixel file or an eleanor postcard"
-_PIXEL_COLUMNS = ("TIME", "FLUX", "FLUX_ERR", "QUALITY", "FFI_FILE")
+_PIXEL_COLUMNS = ("TIME", "TIMECORR", "FLUX", "FLUX_ERR", "QUALITY", "FFI_FILE")
 _LIGHT_CURVE_COLUMNS = {"FLUX", "SAP_FLUX", "PDCSAP_FLUX", "RAW_FLUX", "CORR_FLUX"}
 _IN_OPTIMAL_APERTURE = 2  # the bit of the APERTURE image
 
 
 @dataclass
 class Contents:
-    """What a reader found: the arguments of a `Cutout`, and any doubts about them."""
+    """What a reader found: the arguments of a `Cutout`, and any doubts about them.
+
+    `applied` is the barycentric correction in `time`, in days, if that may not be the target's.
+    """
 
     time: Array
     flux: FrameStack
@@ -30,6 +34,7 @@ class Contents:
     meta: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    applied: Array | None = None
 
 
 def _leading_headers(fits: FitsStream) -> tuple[Header, Header]:
@@ -48,6 +53,11 @@ def _check_layout(primary: Header, table: Header) -> None:
         raise ValueError(f"expected TESS pixels, but TELESCOP is {telescope!r}")
     if not columns:
         raise ValueError(f"{_EXPECTED}, but there is no table of frames; is it a single image?")
+    if {"TGT_X", "TGT_Y"} & set(columns):
+        raise ValueError(
+            "this cutout follows a moving target (it has TGT_X and TGT_Y), so its pixels and stars "
+            "change from frame to frame, and the model needs them still; use a fixed position"
+        )
     has_pixels = "TIME" in columns and "FLUX" in columns and len(columns["FLUX"].shape) == 2
     if not has_pixels and not _is_postcard(table):
         if any(columns[name].shape == () for name in _LIGHT_CURVE_COLUMNS & set(columns)):
@@ -111,11 +121,17 @@ def read_fits(fits: FitsStream, name: str) -> Contents:
     return contents
 
 
-def read_lightkurve(tpf: Any, name: str) -> Contents:
-    """Read the frames that a lightkurve pixel file shows, that is, after its own quality mask."""
-    primary, table = (headers.merged(hdu.header) for hdu in tpf.hdu[:2])
+def read_hdus(hdus: Any, kept: Array | None, name: str) -> Contents:
+    """Read an astropy `HDUList`. `kept` is True for the frames to take; all by default."""
+    primary, table = [*(headers.merged(hdu.header) for hdu in hdus[:2]), {}, {}][:2]
     _check_layout(primary, table)
-    data, shown = tpf.hdu[1].data, np.flatnonzero(tpf.quality_mask)
+    if _is_postcard(table):
+        hdus.writeto(stream := io.BytesIO(), output_verify="ignore")
+        size = stream.seek(0, io.SEEK_END)
+        stream.seek(0)
+        return read_fits(FitsStream(stream, size), name)
+    data = hdus[1].data
+    shown = np.arange(len(data)) if kept is None else np.flatnonzero(kept)
     stack = FrameStack(len(shown), *data["FLUX"].shape[1:])
     names = [column for column in _PIXEL_COLUMNS if column in table_columns(table)]
     raw = {column: np.asarray(data[column]) for column in names}
@@ -123,10 +139,10 @@ def read_lightkurve(tpf: Any, name: str) -> Contents:
         raw["FFI_FILE"] = raw["FFI_FILE"].astype("S")
     rows = ({column: raw[column][shown[run]] for column in raw} for run in stack.blocks())
     contents = _pixel_table(primary, table, stack, rows, name)
-    if len(tpf.hdu) > 2:
-        image = tpf.hdu[2].data
+    if len(hdus) > 2:
+        image = hdus[2].data
         fitting = image is not None and image.shape == stack.shape[1:]
-        aperture = headers.merged(tpf.hdu[2].header)
+        aperture = headers.merged(hdus[2].header)
         _add_aperture(contents, table, aperture, image if fitting else None)
     return contents
 
@@ -137,17 +153,19 @@ def _pixel_table(
     header = headers.merged(table, primary)
     flux_column = table_columns(table)["FLUX"].number
     tica = str(header.get("FFI_TYPE")).upper() == "TICA"
-    times, flags, names = [], [], [name]
+    times, applied, flags, names = [], [], [], [name]
     for run, block in zip(stack.blocks(), rows, strict=True):
         stack.put_flux(run, block["FLUX"])
         if "FLUX_ERR" in block and not tica:
             stack.append_errors(block["FLUX_ERR"])
         times.append(block["TIME"])
+        applied.append(_correction(block, "TIMECORR"))
         flags.append(block.get("QUALITY", np.zeros(len(block["TIME"]), int)))
         if run.start == 0:
             names.insert(0, _frame_name(block))
 
-    spoc = "TargetPixelExporter" in str(header.get("CREATOR")) or header.get("BACKAPP") is True
+    pipeline = "TargetPixelExporter" in str(header.get("CREATOR"))
+    spoc = pipeline or header.get("BACKAPP") is True
     contents = Contents(
         time=headers.to_btjd(np.concatenate(times), header),
         flux=stack,
@@ -157,6 +175,10 @@ def _pixel_table(
         options={"origin": headers.find_origin(table, flux_column)},
     )
     contents.meta |= headers.target_meta(headers.merged(primary, table))
+    if pipeline:
+        contents.meta.update(clock="target", time_correction=0.0)
+    elif not tica:
+        contents.applied = np.concatenate(applied)
     if spoc and header.get("BACKAPP"):
         contents.meta["pipeline_background"] = True
     if tica:
@@ -168,6 +190,14 @@ def _pixel_table(
             "barycentric correction of up to 8 minutes; prefer a SPOC cutout for timing"
         )
     return contents
+
+
+def _correction(rows: dict[str, Array], name: str) -> Array:
+    """A column of barycentric corrections, or zeros in place of a missing or an odd one."""
+    values = rows.get(name, np.zeros(()))
+    if values.ndim != 1 or values.dtype.kind != "f":
+        return np.zeros(len(next(iter(rows.values()))))
+    return values.astype(np.float64)
 
 
 def _add_aperture(contents: Contents, table: Header, header: Header, image: Array | None) -> None:
@@ -188,7 +218,7 @@ def _add_aperture(contents: Contents, table: Header, header: Header, image: Arra
 def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> Contents:
     n_frames = table["NAXIS2"]
     check_cube(n_frames, 1, 1)
-    (rows,) = fits.rows(["TSTART", "TSTOP", "QUALITY"], [slice(0, n_frames)])
+    (rows,) = fits.rows(["TSTART", "TSTOP", "BARYCORR", "QUALITY"], [slice(0, n_frames)])
     image = fits.next_header() or {}
     shape = image_shape(image) if image.get("XTENSION") == "IMAGE" else ()
     if len(shape) != 3 or n_frames not in (shape[0], shape[2]):
@@ -221,4 +251,5 @@ def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> Co
         place=headers.find_place(header, [name]),
         meta={"format": "eleanor"} | headers.target_meta(header),
         options={"wcs": wcs_keywords(table) or wcs_keywords(image)},
+        applied=_correction(rows, "BARYCORR"),
     )

@@ -15,7 +15,11 @@ from unpopular_bayes.readers.fits_stream import Header
 Place = dict[str, int | None]  # sector, camera and ccd
 
 _PLACE_KEYWORDS = {"sector": ["SECTOR"], "camera": ["CAMERA", "CAMNUM"], "ccd": ["CCD", "CCDNUM"]}
-_PLACE_IN_NAME = re.compile(r"(?<![a-z0-9])s(0\d{3})(?!\d)(?:-([1-4])-([1-4])(?!\d))?", re.I)
+_PLACE_IN_NAME = re.compile(
+    # Without a camera and a CCD after it, a number from 2000 up is more likely a year.
+    r"(?<![a-z0-9])s([01]\d{3}|\d{4}(?=-[1-4]-[1-4]))(?!\d)(?:-([1-4])-([1-4])(?!\d))?",
+    re.I,
+)
 
 
 def merged(*headers: Any) -> Header:

@@ -1,4 +1,4 @@
-"""Opening whatever holds cutouts: a FITS file, gzipped or not, a zip, an npz, a lightkurve TPF."""
+"""Opening whatever holds cutouts: a FITS file, gzipped or not, a zip, an npz, an opened file."""
 
 import errno
 import gzip
@@ -19,7 +19,7 @@ from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.errors import warn
 from unpopular_bayes.readers import fits_layouts, npz
 from unpopular_bayes.readers.fits_stream import TRUNCATED, FitsStream
-from unpopular_bayes.readers.headers import Place, find_place
+from unpopular_bayes.readers.headers import Place, find_place, merged
 
 _FITS_NAME = re.compile(r"(^|/)[^./][^/]*\.(fits?|fts)(\.gz)?$", re.I)
 
@@ -37,10 +37,10 @@ def read(
     Args:
         source: The path of a TESScut or TICA cutout, a SPOC target pixel file or an eleanor
             postcard (each may be gzipped or in a zip), or of an npz file with `time`, `flux` and
-            optionally `flux_err` and `quality`; or a lightkurve target pixel file. The format is
-            told from the contents, not from the name.
-        sector: Picks from a zip of several cutouts. A file of another sector is refused, and
-            one that states no sector is given this one.
+            optionally `flux_err` and `quality`; or an `HDUList` or a lightkurve target pixel file;
+            or a list of such. The format is told from the contents, not from the name.
+        sector: Picks from a zip or a list of several cutouts. A file of another sector is
+            refused, and one that states no sector is given this one.
         camera: Likewise, for a target that two cameras saw in one sector.
         ccd: Likewise.
         quality_mask: The flags that drop a frame: "all", one of lightkurve's "none", "default",
@@ -51,16 +51,75 @@ def read(
         OSError: The file cannot be opened.
     """
     quality_mask = parse_mask(quality_mask)
-    if hasattr(source, "hdu") and hasattr(source, "quality_mask"):
-        path = getattr(source, "path", None)
-        name = Path(path).name if isinstance(path, str | os.PathLike) else "lightkurve pixel file"
-        with _naming(name):
-            contents = fits_layouts.read_lightkurve(source, name)
-            return _build(contents, name, _wanted(sector, camera, ccd), quality_mask)
+    if _holds_pixels(source) and not isinstance(source, str | os.PathLike):
+        return _read_opened(source, _wanted(sector, camera, ccd), quality_mask)
+    if _is_collection(source):
+        wanted = _wanted(sector, camera, ccd)
+        return read(_pick(source, wanted), **wanted, quality_mask=quality_mask)
     entries = list(iter_cutouts(source, sector=sector, camera=camera, ccd=ccd))
     if len(entries) > 1:
         raise ValueError(f"{source}: holds {len(entries)} cutouts, {_choices(entries)}")
     return entries[0].load(quality_mask=quality_mask)
+
+
+def as_cutout(pixels: Any) -> Cutout:
+    """A `Cutout` as it is, or the one that `read` gives."""
+    if isinstance(pixels, Cutout):
+        return pixels
+    if not (_holds_pixels(pixels) or _is_collection(pixels)):
+        raise TypeError(
+            f"expected a Cutout or anything that ub.read takes, got a {type(pixels).__name__}; "
+            "for arrays use ub.Cutout(time, flux)"
+        )
+    return read(pixels)
+
+
+def _holds_pixels(source: Any) -> bool:
+    is_lightkurves = hasattr(source, "hdu") and hasattr(source, "quality_mask")
+    return isinstance(source, str | os.PathLike) or is_lightkurves or hasattr(source, "fileinfo")
+
+
+def _is_collection(source: Any) -> bool:
+    """Whether this is a list, or lightkurve's collection, of paths or opened files."""
+    items = source if isinstance(source, list | tuple) else getattr(source, "data", None)
+    return isinstance(items, list | tuple) and bool(items) and all(map(_holds_pixels, items))
+
+
+def _pick(collection: Any, wanted: Place) -> Any:
+    """The one member that is of the wanted sector, camera and CCD."""
+
+    def matches(item: Any) -> bool:
+        if isinstance(item, str | os.PathLike):
+            places = [entry.place for entry in iter_cutouts(item)]
+        else:
+            hdus = getattr(item, "hdu", item)
+            places = [find_place(merged(*(hdu.header for hdu in hdus[:2])), [])]
+        return any(all(wanted[k] in (None, place[k]) for k in place) for place in places)
+
+    items = list(collection)
+    chosen = items if len(items) == 1 else [item for item in items if matches(item)]
+    if not chosen:
+        raise ValueError(f"none of the {len(items)} pixel files is of {_describe(wanted)}")
+    if len(chosen) > 1:
+        raise ValueError(
+            f"expected one pixel file, but got {len(chosen)}; pick one with ub.read(files, "
+            "sector=...), or make one curve of them all with ub.stitch(map(ub.detrend, files))"
+        )
+    return chosen[0]
+
+
+def _read_opened(source: Any, wanted: Place, quality_mask: QualityMask) -> Cutout:
+    """From an `HDUList`, or from the frames that a lightkurve pixel file shows."""
+    if hasattr(source, "hdu"):
+        hdus, shown = source.hdu, source.quality_mask
+        path, name = getattr(source, "path", None), "lightkurve pixel file"
+    elif hasattr(source, "filename"):
+        hdus, shown, path, name = source, None, source.filename(), "HDUList"
+    else:
+        raise ValueError("expected a whole HDUList, but got one of its HDUs")
+    name = Path(path).name if isinstance(path, str | os.PathLike) else name
+    with _naming(name):
+        return _build(fits_layouts.read_hdus(hdus, shown, name), name, wanted, quality_mask)
 
 
 @dataclass(frozen=True)
@@ -158,8 +217,8 @@ def iter_cutouts(
 def _checked_path(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise ValueError(
-            f"expected a path or a lightkurve pixel file, not a {type(source).__name__}; "
-            "for arrays use Cutout(time, flux)"
+            f"expected a path, an HDUList or a lightkurve pixel file, not a "
+            f"{type(source).__name__}; for arrays use Cutout(time, flux)"
         )
     path = Path(source).expanduser()
     if path.is_dir():
@@ -251,6 +310,8 @@ def _build(contents: fits_layouts.Contents, name: str, wanted: Place, mask: Qual
         **_agreed(contents.place, wanted),
         **contents.options,
     )
+    if contents.applied is not None:
+        cutout._correct_times(contents.applied)
     for note in notes:
         warn(note)
     return cutout

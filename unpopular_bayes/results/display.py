@@ -2,6 +2,21 @@
 
 import html
 from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+
+def name_of(meta: Mapping[str, Any], sectors: Any = None) -> str:
+    """The object, or else its position or its file, and its sector if there is just one."""
+    name = meta.get("object")
+    if not name and all(isinstance(meta.get(key), int | float) for key in ("ra", "dec")):
+        name = f"RA {meta['ra']:.5f}°, Dec {meta['dec']:+.5f}°"
+    name = "".join(c if c.isprintable() else " " for c in str(name or meta.get("source") or ""))
+    known = np.unique(0 if sectors is None else sectors)
+    if len(known) == 1 and known[0]:
+        name += f"{', sector' if name else 'Sector'} {known[0]}"
+    return name + (" (simulated)" if meta.get("simulated") else "")
 
 
 def aligned(rows: Mapping[str, str]) -> list[str]:

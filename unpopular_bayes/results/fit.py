@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
-from unpopular_bayes.checks import one_of, positive_number
+from unpopular_bayes.checks import duration, one_of, positive_number
 from unpopular_bayes.data.astrometry import sky_position
 from unpopular_bayes.data.cadences import running_median
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import count
 from unpopular_bayes.inference import residuals
 from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood
@@ -23,8 +24,10 @@ from unpopular_bayes.model.arguments import per_cadence
 from unpopular_bayes.model.normalisation import fill_holes
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
-from unpopular_bayes.results.display import aligned, html_table
+from unpopular_bayes.results.display import aligned, html_table, name_of
+from unpopular_bayes.results.fit_summary import describe_lambdas, describe_precision
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.scene.level import Level, aperture_level, catalogue_magnitude, read_scene
 from unpopular_bayes.scene.location import Location, Locator
 from unpopular_bayes.scene.source import Position, find_position
@@ -33,7 +36,8 @@ from unpopular_bayes.version import __version__
 
 Periods = tuple[tuple[float, float], ...]
 
-_FROM_CUTOUT = ("source", "object", "ra", "dec", "barycentric", "dropped", "simulated")
+_FROM_CUTOUT: tuple[str, ...] = ("source", "object", "ra", "dec", "dropped", "simulated")
+_FROM_CUTOUT += ("barycentric", "clock", "time_correction")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,6 +136,7 @@ class Fit:
     _estimate: Estimate
     _source: Position | None = None
     _level: Level | None = None
+    _diagnostics: str | None = None
     log_evidence: float | None = None
     converged: bool = True
     at_bound: Mapping[str, Array] = field(default_factory=ReadOnlyDict)
@@ -139,9 +144,12 @@ class Fit:
     inference_data: Any = None
     choices: Mapping[str, Choice] = field(default_factory=ReadOnlyDict)
 
-    @property
+    @cached_property
     def time(self) -> Array:
-        """(N,) BTJD."""
+        """(N,) BTJD, for the direction of the source."""
+        place = self.settings.get("target")
+        if place and not self.cutout._is_target(place):
+            return self.cutout._time_at(place)
         return self.cutout.time
 
     @property
@@ -291,19 +299,22 @@ class Fit:
             "choices": {name: choice.reason for name, choice in self.choices.items()},
             "warnings": self.warnings,
         }
-        curve = LightCurve(
-            self.time,
-            parts.flux - trend,
-            parts.flux_err,
+        estimate, size = self._estimate, len(self.time)
+        return LightCurve._awaiting(
+            # The scene takes longer than a ridge, and many uses of a curve never need it.
+            partial(self._level_in, mask, parts.flux),
+            time=self.time,
+            flux=parts.flux - trend,
+            flux_err=parts.flux_err,
             systematics=parts.systematics + trend,
             systematics_err=parts.systematics_err,
-            modes=partial(self._estimate.modes, subset),
+            modes=DeferredModes(lambda: Modes.single(estimate.modes(subset), size, estimate.image)),
             sector=cutout.sector,
+            quality=cutout.quality,
+            trained=self.cadence_mask,
+            file_time=cutout.file_time,
             meta=meta,
         )
-        # The scene takes longer than a ridge, and many uses of a curve never need it.
-        vars(curve)["_later"] = partial(self._level_in, mask, parts.flux)
-        return curve
 
     def outliers(self, threshold: float = 4.0, *, window: float = 1.0) -> Array:
         """(N,), True in flares, transits and glitches. Refit with `cadence_mask=~fit.outliers()`.
@@ -315,7 +326,9 @@ class Fit:
         """
         positive_number("threshold", threshold)
         residual = self.total.flux - self.total.signal
-        smooth = running_median(self.time, residual, positive_number("window", window))
+        smooth = running_median(
+            self.time, residual, positive_number("window", duration("window", window))
+        )
         return residuals.outliers(self.time, (residual - smooth) / self.total.flux_err, threshold)
 
     def evidence_grid(self, **grids: ArrayLike) -> Array:
@@ -348,28 +361,36 @@ class Fit:
 
     def _summary(self, *, warnings: bool = True) -> dict[str, str]:
         """The rows that `print`, notebooks, the summary plot and the command line show."""
-        settings, total = self.settings, self.total
+        settings, curve = self.settings, self.lightcurve
+        level, chosen = levels.stored_level(curve.meta), dict(self.choices)
+        row, column = self._position.place
+        place = chosen.pop("target", Choice(None, f"row {row:.2f}, column {column:.2f}")).reason
         rows = {
-            "method": settings["method"],
-            "aperture": f"{self.aperture.sum()} pixel{'s' * int(self.aperture.sum() > 1)}",
-            "exclusion": f"{settings['exclusion']} pixels",
-            "n_predictors": str(settings["n_predictors"]),
-            "signal": settings["signal"] or "none",
-            "cadences": f"{len(self.time)}, {self.cadence_mask.sum()} trained on",
-            "sections": str(settings["sections"] or "none"),
+            "target": "; ".join(filter(None, [name_of(self._about, self.cutout.sector), place])),
+            "signal": chosen["signal"].reason if chosen else settings["signal"] or "no model",
+            "periods": ", ".join(f"{p:.6g} ± {error:.2g} d" for p, error in self.periods) or "none",
+            "level": levels.describe_level(level) if level else "not measured",
+            "precision": describe_precision(self.time, curve.noise, curve.systematics_err, level),
         }
-        for name, values in self.hyperparameters.items():
-            low, high = f"{values.min():.3g}", f"{values.max():.3g}"
-            rows[name] = low if low == high else f"{low} to {high}"
-        if self.periods:
-            rows["period"] = ", ".join(f"{p:.6g} ± {error:.2g} d" for p, error in self.periods)
-        rows["median error"] = (
-            f"{np.nanmedian(total.flux_err):.3g} e-/s, "
-            f"of which systematics {np.median(total.systematics_err):.3g}"
+        if warnings:
+            doubts = {f"warning {i + 1}": text for i, text in enumerate(self.warnings)}
+            rows |= doubts or {"warnings": "none"}
+        if self._diagnostics:
+            rows["sampling"] = self._diagnostics
+        rows |= {name: chosen[name].reason for name in ("location", "neighbours") if chosen}
+        rows |= {
+            "method": settings["method"],
+            "aperture": chosen["aperture"].reason
+            if chosen
+            else count(self.aperture.sum(), "pixel"),
+            "predictors": f"{count(settings['n_predictors'], 'pixel')}, outside an exclusion of "
+            f"{settings['exclusion']}",
+            "cadences": f"{len(self.time)}, {self.cadence_mask.sum()} trained on"
+            + (f", in {settings['sections']} sections" if settings["sections"] else ""),
+        }
+        return (
+            rows if chosen else rows | describe_lambdas(self.hyperparameters, self.inference_data)
         )
-        rows |= {name: choice.reason for name, choice in self.choices.items()}
-        doubts = self.warnings if warnings else ()
-        return rows | {f"warning {i + 1}": text for i, text in enumerate(doubts)}
 
     def __repr__(self) -> str:
         return "\n".join(["Fit", *aligned(self._summary())])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from unpopular_bayes.arrays import Array
 from unpopular_bayes.results import schema
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.version import __version__
@@ -27,7 +28,12 @@ def write_fits(curve: schema.Contents, path: Path) -> None:
         *(fits.Column(c.upper(), "D", unit, array=values[c]) for c in schema.FLUX_COLUMNS),
         fits.Column("SECTOR", "I", array=values["sector"]),
         fits.Column("PIECE", "J", array=modes.piece),
+        fits.Column("FILE_TIME", "D", "d", array=values["file_time"]),
+        fits.Column("QUALITY", "K", array=values["quality"]),
+        fits.Column("TRAINED", "L", array=values["trained"]),
     ]
+    if not np.ptp(values["sector"]):  # the header has it, which a column would hide in lightkurve
+        columns = [column for column in columns if column.name != "SECTOR"]
     # An empty table that is given its data afterwards does not import astropy.table.
     table = fits.BinTableHDU(name="LIGHTCURVE")
     table.data = fits.FITS_rec.from_columns(columns)
@@ -39,9 +45,11 @@ def write_fits(curve: schema.Contents, path: Path) -> None:
     # astropy swaps bytes in place while it writes: it gets copies of what other threads may read.
     arrays = [("SHIFTS", 1, modes.shifts)]
     arrays += [("MODES", number, block) for number, block in enumerate(modes.blocks, 1)]
+    arrays += [("IMAGE", n, image) for n, image in enumerate(modes.images, 1) if image is not None]
     for name, number, array in arrays:
         data = array.astype(array.dtype.newbyteorder(">")) if array.size else None
         extensions.append(fits.ImageHDU(data, name=name, ver=number))
+        extensions[-1].header["NCOLUMNS"] = (array.shape[1], "also where there are no rows")
     primary = fits.PrimaryHDU()
     _describe(primary.header, curve)
     primary.header["NEXTEND"] = (len(extensions), "number of extensions")
@@ -54,8 +62,9 @@ def _describe(header: "fits.Header", curve: schema.Contents) -> None:
     header["FMTVERS"] = (schema.FORMAT_VERSION, "version of the file format")
     header["CREATOR"] = f"unpopular_bayes {__version__}"
     header["TELESCOP"] = "TESS"
+    header["DRAWKEY"] = (curve.draw_key, "with the seed, it gives the draws")
     if name := curve.meta.get("object"):
-        header["OBJECT"] = json.dumps(str(name))[1:-1].replace("\x7f", "?")[:68]
+        header["OBJECT"] = schema.header_text(name)
     if len(curve.sectors) == 1:
         header["SECTOR"] = curve.sectors[0]
     keywords = {"ra": "RA_OBJ", "dec": "DEC_OBJ", "camera": "CAMERA", "ccd": "CCD", "sky": "SKY"}
@@ -65,11 +74,13 @@ def _describe(header: "fits.Header", curve: schema.Contents) -> None:
             header[keyword] = value
     if isinstance(barycentric := curve.meta.get("barycentric"), bool):
         header["BARYCENT"] = (barycentric, "times are corrected to the barycentre")
+    if curve.meta.get("clock") == "target":
+        header["BARYTARG"] = (True, "and for the direction of the target")
     header["COMMENT"] = "The META extension holds the settings and warnings as JSON."
 
 
 def read_fits(path: Path) -> dict[str, Any]:
-    """The arguments of the `LightCurve` in a file."""
+    """The arguments of the `LightCurve` in a file, and its `draw_key`."""
     from astropy.io import fits
 
     with path.open("rb") as file:
@@ -80,11 +91,11 @@ def read_fits(path: Path) -> dict[str, Any]:
             origin = header.get("CONTENT"), header.get("FMTVERS")
         except (OSError, ValueError, fits.VerifyError) as error:
             raise schema.damaged(error) from error
-    schema.check_origin(*origin)
+    names = schema.stored_columns(*origin)
     try:
         _check_size(path, header["NEXTEND"])
         with fits.open(path, memmap=False) as hdus:
-            return _unpack(hdus)
+            return _unpack(hdus, names)
     except (OSError, EOFError, LookupError, TypeError, ValueError, fits.VerifyError) as error:
         raise schema.damaged(error) from error
 
@@ -103,25 +114,33 @@ def _check_size(path: Path, extensions: int) -> None:
             file.seek(size, 1)
 
 
-def _unpack(hdus: "fits.HDUList") -> dict[str, Any]:
+def _unpack(hdus: "fits.HDUList", names: tuple[str, ...]) -> dict[str, Any]:
     for hdu in hdus:
         if hdu.verify_datasum() == 0:
             raise ValueError(f"the checksum of {hdu.name} is wrong")
     table = hdus["LIGHTCURVE"].data
     piece = np.array(table["PIECE"], np.int32)
-    stored = [hdu.data for hdu in hdus if hdu.name == "MODES"]
-    if piece.min() < 0 or piece.max() != len(stored) - 1:
+    stored = [hdu for hdu in hdus if hdu.name == "MODES"]
+    if piece.min() < 0 or piece.max() >= len(stored):
         raise ValueError("PIECE does not match the MODES extensions")
-    blocks = tuple(
-        Modes.single(data, size).blocks[0]
-        for data, size in zip(stored, np.bincount(piece), strict=True)
-    )
+    sizes = np.bincount(piece, minlength=len(stored))
+    blocks = tuple(map(_rows, stored, sizes))
+    found = {hdu.ver: _rows(hdu, sizes[hdu.ver - 1]) for hdu in hdus if hdu.name == "IMAGE"}
+    images = tuple(found.get(number + 1) for number in range(len(blocks)))
     shifts = hdus["SHIFTS"].data
     shifts = np.zeros((len(blocks), 0)) if shifts is None else np.array(shifts, float)
     if len(shifts) != len(blocks) or shifts.shape[1] < sum(block.shape[1] for block in blocks):
         raise ValueError("SHIFTS does not match the MODES extensions")
+    header, listed = hdus[0].header, "SECTOR" in table.names
     return {
-        **{name: np.array(table[name.upper()], float) for name in schema.COLUMNS},
-        "modes": DeferredModes(Modes(piece, blocks, shifts)),
+        **{name: np.array(table[name.upper()], float) for name in names if name != "sector"},
+        "sector": np.array(table["SECTOR"]) if listed else header.get("SECTOR", 0),
+        "modes": DeferredModes(Modes(piece, blocks, shifts, images)),
         "meta": json.loads(hdus["META"].data.tobytes()),
+        "draw_key": header.get("DRAWKEY"),
     }
+
+
+def _rows(hdu: Any, size: int) -> Array:
+    empty = np.zeros((0, hdu.header.get("NCOLUMNS", 0))) if not size else None
+    return Modes.single(empty if hdu.data is None else hdu.data, size).blocks[0]

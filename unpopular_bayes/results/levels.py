@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.coerce import as_time
 from unpopular_bayes.data.magnitudes import ZERO_POINT
+from unpopular_bayes.errors import warn
+from unpopular_bayes.results.metrics import finite_median
 from unpopular_bayes.results.modes import Modes
+from unpopular_bayes.results.schema import Contents
 from unpopular_bayes.scene.level import Level
 
 KEY = "source_level"
-SENSITIVITY = 0.15  # the share by which a CCD's response may differ from the zero point
+_SENSITIVITY = 0.15  # the share by which a CCD's response may differ from the zero point
 
 
 def stored_level(meta: Mapping[str, Any]) -> Level | None:
@@ -27,16 +31,76 @@ def stored_level(meta: Mapping[str, Any]) -> Level | None:
 
 def describe_level(level: Level) -> str:
     """One line for summaries."""
+    digits = 0 if level.flux_err >= 10 else 2
     magnitude = ZERO_POINT - 2.5 * np.log10(level.flux)
     return (
-        f"{level.flux:.4g} ± {level.flux_err:.2g} e-/s (T = {magnitude:.2f}) "
+        f"{level.flux:,.{digits}f} ± {level.flux_err:,.{digits}f} e-/s (T = {magnitude:.2f}) "
         f"by the {level.origin}, {level.fraction:.0%} of it in the aperture"
     )
 
 
-def quiet_weights(quiet: Any, time: Array, flux: Array) -> Array:
+def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, Any]]:
+    """What `relative` subtracts, what it divides by, and the meta of its result."""
+    time, flux, error, band = (
+        curve.columns[name] for name in ("time", "flux", "flux_err", "systematics_err")
+    )
+    meta, known, usual = curve.meta, stored_level(curve.meta), finite_median(flux)
+    if quiet is not None:
+        usual = float(_quiet_weights(quiet, time, flux) @ np.nan_to_num(flux))
+    # Faint stars and uneven scattered light leave any estimate of the sky a percent or so off.
+    sky, noise = float(meta.get("sky") or 0), np.sqrt(np.maximum(error**2 - band**2, 0))
+    least = np.nanmax([finite_median(noise), 3 * finite_median(band), 0.02 * sky, 0])
+    seen, doubt = usual - sky > least, max(0.01 * sky, float(meta.get("sky_err") or 0))
+    if known:
+        sky, doubt = known.background, known.background_err
+        if known.origin == "catalogue" and quiet is not None:
+            sky = usual - known.fraction * known.flux
+        seen, least = seen or usual - sky > 2 * doubt, 2 * doubt
+    if not (seen and (level := usual - sky) > 0):
+        raise ValueError(
+            f"relative flux needs a source whose level is clearly above the sky (over "
+            f"{least:.3g} e-/s here), but it is {usual - sky:.3g} e-/s; for a transient or a "
+            "very faint source keep the flux in e-/s, or give its magnitude"
+        )
+    before = (curve.unit == "relative" and meta.get("normalization")) or {"level": 1, "sky": 0}
+    record = {
+        "level": level * before["level"],
+        "level_err": doubt * before["level"] + before.get("level_err", 0),
+        "sky": sky * before["level"] + before["sky"],
+    }
+    meta = {**meta, "unit": "relative", "sky": 0.0, "sky_err": 0.0, "normalization": record}
+    if doubt > 0.1 * level:
+        message = (
+            f"the sky in the aperture is uncertain by about {doubt:.3g} e-/s, other stars "
+            f"included, which changes relative amplitudes by {doubt / level:.0%}; give the "
+            "source's magnitude when you de-trend it"
+        )
+        warn(message)
+        meta["warnings"] = [*meta.get("warnings", ()), message]
+    return sky, level, meta
+
+
+def source_flux(curve: Contents, quiet: Any) -> tuple[Array, Array]:
+    """The source's flux over all pixels, or that above a quiet time, and its whole error."""
+    time, flux, error = (curve.columns[name] for name in ("time", "flux", "flux_err"))
+    level = stored_level(curve.meta) or Level(0, 0, 1, 0, curve.meta.get("sky") or 0, 0, "sky")
+    base, variance, usual, shared = level.background, error**2, level.flux, level.flux_err**2
+    if quiet is not None:
+        weights = _quiet_weights(quiet, time, flux)
+        base, usual, shared = weights @ np.nan_to_num(flux), 0, 0
+        variance = _variance_above(weights, variance, curve.modes.get())
+    flux = (flux - base) / level.fraction
+    variance = (variance + ((flux - usual) * level.fraction_err) ** 2) / level.fraction**2 + shared
+    if level.origin == "scene" or (level.origin == "catalogue" and quiet is not None):
+        variance += (_SENSITIVITY * flux) ** 2
+    return flux, np.sqrt(variance)
+
+
+def _quiet_weights(quiet: Any, time: Array, flux: Array) -> Array:
     """(N,), the weights of the mean over a (start, stop) in BTJD, or over a boolean mask."""
-    given = np.asarray(quiet)
+    if isinstance(quiet, tuple | list) and len(quiet) == 2 and hasattr(quiet[0], "jd1"):
+        quiet = [as_time(end.reshape(1))[0] for end in quiet]
+    given = as_time(quiet) if hasattr(quiet, "jd1") else np.asarray(quiet)
     if given.dtype == bool and given.shape == time.shape:
         inside = given
     elif given.shape == (2,) and given.dtype.kind in "iuf":
@@ -55,7 +119,7 @@ def quiet_weights(quiet: Any, time: Array, flux: Array) -> Array:
     return inside / inside.sum()
 
 
-def variance_above(weights: Array, variance: Array, modes: Modes) -> Array:
+def _variance_above(weights: Array, variance: Array, modes: Modes) -> Array:
     """(N,), that of each point less a weighted mean, given each point's whole `variance`."""
     index = np.flatnonzero(weights)
     mean = modes.combine(index, weights[None, index])[0]

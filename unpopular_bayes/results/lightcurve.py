@@ -9,27 +9,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import checks
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.atomic import PathLike, atomic_path
 from unpopular_bayes.data.magnitudes import ZERO_POINT
 from unpopular_bayes.errors import warn
-from unpopular_bayes.metadata import freeze, thaw
-from unpopular_bayes.results import levels
+from unpopular_bayes.metadata import freeze
+from unpopular_bayes.results import conversions, levels
+from unpopular_bayes.results.binning import binned
+from unpopular_bayes.results.columns import FluxUnit, as_columns, digest, positions
 from unpopular_bayes.results.display import html_table
 from unpopular_bayes.results.fits_file import SIGNATURE, read_fits, write_fits
-from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
+from unpopular_bayes.results.likelihood import CurveLikelihood
+from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter, finite_median
 from unpopular_bayes.results.modes import DeferredModes, Modes
-from unpopular_bayes.results.schema import BTJD_ZERO, COLUMNS, FLUX_COLUMNS, Contents, file_format
+from unpopular_bayes.results.schema import COLUMNS, FLUX_COLUMNS, Contents, file_format
 from unpopular_bayes.results.text_files import read_text, write_csv, write_ecsv
-from unpopular_bayes.scene.level import Level
 
 if TYPE_CHECKING:
     import lightkurve
+    import pandas
     from astropy.timeseries import TimeSeries
+    from matplotlib.axes import Axes
 
 _UNCORRELATED = (
-    "text files do not keep the correlations of the errors, so draws and stitching understate "
-    "the error on long time scales; use FITS for those"
+    "text files do not keep the correlations of the errors, so draws, bins, likelihoods and "
+    "stitching understate the error on long time scales; use FITS for those"
 )
 
 
@@ -37,10 +42,12 @@ class LightCurve:
     """A de-trended light curve. Immutable, with read-only arrays of shape (N,).
 
     The errors describe the shape of the curve. `relative` and `magnitudes` also use its level.
+    `lc[mask]` and `lc[start:stop]` keep the correlations of the errors.
 
     Args:
-        time: BTJD, which is BJD − 2457000, in days.
-        flux: De-trended flux in e-/s. NaN marks a missing cadence.
+        time: BTJD, which is BJD − 2457000, in days; or an astropy `Time`.
+        flux: De-trended flux in e-/s. NaN marks a missing cadence. A quantity is converted, and a
+            ratio, such as ppm, makes the curve relative. Errors without a unit have the flux's.
         flux_err: Total error: `flux_err² = noise² + systematics_err²`.
         systematics: What was removed: `flux + systematics` is the raw flux. Zero by default.
         systematics_err: The error of `systematics`. By default what `modes` implies, or zero.
@@ -48,6 +55,9 @@ class LightCurve:
             needed. The error of the systematics has covariance F Fᵀ, plus an independent part
             that makes up the rest of `systematics_err²`.
         sector: One sector, or one for each point. 0 means unknown.
+        quality: Each point's TESS quality flags. Zero by default.
+        trained: Whether each point was trained on. True by default.
+        file_time: The times as the pixel file gave them. `time` by default.
         meta: Anything that JSON can hold. `meta["sky"]` is the sky that is still in the flux,
             in e-/s; `meta["source_level"]` says how much of the flux is the source's;
             `meta["settings"]` repeats the run; `meta["warnings"]` lists doubts.
@@ -59,6 +69,10 @@ class LightCurve:
     systematics: Array
     systematics_err: Array
     sector: Array
+    quality: Array
+    trained: Array
+    file_time: Array
+    _draw_key: int
     _meta: Mapping[str, Any]
     _later: Callable[[], Mapping[str, Any]] | None
     _modes: DeferredModes
@@ -73,28 +87,59 @@ class LightCurve:
         systematics_err: ArrayLike | None = None,
         modes: ArrayLike | Callable[[], ArrayLike] | DeferredModes | None = None,
         sector: ArrayLike | None = None,
+        quality: ArrayLike | None = None,
+        trained: ArrayLike | None = None,
+        file_time: ArrayLike | None = None,
         meta: Mapping[str, Any] | None = None,
     ) -> None:
-        if np.ndim(time) != 1 or not np.size(time):
-            raise ValueError(f"time must have shape (N,) with N ≥ 1, but has {np.shape(time)}")
-        size = np.size(time)
-        given = (time, flux, flux_err, systematics, systematics_err, sector)
-        columns = {
-            name: _column(name, values, size) for name, values in zip(COLUMNS, given, strict=True)
-        }
-        has_modes = modes is not None
-        if callable(modes):
-            compute = modes
-            modes = DeferredModes(lambda: Modes.single(compute(), size))
-        elif not isinstance(modes, DeferredModes):
-            modes = DeferredModes(Modes.single(modes, size))
-        if has_modes and systematics_err is None:
-            columns["systematics_err"] = frozen(np.sqrt(modes.get().variance()))
-        _check_columns(columns)
-        columns["sector"] = frozen(columns["sector"], np.int64)
         if not isinstance(meta, Mapping | None):
             raise ValueError(f"meta must be a mapping, but is a {type(meta).__name__}")
-        vars(self).update(columns, _meta=freeze(meta or {}), _later=None, _modes=modes)
+        unit = FluxUnit(flux, meta := dict(meta or {}))
+        if unit.relative:
+            meta["unit"] = "relative"
+        given = time, flux, flux_err, systematics, systematics_err, sector
+        named = dict(zip(COLUMNS, (*given, file_time, quality, trained), strict=True))
+        columns = as_columns(named, unit)
+
+        def single(factor: Any) -> Modes:
+            factor = None if factor is None else unit.convert("modes", factor)
+            return Modes.single(factor, len(columns["time"]))
+
+        if isinstance(modes, DeferredModes):
+            deferred = modes
+        else:
+            deferred = DeferredModes(
+                (lambda: single(modes())) if callable(modes) else single(modes)
+            )
+        if modes is not None and systematics_err is None:
+            implied = {"systematics_err": np.sqrt(deferred.get().variance())}
+            columns = as_columns(columns | implied, FluxUnit(None, meta))
+        key = digest(
+            *(columns[name] for name in ("time", "flux", "systematics")), name=meta.get("object")
+        )
+        vars(self).update(columns, _meta=freeze(meta), _later=None, _modes=deferred, _draw_key=key)
+
+    @classmethod
+    def _awaiting(cls, later: Callable[[], Mapping[str, Any]], **arguments: Any) -> "LightCurve":
+        """A curve whose `meta` gains what `later` returns, once it is first read."""
+        curve = cls(**arguments)
+        vars(curve)["_later"] = later
+        return curve
+
+    def _replace(self, **changes: Any) -> "LightCurve":
+        """The same measurement in another form. Its modes get the same random numbers."""
+        curve = LightCurve(**{**self._columns, "modes": self._modes, "meta": self.meta, **changes})
+        vars(curve)["_draw_key"] = self._draw_key
+        return curve
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in COLUMNS}
+
+    @property
+    def _contents(self) -> Contents:
+        sectors = self._sectors()
+        return Contents(self._columns, self.unit, sectors, self.meta, self._modes, self._draw_key)
 
     @cached_property
     def meta(self) -> Mapping[str, Any]:
@@ -105,7 +150,8 @@ class LightCurve:
         return self._meta
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_meta": self.meta, "_later": None}
+        state = {name: value for name, value in vars(self).items() if name != "_likelihood"}
+        return {**state, "_meta": self.meta, "_later": None}
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a LightCurve is immutable; build a new one to change {name}")
@@ -119,6 +165,11 @@ class LightCurve:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __getitem__(self, key: Any) -> "LightCurve":
+        index = positions(key, len(self))
+        columns = {name: values[index] for name, values in self._columns.items()}
+        return self._replace(**columns, modes=DeferredModes(self._modes.get().taken(index)))
 
     @property
     def noise(self) -> Array:
@@ -138,20 +189,59 @@ class LightCurve:
 
         Args:
             n: How many.
-            seed: The same seed gives the same draws.
+            seed: The same curve and seed give the same draws. Other curves get independent ones.
             noise: Whether to add white noise too, so that the spread is the measurement's whole
                 error.
         """
         if not isinstance(n, Integral) or n < 1:
             raise ValueError(f"n must be a whole number of draws, at least 1, but is {n!r}")
-        rng = np.random.default_rng(seed)
+        entropy = [int(np.random.default_rng(seed).integers(2**63)), self._draw_key]
         modes = self._modes.get()
         error = self.flux_err if noise else self.systematics_err
         independent = np.sqrt(np.fmax(error**2 - modes.variance(), 0))
-        draws = modes.draw(n, rng)
+        draws = modes.times(np.random.default_rng(entropy).normal(size=(n, modes.shifts.shape[1])))
+        rng = np.random.default_rng([*entropy, digest(self.time)])
         for draw in draws:
             draw += self.flux + independent * rng.standard_normal(len(self))
         return draws
+
+    @cached_property
+    def _likelihood(self) -> CurveLikelihood:
+        return CurveLikelihood(self.flux, self.flux_err, self.noise, self._modes.get())
+
+    def log_likelihood(self, model: ArrayLike, *, jitter: Any = None) -> Any:
+        """The log density of the curve under a model of its source.
+
+        The correlated systematics and the level are integrated out, so adding a constant to the
+        model changes nothing. Each stitched sector has a level of its own. A curve from `detrend`
+        is taken as the image alone gives it, with the errors that assume nothing about time.
+
+        With JAX arrays it can be jitted and differentiated. In NumPyro, use
+        `numpyro.factor("curve", lc.log_likelihood(model))`.
+
+        Args:
+            model: (N,) in the curve's unit, or a quantity. It is ignored where the flux is NaN.
+            jitter: The standard deviation of more white noise, in that unit.
+        """
+        unit = FluxUnit(None, self._meta)
+        if getattr(model, "unit", None) is not None:
+            model = unit.convert("model", model)
+        if hasattr(jitter, "unit"):
+            jitter = unit.convert("jitter", jitter)
+        return self._likelihood(model, jitter)
+
+    def bin(self, width: Any) -> "LightCurve":
+        """The means over stretches of time, with their correlated errors.
+
+        A bin lies at the mean time of its points, has all their quality flags, and is `trained` if
+        they all are. Empty bins are left out, and none spans two sectors.
+
+        Args:
+            width: In days, or a quantity.
+        """
+        days = checks.positive_number("width", checks.duration("width", width))
+        columns, modes = binned(self._columns, self._modes.get(), days)
+        return self._replace(**columns, modes=DeferredModes(modes))
 
     def relative(self, *, quiet: ArrayLike | None = None) -> "LightCurve":
         """The source's flux over its median, without the sky and other stars, and with its errors.
@@ -168,50 +258,12 @@ class LightCurve:
         """
         if self.unit == "relative" and quiet is None:
             return self
-        usual, known = _median(self.flux), levels.stored_level(self.meta)
-        if quiet is not None:
-            usual = float(
-                levels.quiet_weights(quiet, self.time, self.flux) @ np.nan_to_num(self.flux)
-            )
-        # Faint stars and uneven scattered light leave any estimate of the sky a percent or so off.
-        sky = self._sky()
-        least = np.nanmax([_median(self.noise), 3 * _median(self.systematics_err), 0.02 * sky, 0])
-        seen, doubt = usual - sky > least, max(0.01 * sky, float(self.meta.get("sky_err") or 0))
-        if known:
-            sky, doubt = known.background, known.background_err
-            if known.origin == "catalogue" and quiet is not None:
-                sky = usual - known.fraction * known.flux
-            seen, least = seen or usual - sky > 2 * doubt, 2 * doubt
-        if not (seen and (level := usual - sky) > 0):
-            raise ValueError(
-                f"relative flux needs a source whose level is clearly above the sky (over "
-                f"{least:.3g} e-/s here), but it is {usual - sky:.3g} e-/s; for a transient or a "
-                "very faint source keep the flux in e-/s, or give its magnitude"
-            )
-        meta = {**self.meta, "unit": "relative", "sky": 0.0, "sky_err": 0.0}
-        before = self.meta["normalization"] if self.unit == "relative" else {"level": 1, "sky": 0}
-        meta["normalization"] = {
-            "level": level * before["level"],
-            "level_err": doubt * before["level"] + before.get("level_err", 0),
-            "sky": sky * before["level"] + before["sky"],
-        }
-        if doubt > 0.1 * level:
-            message = (
-                f"the sky in the aperture is uncertain by about {doubt:.3g} e-/s, other stars "
-                f"included, which changes relative amplitudes by {doubt / level:.0%}; give the "
-                "source's magnitude when you de-trend it"
-            )
-            warn(message)
-            meta["warnings"] = [*self.meta.get("warnings", ()), message]
+        sky, level, meta = levels.normalization(self._contents, quiet)
         modes = self._modes
-        return LightCurve(
-            self.time,
-            (self.flux - sky) / level,
-            self.flux_err / level,
-            systematics=self.systematics / level,
-            systematics_err=self.systematics_err / level,
+        return self._replace(
+            **{name: getattr(self, name) / level for name in FLUX_COLUMNS[1:]},
+            flux=(self.flux - sky) / level,
             modes=DeferredModes(lambda: modes.get().scaled(1 / level)),
-            sector=self.sector,
             meta=meta,
         )
 
@@ -223,18 +275,21 @@ class LightCurve:
         that is in the flux. `lc.relative().cdpp()` is the figure to compare with a transit depth.
 
         Args:
-            duration: Length of the running mean in hours, rounded to whole cadences.
+            duration: Length of the running mean in hours, or a quantity. It is rounded to whole
+                cadences.
             window: Length of the running quadratic in days. Keep it several times `duration`.
 
         Returns:
             ppm; NaN, with a warning, if the median is not positive or the curve is too short.
         """
+        duration = checks.duration("duration", duration, "hour")
+        window = checks.duration("window", window)
         if not 0 < duration < 24 * window < np.inf:
             raise ValueError(
                 f"duration must be positive and shorter than window, but they are {duration} "
                 f"hours and {window} days; for a long duration give a longer window"
             )
-        level = _median(self.flux)
+        level = finite_median(self.flux)
         if not level > 0:
             warn(f"CDPP is a fraction of the median flux, which is {level:.3g}; returning NaN")
             return np.nan
@@ -264,25 +319,9 @@ class LightCurve:
         """
         if self.unit == "relative":
             raise ValueError("magnitudes need flux in e-/s; use the curve from before relative()")
-        level = levels.stored_level(self.meta) or Level(0, 0, 1, 0, self._sky(), 0, "sky")
-        if quiet is None:
-            flux, variance = (self.flux - level.background) / level.fraction, self.flux_err**2
-            usual, shared = level.flux, level.flux_err**2
-        else:
-            weights = levels.quiet_weights(quiet, self.time, self.flux)
-            flux, usual, shared = (
-                (self.flux - weights @ np.nan_to_num(self.flux)) / level.fraction,
-                0,
-                0,
-            )
-            variance = levels.variance_above(weights, self.flux_err**2, self._modes.get())
-        variance = (
-            variance + ((flux - usual) * level.fraction_err) ** 2
-        ) / level.fraction**2 + shared
-        if level.origin == "scene" or (level.origin == "catalogue" and quiet is not None):
-            variance += (levels.SENSITIVITY * flux) ** 2
+        flux, error = levels.source_flux(self._contents, quiet)
         flux = np.where(flux > 0, flux, np.nan)
-        return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * np.sqrt(variance) / flux
+        return zero_point - 2.5 * np.log10(flux), 2.5 / np.log(10) * error / flux
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Save the curve with its units and settings, whole or not at all.
@@ -292,9 +331,8 @@ class LightCurve:
             overwrite: Whether an existing file may be replaced.
         """
         writer = {"fits": write_fits, "ecsv": write_ecsv, "csv": write_csv}[file_format(path)]
-        columns = {name: getattr(self, name) for name in COLUMNS}
         with atomic_path(path, overwrite=overwrite) as partial:
-            writer(Contents(columns, self.unit, self._sectors(), self.meta, self._modes), partial)
+            writer(self._contents, partial)
 
     @classmethod
     def read(cls, path: PathLike) -> "LightCurve":
@@ -312,36 +350,38 @@ class LightCurve:
                 warn(f"{path}: {_UNCORRELATED}")
                 doubts = [*arguments["meta"].get("warnings", ()), _UNCORRELATED]
                 arguments["meta"]["warnings"] = list(dict.fromkeys(doubts))
-            return cls(**arguments)
+            key, curve = arguments.pop("draw_key"), cls(**arguments)
+            if isinstance(key, int) and key >= 0:
+                vars(curve)["_draw_key"] = key
+            return curve
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from error
 
     def to_timeseries(self) -> "TimeSeries":
         """A copy as an astropy `TimeSeries` with units. It holds no correlations."""
-        from astropy.time import Time
-        from astropy.timeseries import TimeSeries
-
-        time = Time(BTJD_ZERO, self.time, format="jd", scale="tdb")
-        return TimeSeries(time=time, data=self._quantities(), meta=thaw(self.meta))
+        return conversions.to_timeseries(self._contents)
 
     def to_lightkurve(self) -> "lightkurve.TessLightCurve":
         """A copy as a lightkurve `TessLightCurve`. It holds no correlations.
 
         lightkurve's `normalize` leaves the sky in: convert `lc.relative()` for true depths.
         """
-        try:
-            import lightkurve
-        except ImportError as error:
-            raise ImportError("to_lightkurve needs lightkurve: pip install lightkurve") from error
-        from astropy.time import Time
+        return conversions.to_lightkurve(self._contents)
 
-        meta = {key.upper(): value for key, value in thaw(self.meta).items()}
-        meta.update(MISSION="TESS", LABEL=meta.get("OBJECT"), NORMALIZED=self.unit == "relative")
-        data = self._quantities()
-        if self.sector[0] and (self.sector == self.sector[0]).all():
-            meta["SECTOR"] = int(data.pop("sector")[0])  # a column would hide lightkurve's .sector
-        time = Time(self.time, format="btjd", scale="tdb")
-        return lightkurve.TessLightCurve(time=time, data=data, meta=meta)
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A copy as a pandas `DataFrame`, indexed by time. It holds no correlations."""
+        return conversions.to_pandas(self._contents)
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the flux, with error bars if the points are few, and return the axes.
+
+        Args:
+            ax: Axes to draw in. By default there is a new figure.
+            **options: For Matplotlib's `plot`, such as `color` and `label`.
+        """
+        from unpopular_bayes.results.plot.single import draw_curve
+
+        return draw_curve(self._contents, ax, options)
 
     def __repr__(self) -> str:
         return f"<LightCurve: {'; '.join(f'{k} {v}' for k, v in self._summary().items())}>"
@@ -352,12 +392,13 @@ class LightCurve:
         return html_table("LightCurve", rows)
 
     def _summary(self) -> dict[str, Any]:
+        flux, error = finite_median(self.flux), finite_median(self.flux_err)
         summary = {
             "object": self.meta.get("object") and repr(self.meta["object"]),
             "sector": ", ".join(map(str, self._sectors())),
             "cadences": len(self),
             "BTJD": f"{self.time.min():.2f} to {self.time.max():.2f}",
-            "median flux": f"{_median(self.flux):.6g} ± {_median(self.flux_err):.2g} ({self.unit})",
+            "median flux": f"{flux:.6g} ± {error:.2g} ({self.unit})",
             "source": self._describe_level(),
             "warnings": len(self.meta.get("warnings", ())),
         }
@@ -371,45 +412,5 @@ class LightCurve:
             return f"amplitudes ± {scaling['level_err'] / scaling['level']:.0%}"
         return None
 
-    def _sky(self) -> float:
-        return float(self.meta.get("sky") or 0)
-
     def _sectors(self) -> list[int]:
         return np.unique(self.sector[self.sector > 0]).tolist()
-
-    def _quantities(self) -> dict[str, Any]:
-        from astropy import units
-
-        unit = units.Unit("" if self.unit == "relative" else "electron / s")
-        columns = {name: getattr(self, name) * unit for name in FLUX_COLUMNS}
-        return {**columns, "sector": self.sector.copy()}
-
-
-def _median(values: Array) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if len(finite) else np.nan
-
-
-def _column(name: str, values: ArrayLike | None, size: int) -> Array:
-    array: Array = np.ma.filled(np.ma.asarray(0 if values is None else values, dtype=float), np.nan)
-    if array.shape != (size,) and (array.ndim or name == "flux"):
-        raise ValueError(f"{name} must have shape ({size},) like time, but has {array.shape}")
-    return frozen(np.broadcast_to(array, size))
-
-
-def _check_columns(columns: dict[str, Array]) -> None:
-    sector, total, part = columns["sector"], columns["flux_err"], columns["systematics_err"]
-    faults = {
-        "time must be finite": ~np.isfinite(columns["time"]),
-        "sector must be a whole number from 0 to 32767": ~(
-            (sector >= 0) & (sector < 2**15) & (sector == np.round(sector))
-        ),
-        "flux_err and systematics_err must not be negative": (total < 0) | (part < 0),
-        "flux_err includes systematics_err and must be at least as large": total < 0.999 * part,
-    }
-    for rule, broken in faults.items():
-        if broken.any():
-            raise ValueError(
-                f"{rule}, which fails at {broken.sum()} of {len(broken)} points, first at index "
-                f"{broken.argmax()}; mend or drop them"
-            )

@@ -14,6 +14,12 @@ def cadence(time: Array) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
+def finite_median(values: Array) -> float:
+    """The median of the finite values, or NaN without any."""
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else np.nan
+
+
 def binned_scatter(
     time: Array, flux: Array, piece: Array, *, duration: float, window: float
 ) -> float:

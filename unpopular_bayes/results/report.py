@@ -13,6 +13,7 @@ from unpopular_bayes.inference import residuals
 from unpopular_bayes.inference.estimate import Estimate, Series
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
 from unpopular_bayes.metadata import freeze
+from unpopular_bayes.model.arguments import training_doubts
 from unpopular_bayes.model.design import Design
 from unpopular_bayes.results.fit import Fit, Periods
 
@@ -50,13 +51,15 @@ class Setup:
         total = estimate.total(np.arange(len(estimate.design.y)))
         if self.settings["signal"] != "auto":  # a free spectrum leaves no signal unmodelled
             doubts = [*doubts, *_whiteness_doubts(cutout.time, total), *_trend_doubts(total)]
+        untrained = settings.get("untrained", np.flatnonzero(~estimate.design.trained))
+        doubts = [*training_doubts(~np.isin(np.arange(len(cutout.time)), untrained)), *doubts]
         for doubt in doubts:
             warn(doubt)
         record = {
             **self.settings,
             "sections": estimate.sections,
             "aperture": np.argwhere(self.aperture),
-            "untrained": np.flatnonzero(~estimate.design.trained),
+            "untrained": untrained,
             "quality_mask": meta["quality_mask"],
             "background": meta["background"],
             **settings,

@@ -1,5 +1,6 @@
 """What every light-curve file holds, whatever its format."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,10 +10,12 @@ from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.results.modes import DeferredModes
 
 CONTENT = "unpopular_bayes light curve"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BTJD_ZERO = 2457000
 FLUX_COLUMNS = ("flux", "flux_err", "systematics", "systematics_err")
-COLUMNS = ("time", *FLUX_COLUMNS, "sector")
+FIRST_COLUMNS = ("time", *FLUX_COLUMNS, "sector")  # all that version 1 has
+LATER_COLUMNS = ("file_time", "quality", "trained")
+COLUMNS = (*FIRST_COLUMNS, *LATER_COLUMNS)
 
 _FORMATS = {".fits": "fits", ".fit": "fits", ".ecsv": "ecsv", ".csv": "csv"}
 
@@ -25,6 +28,7 @@ class Contents(NamedTuple):
     sectors: list[int]
     meta: Mapping[str, Any]
     modes: DeferredModes
+    draw_key: int
 
 
 def file_format(path: PathLike) -> str:
@@ -35,8 +39,13 @@ def file_format(path: PathLike) -> str:
     return _FORMATS[suffix]
 
 
-def check_origin(content: object, version: object) -> None:
-    """Refuse a file that this package did not write, or that a later release did."""
+def header_text(text: object) -> str:
+    """Text as one FITS card can hold it."""
+    return json.dumps(str(text))[1:-1].replace("\x7f", "?")[:68]
+
+
+def stored_columns(content: object, version: object) -> tuple[str, ...]:
+    """A file's columns. Refuses one that this package did not write, or a later release did."""
     if content != CONTENT or not str(version).isdecimal():
         raise ValueError(
             "it lacks the header of a light curve written by unpopular_bayes; open pixels with "
@@ -47,6 +56,7 @@ def check_origin(content: object, version: object) -> None:
             f"it has format version {version}, but this release reads up to {FORMAT_VERSION}; "
             "upgrade unpopular-bayes"
         )
+    return FIRST_COLUMNS if int(str(version)) < 2 else COLUMNS
 
 
 def damaged(detail: object) -> ValueError:

@@ -25,6 +25,7 @@ def _header(curve: schema.Contents) -> dict[str, Any]:
         "rows": len(curve.columns["time"]),
         "time_unit": f"days of {_TIME}",
         "flux_unit": curve.unit,
+        "draw_key": f"key {curve.draw_key}",  # a spreadsheet would round a bare number
         # No text may hold a separator: a spreadsheet would start a cell there, perhaps a formula.
         "meta": _JSON_STRING.sub(
             lambda text: text[0].replace(",", r"\u002c").replace(";", r"\u003b"),
@@ -34,8 +35,14 @@ def _header(curve: schema.Contents) -> dict[str, Any]:
 
 
 def _columns(curve: schema.Contents) -> dict[str, Any]:
-    # The last column is redundant, so a file cut within its last number still reads right.
-    return {**curve.columns, "raw_flux": curve.columns["flux"] + curve.columns["systematics"]}
+    # The last column has one digit, so a file that is cut within it cannot read as another number.
+    columns = curve.columns
+    return {
+        **{name: columns[name] for name in schema.FIRST_COLUMNS},
+        "raw_flux": columns["flux"] + columns["systematics"],
+        **{name: columns[name] for name in schema.LATER_COLUMNS},
+        "trained": columns["trained"].astype(int),
+    }
 
 
 def write_csv(curve: schema.Contents, path: Path) -> None:
@@ -54,14 +61,15 @@ def write_ecsv(curve: schema.Contents, path: Path) -> None:
 
     meta = {**_header(curve), "settings": thaw(curve.meta).get("settings")}
     table = Table(_columns(curve), meta=meta)
-    table["time"].unit, table["time"].description = "d", _TIME
+    for name in ("time", "file_time"):
+        table[name].unit, table[name].description = "d", _TIME
     for name in (*schema.FLUX_COLUMNS, "raw_flux"):
         table[name].unit = None if curve.unit == "relative" else "electron / s"
     table.write(path, format="ascii.ecsv")
 
 
 def read_text(path: Path) -> dict[str, Any]:
-    """The arguments of the `LightCurve` in an ECSV or CSV file."""
+    """The arguments of the `LightCurve` in an ECSV or CSV file, and its `draw_key`."""
     raw = path.read_bytes()
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # What we write is ASCII, so bytes of an unknown code page are never part of it.
@@ -75,8 +83,10 @@ def read_text(path: Path) -> dict[str, Any]:
             f"it is truncated or edited: its header announces {header['rows']} rows, but it has "
             f"{rows}; copy it again, or correct the header if the change was meant"
         )
+    key = re.fullmatch(r"key (\d+)", str(header.get("draw_key")))
     try:
-        return {**columns, "meta": dict(json.loads(header["meta"]))}
+        meta = dict(json.loads(header["meta"]))
+        return {**columns, "meta": meta, "draw_key": key and int(key[1])}
     except (KeyError, TypeError, ValueError) as error:
         raise schema.damaged("the meta line of its header is not valid JSON") from error
 
@@ -88,15 +98,15 @@ def _parse_ecsv(lines: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
         table = Table.read(lines, format="ascii.ecsv")
     except (LookupError, TypeError, ValueError) as error:
         raise schema.damaged(error) from error
-    schema.check_origin(table.meta.get("content"), table.meta.get("format_version"))
-    _check_names(table.colnames)
-    return table.meta, {name: table[name].data for name in schema.COLUMNS}
+    wanted = schema.stored_columns(table.meta.get("content"), table.meta.get("format_version"))
+    _check_names(table.colnames, wanted)
+    return table.meta, {name: table[name].data for name in wanted}
 
 
 def _parse_csv(lines: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     comments = [i for i, line in enumerate(lines) if line.startswith(("#", '"#'))]
     header = dict(_comment(lines[i]) for i in comments)
-    schema.check_origin(header.get("content"), header.get("format_version"))
+    wanted = schema.stored_columns(header.get("content"), header.get("format_version"))
     body = [line for line in lines[comments[0] :] if not line.startswith(("#", '"#'))]
     if not body:
         raise schema.damaged("it has no table")
@@ -106,8 +116,8 @@ def _parse_csv(lines: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     except csv.Error as error:
         raise schema.damaged(error) from error
     names = [name.strip().lower() for name in names]
-    _check_names(names)
-    places = [names.index(name) for name in schema.COLUMNS]
+    _check_names(names, wanted)
+    places = [names.index(name) for name in wanted]
     values = np.empty((len(rows), len(places)))
     for number, row in enumerate(rows):
         if len(row) < len([name for name in names if name]) or any(row[len(names) :]):
@@ -119,7 +129,7 @@ def _parse_csv(lines: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
                 f"row {number + 1} must hold plain numbers with decimal points ({error}); "
                 "mend it, or read the file as it was written"
             ) from error
-    return header, dict(zip(schema.COLUMNS, values.T, strict=True))
+    return header, dict(zip(wanted, values.T, strict=True))
 
 
 def _comment(line: str) -> tuple[str, str]:
@@ -130,6 +140,6 @@ def _comment(line: str) -> tuple[str, str]:
     return key.strip().lower(), value.strip()
 
 
-def _check_names(names: list[str]) -> None:
-    if wrong := [name for name in schema.COLUMNS if names.count(name) != 1]:
+def _check_names(names: list[str], wanted: tuple[str, ...]) -> None:
+    if wrong := [name for name in wanted if names.count(name) != 1]:
         raise schema.damaged(f"it needs exactly one column each of {', '.join(wrong)}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.errors import count
 from unpopular_bayes.inference.linalg import inverse
 from unpopular_bayes.model.aperture import square
 from unpopular_bayes.scene import psf
@@ -57,7 +58,7 @@ def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> Positi
 
 def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[str]:
     """A warning if `aperture` is the side of a central square that misses the target."""
-    if np.ndim(aperture) or aperture is None:
+    if np.ndim(aperture) or aperture is None or isinstance(aperture, str):
         return []
     place = cutout.target if target is None else cutout._position_of(target)
     middle = [size // 2 for size in cutout.shape]
@@ -86,7 +87,7 @@ def choose_aperture(
 
     window, pixel = scene.window, nearest_pixel(place)
     aperture = square(cutout.shape, pixel, 1) & cutout.usable
-    reason = f"the {aperture.sum()} pixels around the target at {list(pixel)}"
+    reason = f"{count(aperture.sum(), 'pixel')} around the target at {list(pixel)}"
     core, own = aperture.sum(), scene.flux[0] * scene.images[0]
     inside = window.collect(aperture[window.box].ravel() * 1.0) > 0
     dominated = own > np.maximum(scene.flux[1:] @ scene.images[1:], 10 * scene.confusion)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from unpopular_bayes.inference.gain_modes import gain_modes
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.scene.level import Level
 
 
@@ -30,13 +32,17 @@ def _scaled(part: LightCurve, level: Level) -> LightCurve:
     doubt = np.nan_to_num(flux - np.nanmean(flux)) * level.fraction_err * gain
     error = np.hypot(gain * part.systematics_err, doubt)
     whole = level._replace(fraction=1.0, fraction_err=0.0, background_err=level.flux_err)
-    return LightCurve(
-        part.time,
-        flux,
-        np.hypot(gain * part.noise, error),
+    modes = part._modes.get().scaled(gain)
+    if (image := modes.images[0]) is None:
+        image = np.column_stack([np.zeros(len(part)), modes.blocks[0]])
+    local = gain_modes(part.time, flux, gain * part.noise, level.fraction_err * gain)
+    image = np.column_stack([image, local])
+    factor = np.column_stack([modes.blocks[0], doubt])
+    return part._replace(
+        flux=flux,
+        flux_err=np.hypot(gain * part.noise, error),
         systematics=part.systematics + np.nan_to_num(part.flux - flux),
         systematics_err=error,
-        modes=np.column_stack([gain * part._modes.get().blocks[0], doubt]),
-        sector=part.sector,
+        modes=DeferredModes(Modes.single(factor, len(part), image)),
         meta={**part.meta, levels.KEY: whole._asdict(), "gain": gain},
     )

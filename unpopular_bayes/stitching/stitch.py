@@ -1,14 +1,17 @@
 """Several sectors as one light curve, with the uncertainty of each join."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.checks import duration
 from unpopular_bayes.errors import warn
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
+from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.metrics import cadence
 from unpopular_bayes.results.modes import DeferredModes, Modes
@@ -21,7 +24,7 @@ _LEAST_OVERLAP = 20  # points; fewer would give a worse offset than the line doe
 
 
 def stitch(
-    curves: Iterable[LightCurve],
+    curves: Iterable[LightCurve | Fit],
     *,
     normalize: bool = False,
     window: float = 100 / 48,
@@ -35,8 +38,9 @@ def stitch(
     error, and `meta["parts"]` each curve's own meta.
 
     Args:
-        curves: In any order and at any cadences; they may overlap. Curves that were stitched
-            before are taken apart and joined afresh.
+        curves: Or fits, in any order and at any cadences; they may overlap. Curves that were
+            stitched before are taken apart and joined afresh. For several pixel files, use
+            `stitch(map(detrend, files))`, which holds few of them in memory at a time.
         normalize: Make each curve `relative` and shift none. Choose this for a star that varies
             on time scales well under a sector; it erases anything slower.
         window: Days of data on each side of a join that the common slope is fitted to. The
@@ -47,6 +51,7 @@ def stitch(
     Returns:
         One curve, sorted by time, in which each point keeps its sector.
     """
+    window, max_gap = duration("window", window), duration("max_gap", max_gap)
     if not (0 < window < np.inf and max_gap >= 0):
         raise ValueError(
             f"window must be a positive number of days and max_gap not negative, but they are "
@@ -60,7 +65,8 @@ def stitch(
             "curves must share one unit, but some are relative and some in e-/s; "
             "pass normalize=True, or stitch first and call relative() afterwards"
         )
-    chain = _Chain(parts := on_total_scale(parts, doubts))
+    with single_threaded_blas(scipy=True):
+        chain = _Chain(parts := on_total_scale(parts, doubts))
     records = []
     for number in range(1, len(parts)):
         if normalize:
@@ -79,18 +85,12 @@ def _name(part: LightCurve) -> str:
     return f"sector {part.sector[0]}" if part.sector[0] else f"the curve from {part.time[0]:.1f}"
 
 
-def _gather(curves: Iterable[LightCurve]) -> tuple[list[LightCurve], list[str]]:
+def _gather(curves: Iterable[LightCurve | Fit]) -> tuple[list[LightCurve], list[str]]:
     """The single, distinct, usable curves in order of time, and what is doubtful about them."""
-    given = list(curves) if isinstance(curves, Iterable) else [curves]
-    if not given:
+    given = curves if isinstance(curves, Iterable) else [curves]
+    pieces = [piece for curve in map(_as_curve, given) for piece in _take_apart(curve)]
+    if not pieces:
         raise ValueError("stitch needs at least one light curve, but got none")
-    for curve in given:
-        if not isinstance(curve, LightCurve):
-            raise ValueError(
-                f"stitch takes LightCurve objects, but got a {type(curve).__name__}; "
-                "pass fit.lightcurve for a fit and LightCurve.read(path) for a file"
-            )
-    pieces = [piece for curve in given for piece in _take_apart(curve)]
     # The order must not depend on the caller's, even for two cameras that start together.
     pieces.sort(key=lambda p: (p.time[0], -len(p), np.nansum(p.flux_err), np.nansum(p.flux)))
     parts: list[LightCurve] = []
@@ -106,7 +106,28 @@ def _gather(curves: Iterable[LightCurve]) -> tuple[list[LightCurve], list[str]]:
         raise ValueError("stitch needs finite flux, but every curve is all NaN")
     if len({part.meta.get("barycentric") for part in parts} - {None}) > 1:
         doubts.append("only some curves have barycentric times; the others are up to 8 minutes off")
+    ours = [part for part in parts if "version" in part.meta and part.meta.get("barycentric")]
+    others = [_name(part) for part in ours if part.meta.get("clock") != "target"]
+    if 0 < len(others) < len(ours):
+        doubts.append(
+            f"the clocks differ: the times of {', '.join(others)} were not corrected to the "
+            "target, as in 0.1.0, and are up to 75 s off if they are TESScut's; de-trend those "
+            "files again before you time anything"
+        )
     return parts, doubts
+
+
+def _as_curve(given: Any) -> LightCurve:
+    if isinstance(given, Fit | LightCurve):
+        return given.lightcurve if isinstance(given, Fit) else given
+    kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
+    advice = "for pixels use ub.stitch(map(ub.detrend, pixels)), and for a file LightCurve.read"
+    if hasattr(given, "colnames"):
+        advice = "convert it with ub.LightCurve(lc.time, lc.flux, lc.flux_err)"
+    raise ValueError(
+        f"stitch takes the fits and LightCurve objects of this package, but got a "
+        f"{kind.removeprefix('builtins.')}; {advice}"
+    )
 
 
 def _same(a: LightCurve, b: LightCurve) -> bool:
@@ -129,16 +150,15 @@ def _take_apart(curve: LightCurve) -> list[LightCurve]:
     columns = {name: getattr(curve, name) for name in COLUMNS}
     columns.update(flux_err=np.sqrt(curve.noise**2 + variance), systematics_err=np.sqrt(variance))
     pieces = []
-    for number, (block, meta, offset) in enumerate(zip(modes.blocks, metas, offsets, strict=True)):
-        points = np.flatnonzero(modes.piece == number)
+    for number, (meta, offset) in enumerate(zip(metas, offsets, strict=True)):
+        if not len(points := np.flatnonzero(modes.piece == number)):
+            continue  # a slice has left this piece out
         order = np.argsort(curve.time[points], kind="stable")
         own: dict[str, Any] = {name: values[points[order]] for name, values in columns.items()}
         own["flux"] -= offset
         own["systematics"] += offset
-        # Blocks are shared, not copied, unless their rows must move.
-        rows = block if (np.diff(order) == 1).all() else block[order]
-        single = Modes(np.zeros(len(rows), np.int32), (rows,), np.zeros((1, rows.shape[1])))
-        pieces.append(LightCurve(**own, modes=DeferredModes(single), meta=meta))
+        single = DeferredModes(modes.alone(number).taken(order))
+        pieces.append(LightCurve(**own, modes=single, meta=meta))
     return pieces
 
 
@@ -153,7 +173,9 @@ class _Chain:
         blocks = tuple(part._modes.get().blocks[0] for part in parts)
         # After the blocks' columns, each join has one for its noise and misfit.
         self.own_columns = sum(block.shape[1] for block in blocks)
-        self.modes = Modes(piece, blocks, np.zeros((len(parts), self.own_columns + len(parts) - 1)))
+        shifts = np.zeros((len(parts), self.own_columns + len(parts) - 1))
+        images = tuple(part._modes.get().images[0] for part in parts)
+        self.modes = Modes(piece, blocks, shifts, images)
         self.cadence = np.array([cadence(part.time) for part in parts])[piece]
         self.variance = np.concatenate([_independent_variance(part) for part in parts])
 
@@ -261,7 +283,7 @@ class _Chain:
         errors = {"flux_err": np.sqrt(noise**2 + variance), "systematics_err": np.sqrt(variance)}
         # A stable sort keeps the points of each part in the order of its block's rows.
         order = np.argsort(self.time, kind="stable")
-        modes = Modes(self.modes.piece[order], self.modes.blocks, self.modes.shifts)
+        modes = replace(self.modes, piece=self.modes.piece[order])
         columns = {name: values[order] for name, values in {**self.columns, **errors}.items()}
         return LightCurve(**columns, modes=DeferredModes(modes), meta=meta)
 

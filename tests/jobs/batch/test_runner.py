@@ -15,8 +15,9 @@ import pytest
 import unpopular_bayes as ub
 from tests import watched
 from tests.archive.mast_server import MastServer, loopback_only
+from tests.released.test_files_0_1_0 import FOLDER, MODIFIED
 from unpopular_bayes.cli import main
-from unpopular_bayes.jobs.batch import cluster
+from unpopular_bayes.jobs.batch import cluster, dispatching, runner
 
 RIDGE = {"method": "ridge", "n_predictors": 16}
 COMMAND = ["batch", "in", "-o", "out", "--method", "ridge", "--n-predictors", "16"]
@@ -230,3 +231,91 @@ def test_without_dask_it_says_how_to_install_it(inputs, monkeypatch, capsys):
     inputs("a")
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(COMMAND) == 1 and "unpopular-bayes[batch]" in capsys.readouterr().err
+
+
+def test_a_failed_overwrite_sets_the_old_curve_aside(inputs, shared):
+    inputs("a")
+    ub.batch("in", "out", scheduler=shared[0], **RIDGE)
+    old, impossible = Path("out/a_lc.fits").read_bytes(), RIDGE | {"n_predictors": 9999}
+    with pytest.raises(FileExistsError, match="n_predictors was 16 and is now 9999"):
+        ub.batch("in", "out", scheduler=shared[0], **impossible)
+    (row,) = ub.batch("in", "out", scheduler=shared[0], overwrite=True, **impossible)
+    assert row["status"] == "failed" and "now superseded/a_lc.fits" in summary()["a"]["reason"]
+    assert not identities() and Path("out/superseded/a_lc.fits").read_bytes() == old
+
+
+def test_older_curves_are_counted_and_redone_on_request(shared):
+    shutil.copytree(FOLDER / "batch", "batch")
+    os.utime(shutil.copy(FOLDER / "pixels.npz", "."), (MODIFIED, MODIFIED))
+    table = [{"name": "done", "file": "pixels.npz"}]
+    with pytest.warns(ub.ReliabilityWarning, match=r"1 light curve of 1 from an older.*redo_older"):
+        assert ub.batch(table, "batch", scheduler=shared[0])[0]["version"] == "0.1.0"
+    assert ub.batch(table, "batch", scheduler=shared[0], redo_older=True)[0]["status"] == "ok"
+    with Path("batch/summary.csv").open(encoding="utf-8", newline="") as file:
+        versions = {row["target"]: row["version"] for row in csv.DictReader(file)}
+    assert versions == {"done": ub.__version__, "other": "0.1.0"}
+
+
+def test_workers_get_the_callers_server_and_cache_and_keep_two_semaphores(shared, pixels):
+    from distributed import Client
+
+    def semaphores():
+        import gc
+
+        from distributed import Semaphore
+
+        return sum(type(thing) is Semaphore for thing in gc.get_objects())
+
+    asked = len(shared[1].requests)
+    with MastServer({}, {1: pixels[1]}, cache=Path("mine").absolute()) as mine:
+        rows = ub.batch([(n, 0) for n in range(3)], "out", scheduler=shared[0], **RIDGE)
+    assert {row["status"] for row in rows} == {"ok"} and mine.count("astrocut") == 3
+    assert len(shared[1].requests) == asked and len(list(Path("mine").rglob("*.fits"))) == 3
+    with Client(shared[0], set_as_default=False) as client:
+        assert max(client.run(semaphores).values()) == 2
+
+
+def test_a_run_whose_workers_are_all_gone_ends_with_a_true_summary(inputs, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    inputs("a", "b", "c", "d")
+    note = runner._Ledger.note
+
+    def wall_time(ledger, ended):
+        note(ledger, ended)
+        own.scale(0)
+
+    monkeypatch.setattr(runner._Ledger, "note", wall_time)
+    monkeypatch.setattr(dispatching, "_RECOUNT", 0.05)
+    monkeypatch.setattr(dispatching, "_RESTART", 0.2)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as own,
+        Client(own, set_as_default=False) as client,
+        pytest.warns(ub.ReliabilityWarning, match="every worker is gone; waiting up to 1 s"),
+        pytest.raises(ConnectionError, match=r"no workers for 1 s; [123] of 4 targets done"),
+    ):
+        ub.batch("in", "out", scheduler=client, worker_timeout=1, **RIDGE)
+    done = {f"{name}_lc.fits" for name, status in statuses().items() if status == "ok"}
+    assert done == set(identities()) and "pending" in statuses().values()
+
+
+def test_a_scheduler_without_the_package_is_named(shared, inputs, monkeypatch):
+    inputs("a")
+    monkeypatch.setattr(cluster, "_PROBE", "no_such_package:__version__")
+    with pytest.raises(ImportError, match="the scheduler lacks it"):
+        ub.batch("in", "out", scheduler=shared[0])
+
+
+def test_an_interrupt_prints_one_line(inputs, logs):
+    inputs("a", "held")
+    command = [sys.executable, "-m", "unpopular_bayes", *COMMAND, "--workers", "1"]
+    process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    try:
+        watched.wait_for(lambda: "held.fits" in str(watched.notes(logs, "opened")))
+        os.killpg(process.pid, signal.SIGINT)
+        (line,) = process.communicate(timeout=120)[1].splitlines()
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 130 and line.startswith("interrupted: ") and "of 2 targets" in line

@@ -1,6 +1,14 @@
+import csv
 import os
+import re
+import warnings
 
+import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import unpopular_bayes as ub
 from unpopular_bayes.archive.targets import Position
@@ -128,3 +136,55 @@ def test_folders_and_lists(tmp_path):
     jobs = [task.job for task in make_tasks(items, tmp_path, Settings())]
     assert [job.source.target for job in jobs] == [None, "TIC 7", Position(10, -1e-5), "TIC 8"]
     assert jobs[-1].settings.given() == {"sections": "none", "sectors": (1, 2)}
+
+
+ODD = ["#3", "# 3", "NA", "null", "nan", "N/A", "-", "name", "object", '"a" ,b', "1e5", "007", "=1"]
+NAMES = st.sampled_from(ODD) | st.text('#,;|"ab \t', min_size=1, max_size=5).map(str.strip)
+
+
+@settings(max_examples=150)
+@given(
+    names=st.lists(NAMES.filter(bool), min_size=1, max_size=5, unique=True),
+    delimiter=st.sampled_from(",;\t|"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    first=st.booleans(),
+)
+def test_no_row_is_lost_or_renamed_in_silence(tmp_path_factory, names, delimiter, quoting, first):
+    path = tmp_path_factory.getbasetemp() / "odd.csv"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = [("name", "tic"), *((name, 7) for name in [*names, "last"])]
+        writer = csv.writer(file, delimiter=delimiter, quoting=quoting)
+        writer.writerows(row if first else row[::-1] for row in rows)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        *tasks, _ = make_tasks(path, path.parent / "out", Settings())
+    lost = [name for name in names if name not in [task.label for task in tasks]]
+    assert [task.label for task in tasks] == [name for name in names if name not in lost]
+    assert all(task.job for task in tasks) and len({task.path for task in tasks}) == len(tasks)
+    for name in lost:
+        assert re.match(r"#+(\s|$)", name) and str(names.index(name) + 2) in str(caught[0].message)
+
+
+@pytest.mark.parametrize("form", ["table", "frame", "indexed", "ecsv"])
+def test_tables_of_astropy_and_pandas(tmp_path, form):
+    columns = {"name": ["#3", "NA"], "tic": np.ma.array([395130640, 0], mask=[0, 1])}
+    ra = np.ma.array([0, 4.0 if form in ("table", "ecsv") else 60.0], mask=[1, 0])
+    table = Table(
+        {**columns, "ra": ra, "dec": np.ma.array([0, -1e-5], mask=[1, 0]), "size": [9, 11]}
+    )
+    table["ra"].unit = "hourangle"
+    table.write(tmp_path / "t.ecsv")
+    frame = table.to_pandas()
+    forms = {"table": table, "frame": frame, "indexed": frame.set_index("name")}
+    first, second = make_tasks(forms.get(form, tmp_path / "t.ecsv"), tmp_path, Settings())
+    assert (first.label, first.job.source.target) == ("#3", "TIC 395130640")
+    assert (second.label, second.job.source.target) == ("NA", Position(60, -1e-5))
+    assert second.job.settings.size == (11, 11)
+
+
+def test_a_column_of_coordinates_gives_the_positions(tmp_path):
+    table = Table({"coord": SkyCoord([10, 20], [-5, 5], unit="deg")})
+    targets = [task.job.source.target for task in make_tasks(table, tmp_path, Settings())]
+    assert targets == [Position(10, -5), Position(20, 5)]
+    with pytest.raises(ValueError, match="its columns are x"):
+        make_tasks(Table({"x": [1]}), tmp_path, Settings())

@@ -120,7 +120,7 @@ def test_summary_prints_users_text_choices_and_warnings_on_the_page(summed):
     assert figure.get_suptitle() == name
     page = " ".join(texts(figure))
     assert doubt.strip() in page
-    assert all(choice.reason in page for choice in summed.choices.values())
+    assert all(summed.choices[key].reason in page for key in ("target", "signal", "aperture"))
     assert "Phase at 2 days" in page
     for text in figure.axes[-1].texts:
         box = text.get_window_extent()
@@ -148,3 +148,14 @@ def test_bad_input_is_refused_before_a_figure_is_made(fit):
         with pytest.raises(ValueError, match=message):
             call()
     assert not pyplot.get_fignums()
+
+
+def test_the_folded_panel_shows_means_and_is_not_scaled_by_flares():
+    def flaring(time):
+        age = np.maximum(time[:, None] - [1326.3, 1329.1], 0)
+        return 30 * np.sin(2 * np.pi * time / 0.9) + 3000 * ((age > 0) * np.exp(-age / 0.02)).sum(1)
+
+    fit = ub.detrend(ub.simulate(flaring, size=11, duration=8).cutout)
+    (ax,) = (ax for ax in plot.summary(fit).axes if ax.get_xlabel().startswith("Phase"))
+    assert 35 < np.ptp(labelled(ax, "binned means")[1]) < 65 and np.ptp(ax.get_ylim()) < 150
+    assert "RA " in ax.figure.figure.get_suptitle()

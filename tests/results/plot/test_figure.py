@@ -45,6 +45,7 @@ def test_a_notebook_shows_everything_once(monkeypatch):
         "ub.plot.stitched(lc)": ["image/png"],
         "figure = ub.plot.stitched(lc)": ["image/png"],
         "ub.plot.animation([1, 2], [[[1]], [[2]]])": ["text/html"],
+        "with ub.progress.progress_bar('NUTS', None) as advance: advance(0.5)": ["text/html"],
     }
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     nbclient.NotebookClient(notebook, timeout=120).execute()
@@ -53,3 +54,4 @@ def test_a_notebook_shows_everything_once(monkeypatch):
         for cell in notebook.cells
     ]
     assert shown == list(cells.values())
+    assert notebook.cells[-1].outputs[0]["data"]["text/plain"] == "NUTS: 100%"

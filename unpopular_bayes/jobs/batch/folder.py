@@ -1,15 +1,19 @@
 """The output folder, whose only state is its light curves: each records what made it."""
 
+import itertools
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from unpopular_bayes.jobs.batch import summary
-from unpopular_bayes.jobs.batch.tasks import Task
+from unpopular_bayes.jobs.batch.tasks import DEFAULTS, Task
+from unpopular_bayes.metadata import thaw
 from unpopular_bayes.results.lightcurve import LightCurve
 
+SUPERSEDED = "superseded"
 _ABANDONED = 600.0  # seconds after which nobody is still writing a partial file
 
 
@@ -17,26 +21,53 @@ class Existing(NamedTuple):
     """What is known of the file at a task's path.
 
     Attributes:
-        row: Its row in the summary; None if it came from other inputs or settings, or elsewhere.
+        row: Its row in the summary; None if it is not what the task asks for.
         final: Whether it lacks nothing that another try could bring.
+        fault: Why it has no row, as the rest of a sentence about it.
+        outdated: Whether that is only because its version is to be redone.
     """
 
     row: summary.Record | None = None
     final: bool = False
+    fault: str = ""
+    outdated: bool = False
 
 
-def examine(task: Task) -> Existing | None:
+def examine(task: Task, *, redo_older: bool) -> Existing | None:
     """The state of a task's light curve; None if there is no file."""
-    if not (task.path.exists() or task.path.is_symlink()):
+    if not os.path.lexists(task.path):
         return None
     try:
         curve = LightCurve.read(task.path)
     except (OSError, ValueError):
-        return Existing()
+        return Existing(fault="is damaged, or is no light curve of this package")
     if curve.meta.get("fingerprint") != task.fingerprint:
-        return Existing()
-    final = not any(failure["temporary"] for failure in curve.meta["failed"])
-    return Existing(summary.finished(task.label, task.path, curve), final)
+        difference = _difference(task, curve.meta)
+        return Existing(fault=f"came from other inputs or settings ({difference})")
+    row = summary.finished(task.label, task.path, curve)
+    if redo_older and summary.is_older(row):
+        return Existing(fault=f"was made by version {row['version']}", outdated=True)
+    return Existing(row, not any(failure["temporary"] for failure in curve.meta["failed"]))
+
+
+def _difference(task: Task, meta: Mapping[str, Any]) -> str:
+    if task.job is None or "fingerprint" not in meta:
+        return "no batch made it"
+    then, now = (DEFAULTS | thaw(x) for x in (meta["options"], task.job.settings.given()))
+    changes = [
+        f"{name} was {then.get(name, 'not set')} and is now {now.get(name, 'not set')}"
+        for name in then | now
+        if then.get(name) != now.get(name)
+    ]
+    others = "its pixel file has changed or moved" if task.job.source.files else None
+    return "; ".join(changes) or others or "the target or the server has changed"
+
+
+def set_aside(path: Path) -> Path:
+    """Move a file into the folder of superseded ones, under a name that is free there."""
+    (folder := path.with_name(SUPERSEDED)).mkdir(exist_ok=True)
+    names = (f"{path.stem}{f'_{n}' * (n > 1)}{path.suffix}" for n in itertools.count(1))
+    return path.rename(next(folder / name for name in names if not os.path.lexists(folder / name)))
 
 
 @contextmanager

@@ -1,22 +1,29 @@
 """`batch`: what is left to do, doing it, and the summary."""
 
+import math
 import multiprocessing
+import os
 import time
 from pathlib import Path
 from typing import Any
 
 from unpopular_bayes.archive.cache import cache_folder
+from unpopular_bayes.archive.mast import size_doubts
+from unpopular_bayes.archive.tesscut import other_server
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
+from unpopular_bayes.errors import count, warn
 from unpopular_bayes.jobs.batch import cluster, summary
-from unpopular_bayes.jobs.batch.folder import claimed, examine
+from unpopular_bayes.jobs.batch.dispatching import dispatch
+from unpopular_bayes.jobs.batch.folder import Existing, claimed, examine, set_aside
 from unpopular_bayes.jobs.batch.tasks import Task, make_tasks
 from unpopular_bayes.jobs.batch.worker import Policy
 from unpopular_bayes.jobs.settings import Settings
 from unpopular_bayes.progress import progress_bar
+from unpopular_bayes.version import __version__
 
 SUMMARY = "summary.csv"
-_CHECKPOINT = 60.0  # seconds between versions of the summary
+_CHECKPOINT = 2.0  # seconds, at least, between versions of the summary
 
 
 def batch(
@@ -26,6 +33,8 @@ def batch(
     workers: int | None = None,
     scheduler: Any = None,
     overwrite: bool = False,
+    redo_older: bool = False,
+    worker_timeout: float | None = None,
     cache: PathLike | None = None,
     timeout: float | None = None,
     keep_downloads: bool = True,
@@ -38,19 +47,26 @@ def batch(
     failed ones tried again. In a script, call it under `if __name__ == "__main__":`.
 
     Args:
-        targets: The path of a table or of a folder of cutouts; or a list of files, of targets as
-            in `download`, or of dictionaries whose keys are a table's columns.
+        targets: An Astropy table or a `DataFrame`; the path of a CSV or ECSV table, or of a folder
+            of cutouts; or a list of files, of targets as in `download`, or of dictionaries whose
+            keys are a table's columns.
         folder: Where to write. It is made if need be.
         workers: How many local processes. By default one a core, as far as the memory allows.
-        scheduler: The address of your own Dask scheduler, or a Dask client or cluster. Its
-            workers must have this package and see the same files.
+        scheduler: The address of your own Dask scheduler, or a Dask client or cluster. The
+            scheduler and the workers must have this package, and the workers see the same files.
         overwrite: Whether to replace files that came from other inputs or settings. Without it
-            they stop the batch before it starts.
+            they stop the batch before it starts. If the new run fails, the old file moves to the
+            folder `superseded`.
+        redo_older: Whether to make again the curves of an earlier version of the package. Without
+            it they are kept, with a warning.
+        worker_timeout: Seconds without any worker after which the run ends, to be resumed. By
+            default it is five minutes, and a day for the first worker.
         cache: As in `download`.
         timeout: As in `download`.
         keep_downloads: If False, the cache is bypassed and each target's pixels are deleted when
             it is done.
-        progress: Whether to show a progress bar. By default it is shown in a terminal.
+        progress: Whether to show a progress bar. By default it is shown in a terminal or a
+            notebook.
         **settings: For the targets that do not set their own: `method`, `aperture`,
             `n_predictors`, `exclusion`, `degree`, `lambda_l`, `lambda_p`, `sections`, `seed`,
             `sectors`, `size`, `quality_mask`, `background`, `normalize`, `pixel_row`,
@@ -68,47 +84,91 @@ def batch(
         whole_number("workers", workers, least=1)
         if scheduler is not None:
             raise ValueError("workers has no effect with a scheduler; scale its cluster instead")
+    if worker_timeout is not None:
+        positive_number("worker_timeout", worker_timeout)
+    root = cache or os.environ.get("UNPOPULAR_BAYES_CACHE")  # which a worker may not have
     policy = Policy(
         overwrite=overwrite,
-        cache=None if cache is None else Path(cache).expanduser().absolute(),
+        redo_older=redo_older,
+        server=other_server(),
+        cache=Path(root).expanduser().absolute() if root else None,
         timeout=None if timeout is None else positive_number("timeout", timeout),
         keep_downloads=keep_downloads,
     )
     folder = Path(folder).expanduser().absolute()
     tasks = make_tasks(targets, folder, shared)
-    _check_downloads(tasks, policy)
+    _check_downloads(tasks, policy, given=bool(cache or timeout or not keep_downloads))
     cluster.require_dask()
 
     with claimed(folder):
         others = _other_rows(folder / SUMMARY, tasks, targets, overwrite)
-        rows, todo = _take_stock(tasks, overwrite)
-
-        def save() -> float:
-            summary.write_summary(folder / SUMMARY, [*rows.values(), *others])
-            return time.monotonic()
-
-        saved = save()
-        if todo:
-            try:
-                with (
-                    cluster.connected(scheduler, workers, len(todo)) as client,
-                    progress_bar(f"{len(todo)} of {len(tasks)} targets", progress) as advance,
-                ):
-                    for task, row in cluster.dispatch(client, todo, policy):
-                        rows[task] = row
-                        advance(1 / len(todo))
-                        if time.monotonic() - saved > _CHECKPOINT:
-                            saved = save()
-            finally:
-                save()
+        rows, todo = _take_stock(tasks, policy)
+        ledger = _Ledger(folder / SUMMARY, rows, others)
+        if not todo:
+            return list(rows.values())
+        try:
+            with (
+                cluster.connected(scheduler, workers, len(todo)) as client,
+                progress_bar(f"De-trending {count(len(todo), 'target')}", progress) as advance,
+            ):
+                for ended in dispatch(client, todo, policy, worker_timeout):
+                    ledger.note(ended)
+                    advance(bool(ended) / len(todo))
+        except (ConnectionError, KeyboardInterrupt) as error:
+            ledger.catch_up(policy)
+            if isinstance(error, KeyboardInterrupt):
+                error.add_note(ledger.state())
+                raise
+            raise ConnectionError(f"{error}; {ledger.state()}") from None
+        finally:
+            ledger.save()
     return list(rows.values())
 
 
-def _check_downloads(tasks: list[Task], policy: Policy) -> None:
-    sources = [task.job.source for task in tasks if task.job]
-    if not all(source.files for source in sources):
+class _Ledger:
+    """Keeps the summary on disk true, without writing it for every target of thousands."""
+
+    def __init__(self, path: Path, rows: dict[Task, summary.Record], others: list[Any]) -> None:
+        self._path, self._rows, self._others = path, rows, others
+        self.save()
+
+    def save(self) -> None:
+        start = time.monotonic()
+        summary.write_summary(self._path, [*self._rows.values(), *self._others])
+        self._due = start + max(_CHECKPOINT, 50 * (time.monotonic() - start))
+        self._changed = False
+
+    def note(self, ended: tuple[Task, summary.Record] | None) -> None:
+        if ended:
+            task, row = ended
+            if row["status"] == "failed" and self._rows[task]["reason"] and task.path.exists():
+                kept = set_aside(task.path).relative_to(self._path.parent)
+                row["reason"] += f"; the earlier file is now {kept}"
+            self._rows[task], self._changed = row, True
+        if self._changed and time.monotonic() > self._due:
+            self.save()
+
+    def catch_up(self, policy: Policy) -> None:
+        """Take in the curves whose workers were lost before they could report them."""
+        for task, row in self._rows.items():
+            if row["status"] == "pending" and task.path.exists():
+                existing = examine(task, redo_older=policy.redo_older)
+                self._rows[task] = (existing and existing.row) or row
+
+    def state(self) -> str:
+        done = sum(row["status"] != "pending" for row in self._rows.values())
+        return f"{done} of {count(len(self._rows), 'target')} done; run the batch again to resume"
+
+
+def _check_downloads(tasks: list[Task], policy: Policy, *, given: bool) -> None:
+    jobs = [task.job for task in tasks if task.job]
+    if downloads := [job for job in jobs if not job.source.files]:
         cache_folder(policy.cache)
-    elif sources and (policy.cache or policy.timeout or not policy.keep_downloads):
+        for doubt in size_doubts(
+            max((job.settings.size or (1, 1) for job in downloads), key=math.prod)
+        ):
+            warn(doubt)
+    elif jobs and given:
         raise ValueError("every target is a file, so the options for downloads have no effect")
 
 
@@ -128,22 +188,30 @@ def _other_rows(path: Path, tasks: list[Task], table: Any, overwrite: bool) -> l
     return [row for row in others if path.with_name(Path(row["file"]).name).exists()]
 
 
-def _take_stock(
-    tasks: list[Task], overwrite: bool
-) -> tuple[dict[Task, summary.Record], list[Task]]:
+def _take_stock(tasks: list[Task], policy: Policy) -> tuple[dict[Task, summary.Record], list[Task]]:
     """The row of each task as things stand, and the tasks that have to run."""
-    rows, todo = {}, []
+    rows, todo, foreign = {}, [], []
     for task in tasks:
         if task.job is None:
             rows[task] = summary.unfinished(task.label, "failed", task.fault)
             continue
-        existing = examine(task)
-        if existing and not existing.row and not overwrite:
-            raise FileExistsError(
-                f"{task.path} exists, but is damaged or came from other inputs or settings; "
-                "choose another folder, or ask to overwrite it and any others like it"
-            )
-        rows[task] = (existing and existing.row) or summary.unfinished(task.label, "pending")
-        if not (existing and existing.final):
+        existing = examine(task, redo_older=policy.redo_older) or Existing()
+        if existing.fault and not (existing.outdated or policy.overwrite):
+            foreign.append(f"{task.path} exists, but {existing.fault}")
+        reason = existing.fault and f"{task.path.name} {existing.fault}, and is yet to be replaced"
+        rows[task] = existing.row or summary.unfinished(task.label, "pending", reason)
+        if not existing.final:
             todo.append(task)
+    if foreign:
+        more = f", and {count(len(foreign) - 1, 'more file')} likewise" * (len(foreign) > 1)
+        raise FileExistsError(
+            f"{foreign[0]}{more}; choose another folder, or pass overwrite=True to make "
+            f"{'them' if more else 'it'} again"
+        )
+    if older := [row["version"] for row in rows.values() if summary.is_older(row)]:
+        warn(
+            f"keeping {count(len(older), 'light curve')} of {len(rows)} from an older version "
+            f"({', '.join(sorted(set(older)))}), whose results {__version__} corrects; pass "
+            "redo_older=True to make them again"
+        )
     return rows, todo

@@ -12,13 +12,14 @@ import numpy as np
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.version import __version__
 
 Record = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COLUMNS = (
     *("target", "status", "reason", "file", "sectors", "method", "signal", "lambda_l", "lambda_p"),
-    *("period", "period_err", "cdpp", "warnings", "format_version"),
+    *("period", "period_err", "cdpp", "warnings", "format_version", "version"),
 )
 # Where a spreadsheet would start a formula, also one that parts cells at semicolons.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -52,7 +53,16 @@ def finished(label: str, path: Path, curve: LightCurve) -> Record:
         "signal": ", ".join(dict.fromkeys(part["signal"] or "none" for part in parts)),
         "cdpp": cdpp if np.isfinite(cdpp) else None,
         "warnings": " | ".join(meta["warnings"]),
+        "version": parts[0]["version"],
     }
+
+
+def is_older(row: Record) -> bool:
+    """Whether a row's light curve was made by an earlier version of the package."""
+    then, now = (
+        [int(n) for n in re.findall(r"\d+", v or "")[:3]] for v in (row["version"], __version__)
+    )
+    return bool(then) and then < now
 
 
 def _cell(value: Any) -> Any:
@@ -77,6 +87,9 @@ def read_summary(path: Path) -> list[Record] | None:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
-            return list(reader) if tuple(reader.fieldnames or ()) == COLUMNS else None
+            if tuple(reader.fieldnames or ()) not in (COLUMNS, COLUMNS[:-1]):
+                return None
+            # Format 1 has no version, and only 0.1.0 wrote it.
+            return [{"version": "0.1.0", **row, "format_version": FORMAT_VERSION} for row in reader]
     except (ValueError, csv.Error):
         return None

@@ -5,7 +5,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import fields
 from operator import eq
 from pathlib import Path
@@ -39,6 +39,8 @@ _MARKS = {
 }
 _DELIMITERS = ",;\t|"
 _EMPTY = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null")
+_EXPECTED = "expected a header with a column named target, file, tic, name, or ra and dec"
+_PROSE = re.compile(r"#+(\s|$)")
 _TITLE_LINES = 200
 _LARGEST_TABLE = 2_000_000_000  # bytes
 
@@ -68,18 +70,30 @@ def _letters(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower().replace("λ", "lambda"))
 
 
-def read_table(path: Path) -> list[Row]:
+def read_table(text: str, path: Path) -> list[Row]:
     """The rows below the header. A faulty row is returned with its fault; a faulty table raises."""
-    try:
-        lines = io.StringIO(_decode(path), newline=None).readlines()
-        start, delimiter, headings = _find_header(lines)
-        columns = _columns(headings, path)
-        return list(_rows(lines, start + 1, delimiter, columns))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    lines = io.StringIO(text, newline=None).readlines()
+    start, delimiter, headings = _find_header(lines)
+    columns = known_columns(headings, path)
+    rows, skipped = [], []
+    for number, cells in _records(lines, start + 1, delimiter):
+        if not any(cells) or (len(cells) > 1 and cells == [text.strip() for text in headings]):
+            continue  # the header comes again where tables were joined
+        if not _is_comment(cells, columns, quoted=lines[number - 1].lstrip().startswith('"')):
+            rows.append(_row(cells, columns, delimiter, f"line {number}"))
+        elif len(cells) > 1 or len(columns) == 1 or not _PROSE.match(cells[0]):
+            skipped.append(str(number))
+    if skipped:
+        warn(
+            f"{path}: skipped as a comment or a header: line {', '.join(skipped[:20])}"
+            f"{' and more' * (len(skipped) > 20)}; a name that starts with # needs quotes, and a "
+            "file or a position beside it"
+        )
+    return rows
 
 
-def _decode(path: Path) -> str:
+def decode(path: Path) -> str:
+    """The text of a table, in whichever form of Unicode it was saved."""
     with path.open("rb") as file:
         data = file.read(512)
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SIMPLE  =")):
@@ -101,7 +115,8 @@ def _decode(path: Path) -> str:
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     """The header's index, delimiter and cells.
 
-    A title can hold a column's name too, so the line that names the most columns wins.
+    A title can hold a column's name too, so the line that names the most columns wins. A line
+    that is no wider than a header above it is one of that header's rows.
     """
     best, found = (0, False, 0), None
     for index, line in enumerate(lines[:_TITLE_LINES]):
@@ -109,20 +124,25 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
             cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
             names = set(map(column_name, cells)) - {None}
             score = len(names), not line.startswith("#"), sum(map(bool, cells))
-            if names & set(IDENTIFIERS) and score > best:
+            is_row = found is not None and best[1] and score[2] <= best[2] and delimiter == found[1]
+            if names & set(IDENTIFIERS) and score > best and not is_row:
                 best, found = score, (index, delimiter, cells)
     if found is None:
         first = next((line.strip() for line in lines if line.strip()), None)
         raise ValueError(
-            "expected a header with a column named target, file, tic, name, or ra and dec, parted "
-            "by commas, semicolons or tabs, but "
+            f"{_EXPECTED}, parted by commas, semicolons or tabs, but "
             + (f"the table starts with {first[:60]!r}" if first else "the file is empty")
         )
     return found
 
 
-def _columns(headings: list[str], path: Path) -> list[str | None]:
+def known_columns(
+    headings: list[str], path: str | Path, *, located: bool = False
+) -> list[str | None]:
+    """What each heading means, or None. A table that is `located` has positions of its own."""
     columns = [column_name(heading) for heading in headings]
+    if not (located or set(columns) & set(IDENTIFIERS)):
+        raise ValueError(f"{_EXPECTED}, but its columns are {', '.join(headings[:12]) or 'none'}")
     ignored = [h.strip() for h, name in zip(headings, columns, strict=True) if h and not name]
     distinctive = [name for name in SETTINGS if name not in _LIKE_CATALOGUES]
     for heading in ignored:
@@ -143,38 +163,51 @@ def _columns(headings: list[str], path: Path) -> list[str | None]:
     return columns
 
 
-def _rows(lines: list[str], start: int, delimiter: str, columns: list[str | None]) -> Iterator[Row]:
-    for number, record in _records(lines, start, delimiter):
-        cells = [text.strip() for text in record]
-        is_comment = cells and cells[0].startswith("#") and cells[0].lower() not in _EMPTY
-        if is_comment or not any(cells):
-            continue
-        if len(cells) == len(columns) and all(map(eq, map(column_name, cells), columns)):
-            continue  # the header again, where tables were joined
-        if columns == ["target"] and re.fullmatch(r"\d+[.:][\d.:]+ [-+]?[\d.:]+", " ".join(cells)):
-            cells = [" ".join(cells)]  # coordinates with a comma between them
-        pairs = zip(columns, cells, strict=False)
-        filled = {name: cell for name, cell in pairs if name and cell.lower() not in _EMPTY}
-        fault = None
-        if any(cells[len(columns) :]):
-            fault = (
-                f"it has {len(cells)} cells but the header {len(columns)}; put quotes around a "
-                f"cell that holds {delimiter!r}, and write decimals with a point"
-            )
-        elif any("\ufffd" in text for text in filled.values()):
-            fault = "it is not in UTF-8; save the table as CSV UTF-8"
-        yield Row(filled, f"line {number}", fault)
+def filled_cells(columns: Sequence[str | None], cells: Sequence[str]) -> dict[str, str]:
+    """The cells that hold something, by column. What names a row is kept, even "NA" or "null"."""
+    given = {name: cell for name, cell in zip(columns, cells, strict=False) if name and cell}
+    label = "name" if "name" in given else "target"
+    return {k: cell for k, cell in given.items() if k == label or cell.lower() not in _EMPTY}
 
 
-def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the number of its first line."""
-    # Strictness keeps an unclosed quote from swallowing the rows below it.
-    tidy = (re.sub(rf'" +(?=[{delimiter}\n]|$)', '"', line) for line in lines[start:])
-    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
-    number = start + 1
-    try:
-        for texts in reader:
-            yield number, texts
-            number = start + reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"cannot read line {number} ({error}); check its quotes") from None
+def _is_comment(cells: list[str], columns: list[str | None], *, quoted: bool) -> bool:
+    """A first cell such as "#3" names a row, so long as another says where its pixels are."""
+    if len(cells) == len(columns) and all(map(eq, map(column_name, cells), columns)):
+        return True  # the header in other words
+    if not cells[0].startswith("#") or cells[0].lower() in _EMPTY:
+        return False
+    sourced = filled_cells(columns[1:], cells[1:]).keys() & {"target", "file", "tic", "ra"}
+    labels = columns[0] in ("name", "target", None) and (quoted or not _PROSE.match(cells[0]))
+    return not (sourced and labels)
+
+
+def _row(cells: list[str], columns: list[str | None], delimiter: str, place: str) -> Row:
+    if columns == ["target"] and re.fullmatch(r"\d+[.:][\d.:]+ [-+]?[\d.:]+", " ".join(cells)):
+        cells = [" ".join(cells)]  # coordinates with a comma between them
+    filled, fault = filled_cells(columns, cells), None
+    if any(cells[len(columns) :]):
+        fault = (
+            f"it has {len(cells)} cells but the header {len(columns)}; put quotes around a "
+            f"cell that holds {delimiter!r}, and write decimals with a point"
+        )
+    elif any("\ufffd" in text for text in filled.values()):
+        fault = "it is not in UTF-8; save the table as CSV UTF-8"
+    return Row(filled, place, fault)
+
+
+def _records(lines: list[str], start: int, delimiter: str) -> list[tuple[int, list[str]]]:
+    """Each record's stripped cells, with the number of its first line."""
+    padded = re.compile(rf'" +(?=[{delimiter}\n]|$)')  # spaces after a closing quote
+    for body in lines[start:], [padded.sub('"', line) for line in lines[start:]]:
+        # Strictness keeps an unclosed quote from swallowing the rows below it.
+        reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
+        records, number = [], start + 1
+        try:
+            for texts in reader:
+                records.append((number, [text.strip() for text in texts]))
+                number = start + reader.line_num + 1
+        except csv.Error as error:
+            fault = f"cannot read line {number} ({error}); check its quotes"
+        else:
+            return records
+    raise ValueError(fault)

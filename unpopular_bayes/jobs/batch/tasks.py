@@ -13,11 +13,14 @@ from urllib.parse import urlsplit
 
 from unpopular_bayes.archive.targets import Position, parse_target
 from unpopular_bayes.archive.tesscut import other_server
-from unpopular_bayes.errors import warn
-from unpopular_bayes.jobs.batch.table import IDENTIFIERS, Row, column_name, read_table
+from unpopular_bayes.errors import count, warn
+from unpopular_bayes.jobs.batch.opened_tables import is_table, read_ecsv, table_rows
+from unpopular_bayes.jobs.batch.table import IDENTIFIERS, Row, column_name, decode, read_table
 from unpopular_bayes.jobs.job import Job, describe_error
 from unpopular_bayes.jobs.settings import Settings
 from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, LIGHTCURVE_SUFFIX, Source, file_stem
+
+DEFAULTS = {"method": "auto", "normalize": False, "sectors": "all"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def make_tasks(targets: Any, folder: Path, shared: Settings) -> list[Task]:
     if unused:
         raise ValueError(next(iter(unused.values())))
     if repeats := len(rows) - len(tasks):
-        warn(f"{repeats} of the {len(rows)} targets repeat others and are done once")
+        warn(f"of {len(rows)} rows, {count(repeats, 'repeat')} of another row will be left out")
 
     # Names depend on no row's position, and differ on file systems that ignore case.
     stems = {key: file_stem(tasks[key].label) for key in variants}
@@ -97,19 +100,31 @@ def _rows(targets: Any) -> tuple[list[Row], Path]:
             rows = [Row({"file": name}, name) for name in _cutouts_in(path)]
             base = path.absolute()
         elif path.exists():
-            rows, base = read_table(path), path.absolute().parent
+            rows, base = _rows_in(path), path.absolute().parent
         else:
             raise FileNotFoundError(f"{path}: no such table or folder")
+    elif is_table(targets):
+        rows = table_rows(targets, where := "the table")
     elif isinstance(targets, Iterable) and not hasattr(targets, "keys"):
         rows = [_listed(item, f"item {number}") for number, item in enumerate(targets, start=1)]
     else:
         raise ValueError(
-            "targets must be the path of a table or a folder, or a list of targets or of "
-            f"dictionaries, not a {type(targets).__name__}; save a table as CSV"
+            "targets must be a table or its path, a folder, or a list of targets or of "
+            f"dictionaries, not a {type(targets).__name__}"
         )
     if not rows:
         raise ValueError(f"{where} holds no targets or cutouts")
     return rows, base
+
+
+def _rows_in(path: Path) -> list[Row]:
+    try:
+        text = decode(path)
+        if text.startswith("# %ECSV"):
+            return table_rows(read_ecsv(text), path)
+        return read_table(text, path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _cutouts_in(folder: Path) -> list[str]:
@@ -137,9 +152,10 @@ def _listed(item: Any, place: str) -> Row:
             value = ("x" if name == "size" else ",").join(map(str, value))
         elif value is None and name in ("sections", "degree"):
             value = "none"
-        if value is not None and str(value) not in ("", "nan"):
+        is_label = name in ("name", "target") and isinstance(value, str)
+        if value is not None and str(value) and (is_label or str(value) != "nan"):
             cells[name] = str(value)
-    return Row(cells, place, star=star)
+    return Row(cells, place, star=None if "ra" in cells else star)
 
 
 def _task(row: Row, base: Path, folder: Path, shared: Settings) -> tuple[Task, str, dict[str, str]]:
@@ -148,7 +164,7 @@ def _task(row: Row, base: Path, folder: Path, shared: Settings) -> tuple[Task, s
         raise ValueError(row.fault)
     cells = row.cells
     source = _source(cells, base)
-    if row.star and isinstance(source.target, Position) and "ra" not in cells:
+    if row.star and isinstance(source.target, Position):
         source = Source(target=replace(source.target, star=row.star))
     own = Settings.parse({k: v for k, v in cells.items() if k not in IDENTIFIERS}).given()
     merged = replace(shared, **own)
@@ -221,5 +237,4 @@ def _origin(job: Job, folder: Path) -> Any:
 
 def _fingerprint(job: Job, folder: Path) -> str:
     states = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, job.source.files)]
-    settings = {"method": "auto", "normalize": False, "sectors": "all"} | job.settings.given()
-    return _digest([_origin(job, folder), states, settings])
+    return _digest([_origin(job, folder), states, DEFAULTS | job.settings.given()])

@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from unpopular_bayes.archive.cache import Cache, cache_folder
 from unpopular_bayes.archive.mast import Archive
 from unpopular_bayes.archive.targets import Position
+from unpopular_bayes.archive.tesscut import SERVER
 from unpopular_bayes.archive.transport import REQUEST_INTERVAL
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch import summary
@@ -28,28 +29,32 @@ class Policy:
     """The options of `batch` that workers need."""
 
     overwrite: bool
+    redo_older: bool
+    server: str | None
     cache: Path | None
     timeout: float | None
     keep_downloads: bool
+
+
+@cache
+def _semaphores(worker: str) -> tuple[Any, Any]:
+    """The turn to ask and the open requests. Each keeps a timer, so a worker makes them once."""
+    from distributed import Semaphore
+
+    return (
+        Semaphore(1, "unpopular-bayes-mast-turn"),
+        Semaphore(_OPEN_REQUESTS, "unpopular-bayes-mast-slot"),
+    )
 
 
 class _SharedArchive(Archive):
     """An archive that shares MAST's limits with every worker of the cluster."""
 
     def __init__(self, **options: Any) -> None:
+        from distributed import get_worker
+
         super().__init__(**options, throttle=self._wait_turn)
-
-    @cached_property
-    def _turn(self) -> Any:
-        from distributed import Semaphore
-
-        return Semaphore(1, "unpopular-bayes-mast-turn")
-
-    @cached_property
-    def _slot(self) -> Any:
-        from distributed import Semaphore
-
-        return Semaphore(_OPEN_REQUESTS, "unpopular-bayes-mast-slot")
+        self._turn, self._slot = _semaphores(get_worker().id)
 
     def _wait_turn(self) -> None:
         # Holding the turn spaces the requests without comparing the clocks of different machines.
@@ -82,14 +87,14 @@ def run_task(task: Task, policy: Policy) -> summary.Record:
     """
     assert task.job is not None
     try:
-        existing = examine(task)
+        existing = examine(task, redo_older=policy.redo_older)
         if existing and existing.row and existing.final:
             return existing.row
-        replace = policy.overwrite or bool(existing and existing.row)
+        replace = policy.overwrite or bool(existing and (existing.row or existing.outdated))
         return _produce(task, task.job, policy, replace)
     except Exception as error:
         # The file may be an earlier try's, or come from a task that outlived a killed run.
-        if (existing := examine(task)) and existing.row:
+        if (existing := examine(task, redo_older=policy.redo_older)) and existing.row:
             return existing.row
         return summary.unfinished(task.label, "failed", describe_error(error))
 
@@ -100,12 +105,13 @@ def _produce(task: Task, job: Job, policy: Policy, overwrite: bool) -> summary.R
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", ReliabilityWarning)  # they are in the summary
         warnings.simplefilter("ignore", FutureWarning)
-        archive, cache = None, policy.cache
+        stack.callback(SERVER.reset, SERVER.set(policy.server))
+        archive, folder = None, policy.cache
         if not job.source.files:
             if not policy.keep_downloads:
-                cache = stack.enter_context(Cache(cache_folder(cache)).scratch())
+                folder = stack.enter_context(Cache(cache_folder(folder)).scratch())
             size = job.settings.given("size")
-            archive = _SharedArchive(**size, cache=cache, timeout=policy.timeout)
+            archive = _SharedArchive(**size, cache=folder, timeout=policy.timeout)
         curve = job.run(archive).lightcurve
     name = {"object": task.label} if task.named else {}
     curve = with_meta(curve, fingerprint=task.fingerprint, **name)

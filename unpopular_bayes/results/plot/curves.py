@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.plot import series, style
+from unpopular_bayes.results.plot import series, style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def lightcurve(
         truth: (N,) the true signal in the curve's unit, known up to a constant.
         axes: Two axes to draw in, the upper first.
     """
-    curve, reach = _curve(result), series.deviations(level)
+    curve, reach = subjects.as_curve(result), series.deviations(level)
     expected = None if truth is None else _checked_truth(truth, curve)
     if axes is None:
         figure = style.new_figure(style.WIDTH, 4.8)
@@ -48,12 +48,13 @@ def lightcurve(
     time, flux = curve.time[order], curve.flux[order]
     raw, within = flux + curve.systematics[order], f"{100 * level:.6g}% band"
     model = curve.systematics[order] + series.middle(flux)
-    series.measurements(upper, time, raw, "raw")
+    series.measurements(upper, time, raw, "raw", behind=True)
     error = reach * curve.systematics_err[order]
-    series.band(upper, time, model, error, style.ORANGE, f"systematics, {within}")
+    series.band(upper, time, model, error, style.VERMILION, f"systematics, {within}")
     series.frame(upper, time, raw, series.limits(raw, model - error, model + error))
 
-    series.measurements(lower, time, flux, "de-trended")
+    modelled = isinstance(result, Fit) and bool(result.total.signal.any())
+    series.measurements(lower, time, flux, "de-trended", behind=modelled or expected is not None)
     shown = _draw_model(lower, result, reach, within) if isinstance(result, Fit) else []
     if expected is not None:
         shown.append(expected[order] + series.middle(flux - expected[order]))
@@ -98,7 +99,7 @@ def stitched(curve: LightCurve, *, axes: Any = None) -> "Figure":
         axes: Two axes to draw in, the upper first. Without them, gaps of over 70 days are cut
             out of the time axis.
     """
-    curve = _curve(curve)
+    curve = subjects.as_curve(curve)
     order = np.argsort(curve.time, kind="stable")
     time, flux, error = curve.time[order], curve.flux[order], curve.systematics_err[order]
     joins = np.sort([join["time"] for join in curve.meta.get("joins", ()) if "time" in join])
@@ -160,17 +161,6 @@ def _broken_axes(times: list[Array], title: str) -> list[list["Axes"]]:
     if title:
         figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     return grid.T.tolist()
-
-
-def _curve(result: Any) -> LightCurve:
-    if isinstance(result, Fit):
-        return result.lightcurve
-    if not isinstance(result, LightCurve):
-        raise ValueError(
-            f"expected a Fit or a LightCurve, got a {type(result).__name__}; "
-            "use ub.detrend for a cutout, ub.stitch for a list and LightCurve.read for a file"
-        )
-    return result
 
 
 def _checked_truth(truth: ArrayLike, curve: LightCurve) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.results.fit import Fit
-from unpopular_bayes.results.plot import series, style
+from unpopular_bayes.results.plot import series, style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -90,12 +90,12 @@ def animation(
 def _pixels(source: Any, cube: ArrayLike | None) -> tuple[Array, Array, tuple[int, int], str]:
     """The times, the cube, the (row, column) of its first pixel, and a title."""
     if isinstance(source, Fit) and cube is None:
-        places = np.argwhere(style.check_pixel_fit(source).aperture)
+        places = np.argwhere(subjects.check_pixel_fit(source).aperture)
         corner = places.min(axis=0)
         rows, columns = (places - corner).T
         flux: Array = np.full((len(source.time), rows.max() + 1, columns.max() + 1), np.nan)
         flux[:, rows, columns] = source.pixels.flux.T
-        title = style.heading(source.cutout.meta, source.cutout.sector)
+        title = subjects.title(source)
         return source.time, flux, tuple(corner), title
     if cube is None or isinstance(source, Fit):
         raise ValueError("expected animation(fit) for a CPM's fit, or animation(time, cube)")

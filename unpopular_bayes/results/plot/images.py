@@ -9,7 +9,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import one_of
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.results.fit import Components, Fit
-from unpopular_bayes.results.plot import series, style
+from unpopular_bayes.results.plot import series, style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,14 +134,14 @@ def pixels(fit: Fit, component: str = "flux", *, level: float = 0.95, axes: Any 
         level: The probability within the band of "systematics" or "signal".
         axes: One for each pixel, in the order of `numpy.argwhere(fit.aperture)`.
     """
-    parts, reach = style.check_pixel_fit(fit).pixels, series.deviations(level)
+    parts, reach = subjects.check_pixel_fit(fit).pixels, series.deviations(level)
     one_of("component", component, [part.name for part in fields(Components)])
     name = component.removesuffix("_err")
     label = _NAMES.get(name, name.capitalize()) + (" error" if name != component else "")
     label = f"{label} ({style.RATE})"
     places = np.argwhere(fit.aperture)
     if axes is None:
-        panels = _mosaic(places, label, style.heading(fit.cutout.meta, fit.cutout.sector))
+        panels = _mosaic(places, label, subjects.title(fit))
     else:
         panels = style.given_axes(axes, len(places), "one for each aperture pixel")
         for ax in panels:

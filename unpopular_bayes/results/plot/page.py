@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.results.fit import Fit
-from unpopular_bayes.results.plot import curves, images, series, style
+from unpopular_bayes.results.plot import curves, images, series, style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,11 +29,11 @@ def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) ->
         level: As in `lightcurve`.
         truth: As in `lightcurve`.
     """
-    rows = _rows(style.check_fit(fit))
+    rows = _rows(subjects.check_fit(fit))
     heights = (4.3, 3.2, _LINE_INCHES * sum(len(lines) for _, lines in rows) + 0.15)
     figure = style.new_figure(10.0, sum(heights) + 0.3)
     top, centre, bottom = figure.subfigures(3, height_ratios=heights)
-    title = style.heading(fit._about, fit.cutout.sector)
+    title = subjects.title(fit)
     figure.suptitle(title or "De-trended aperture", **style.VERBATIM)
 
     curves.lightcurve(fit, level=level, truth=truth, axes=top.subplots(2, sharex=True))
@@ -45,16 +46,9 @@ def summary(fit: Fit, *, level: float = 0.95, truth: ArrayLike | None = None) ->
 
 
 def _rows(fit: Fit) -> list[tuple[str, list[str]]]:
-    """The fit's description as names and wrapped lines, with the hyperparameters run together."""
-    texts: dict[str, str] = {}
-    for name, text in fit._summary().items():
-        if name in fit.hyperparameters:
-            before = texts.get("hyperparameters")
-            name, text = "hyperparameters", f"{f'{before}, ' if before else ''}{name}={text}"
-        texts[name] = str(text)
-    if not fit.warnings:
-        texts["warnings"] = "none"
-    return [(name, textwrap.wrap(text, _CHARACTERS) or [""]) for name, text in texts.items()]
+    """The fit's description as names and wrapped lines."""
+    rows = fit._summary().items()
+    return [(name, textwrap.wrap(text, _CHARACTERS) or [""]) for name, text in rows]
 
 
 def _signal_map(ax: "Axes", fit: Fit) -> None:
@@ -98,11 +92,31 @@ def _residuals(ax: "Axes", fit: Fit) -> None:
 
 
 def _folded(ax: "Axes", fit: Fit) -> None:
+    """The points and their means in bins of phase. Flares are in neither the means nor the view."""
     phase, flux = (fit.time - fit.time[0]) / fit.period % 1, fit.total.flux
-    series.points(ax, phase, flux, crowd=2 * len(flux))
-    series.frame(ax, phase, flux, series.limits(flux))
+    calm = np.isfinite(flux) & ~_flares(phase, flux)
+    count = int(np.clip(calm.sum() // 15, 5, 100))
+    _, member, sizes = np.unique(
+        (phase[calm] * count).astype(int), return_inverse=True, return_counts=True
+    )
+    when, mean = (np.bincount(member, values[calm]) / sizes for values in (phase, flux))
+    series.points(ax, phase, flux, crowd=2 * len(flux), color=style.GREY)
+    series.points(ax, when, mean, color=style.BLUE, markersize=3.5, zorder=4, label="binned means")
+    series.frame(ax, phase, flux, series.limits(flux[calm], mean))
+    style.legend(ax, columns=1)
     ax.set_xlabel(f"Phase at {fit.period:.5g} days, from BTJD {fit.time[0]:.3f}")
     ax.set(xlim=(0, 1), ylabel=f"De-trended flux ({style.RATE})")
+
+
+def _flares(phase: Array, flux: Array) -> Array:
+    """True far above what the other cycles show at that phase."""
+    from scipy.ndimage import median_filter
+
+    order = np.flatnonzero(np.isfinite(flux))
+    order = order[np.argsort(phase[order], kind="stable")]
+    excess = np.zeros(len(flux))
+    excess[order] = flux[order] - median_filter(flux[order], max(len(order) // 25, 3), mode="wrap")
+    return excess > 5 * robust_std(excess[order])
 
 
 def _table(ax: "Axes", rows: list[tuple[str, list[str]]]) -> None:

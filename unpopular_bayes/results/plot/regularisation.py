@@ -7,7 +7,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import one_of
 from unpopular_bayes.results.fit import Fit
-from unpopular_bayes.results.plot import style
+from unpopular_bayes.results.plot import style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ def evidence(fit: Fit, name: str | None = None, *, axes: Any = None) -> "Figure"
         name: "lambda_l", "lambda_p" or "lambda_r". By default all that the model has.
         axes: One for each λ; if any of them was sampled, a second row for the posteriors.
     """
-    names = [key for key in style.LAMBDAS if key in style.check_fit(fit).hyperparameters]
+    names = [key for key in style.LAMBDAS if key in subjects.check_fit(fit).hyperparameters]
     names = names if name is None else [one_of("name", name, names)]
     posterior = {} if fit.inference_data is None else fit.inference_data.posterior
     draws = {key: np.asarray(posterior[key]) for key in names if key in posterior}
@@ -37,6 +37,8 @@ def evidence(fit: Fit, name: str | None = None, *, axes: Any = None) -> "Figure"
     if axes is None:
         figure = style.new_figure(min(0.4 + 3.35 * len(names), style.WIDTH), 1.4 + 1.8 * rows)
         axes = figure.subplots(rows, len(names), sharex="col")
+        if title := subjects.title(fit):
+            figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     flat = style.given_axes(axes, rows * len(names), f"in {rows} row(s) for {', '.join(names)}")
 
     for column, key in enumerate(names):

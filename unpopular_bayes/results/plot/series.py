@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Limits = tuple[float, float]
 
 _CROWDED = 4000  # points that a page's width can tell apart
+SPARSE = 400  # points whose error bars do not hide each other
 _BIN_DAYS = 1 / 48
 
 
@@ -55,32 +56,41 @@ def band(ax: "Axes", time: Array, centre: Array, reach: Array, colour: str, labe
     x, low, high = _broken(time, centre - reach, centre + reach)
     dense = len(time) > _CROWDED
     ax.fill_between(x, low, high, color=colour, alpha=0.35, linewidth=0, zorder=1, rasterized=dense)
-    line(ax, time, centre, color=colour, label=label)
+    line(ax, time, centre, color=colour, label=label, linewidth=1.2)
 
 
 def points(ax: "Axes", time: Array, values: Array, *, crowd: int = 0, **options: Any) -> None:
     """Dots, sized for `crowd` of them across a page. Many are rasterised, to keep PDFs small."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
     crowd = crowd or len(time)
     look: dict[str, Any] = {
+        "linestyle": "none",
         "color": style.INK,
         "marker": "o",
         "markersize": float(np.clip(65 / np.sqrt(max(crowd, 1)), 1.1, 3.0)),
         "markeredgewidth": 0,
         "rasterized": crowd > _CROWDED,
     }
-    ax.plot(time, values, linestyle="none", **(look | options))
+    ax.plot(time, values, **(look | normalize_kwargs(options, Line2D)))
 
 
-def measurements(ax: "Axes", time: Array, values: Array, label: str) -> None:
-    """Every point, and over a crowd of short cadences their half-hour means."""
-    known = np.isfinite(values)
+def measurements(
+    ax: "Axes", time: Array, values: Array, label: str, *, behind: bool = False
+) -> None:
+    """Every point, and over a crowd of short cadences their half-hour means.
+
+    Those that lie `behind` a model are paler, so that its line shows.
+    """
+    known, colour = np.isfinite(values), style.PALE if behind else style.INK
     if known.sum() <= _CROWDED or np.median(np.diff(time)) > _BIN_DAYS / 2:
-        points(ax, time, values, label=label)
+        points(ax, time, values, color=colour, label=label)
         return
-    points(ax, time, values, color=style.GREY, zorder=0.9, label=label)
+    points(ax, time, values, color=style.MIST, zorder=0.9, label=label)
     _, index, count = np.unique(time[known] // _BIN_DAYS, return_inverse=True, return_counts=True)
     when, mean = (np.bincount(index, x[known]) / count for x in (time, values))
-    points(ax, when, mean, label="30-min means")
+    points(ax, when, mean, color=colour, label="30-min means")
 
 
 def limits(values: Array, *curves: Array) -> Limits:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.results.display import name_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE = "#56B4E9", "#CC79A7"
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
-INK, GREY = "0.25", "0.7"
+INK, PALE, GREY, MIST = "0.25", "0.55", "0.7", "0.85"
 
 WIDTH = 7.1  # inches: both columns of a journal's page
 TIME = "Time (BTJD, days)"
@@ -56,36 +56,13 @@ def given_axes(axes: Any, count: int, purpose: str) -> list["Axes"]:
     return flat
 
 
-def check_fit(fit: Any) -> Fit:
-    """`fit`, if it is one."""
-    if not isinstance(fit, Fit):
-        raise ValueError(
-            f"this plot needs a Fit, but got a {type(fit).__name__}; "
-            "pass what ub.detrend or a CPM's fit, optimize or sample returns"
-        )
-    return fit
-
-
-def check_pixel_fit(fit: Any) -> Fit:
-    """`fit`, if it holds a series for each pixel."""
-    if len(check_fit(fit).predictors) != fit.aperture.sum():
-        raise ValueError(
-            "this fit modelled only the aperture's sum; for each pixel's own curve, "
-            "plot ub.CPM(fit.cutout, aperture=fit.aperture).fit()"
-        )
-    return fit
-
-
 def heading(meta: Mapping[str, Any], sectors: Any = None) -> str:
-    """The object and its sector, as far as they are known. Draw it `VERBATIM`."""
-    parts = []
-    if meta.get("object"):
-        name = "".join(c if c.isprintable() else " " for c in str(meta["object"]))
-        parts.append(textwrap.fill(name, 60, max_lines=2, placeholder=" …"))
-    known = np.unique(0 if sectors is None else sectors)
-    if len(known) == 1 and known[0]:
-        parts.append(f"{'sector' if parts else 'Sector'} {known[0]}")
-    return ", ".join(parts) + (" (simulated)" if meta.get("simulated") else "")
+    """The target's name as a title. Draw it `VERBATIM`."""
+    about = {
+        **meta,
+        "object": textwrap.shorten(str(meta.get("object") or ""), 110, placeholder=" …"),
+    }
+    return textwrap.fill(name_of(about, sectors), 75)
 
 
 def set_title(ax: "Axes", text: str) -> None:

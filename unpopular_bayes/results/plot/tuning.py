@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import checks
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.metrics import TREND_WINDOW, binned_scatter
-from unpopular_bayes.results.plot import series, style
+from unpopular_bayes.results.plot import series, style, subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,6 +66,7 @@ def grid(
     """
     if not callable(getattr(model, "fit", None)):
         raise ValueError(f"grid needs a model, ub.CPM(cutout); got a {type(model).__name__}")
+    duration = checks.duration("duration", duration, "hour")
     if not 0 < duration < 24 * TREND_WINDOW:
         raise ValueError(f"duration must be from 0 to {24 * TREND_WINDOW:g} hours; got {duration}")
     given = {"lambda_p": lambda_p, "lambda_l": lambda_l, "sections": sections}
@@ -104,7 +106,7 @@ def _trial(model: Model, settings: dict[str, Any], duration: float) -> _Trial:
         binned_scatter(time, flux, piece, duration=duration / 24, window=TREND_WINDOW),
         bool(set(fit.warnings) - set(fit.cutout.meta["warnings"])),
         "lambda_p" in fit.hyperparameters,
-        style.heading(fit.cutout.meta, fit.cutout.sector),
+        subjects.title(fit),
     )
 
 

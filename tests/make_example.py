@@ -1,0 +1,60 @@
+"""Bins the mission's 2-minute pixels of TOI-813 into the file of `ub.example`.
+
+python -m tests.make_example    (needs UNPOPULAR_BAYES_DATA)
+"""
+
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from tests.benchmarks.injection import data
+
+DESTINATION = Path(__file__).parent.parent / "unpopular_bayes/readers/toi813_s5.fits.gz"
+FRAMES, FEWEST = 15, 10  # in a bin
+PRIMARY = "TELESCOP TICID SECTOR CAMERA CCD RA_OBJ DEC_OBJ PMRA PMDEC TESSMAG"
+TABLE = "BJDREFI BJDREFF TIMESYS TIMEUNIT BACKAPP CROWDSAP FLFRCSAP"
+CREDIT = (
+    "Data from NASA's TESS mission: the sector 5 target pixel file of",
+    "TIC 55525572, calibrated by the Science Processing Operations Center",
+    "and distributed by MAST. Unflagged frames are averaged over 30 minutes.",
+)
+
+
+def rounded(values, bits):
+    """In float32 with this many bits of precision, which compress well."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2**bits), exponent - bits).astype(np.float32)
+
+
+def binned(hdus):
+    rows = hdus[1].data
+    rows = rows[(rows["QUALITY"] == 0) & np.isfinite(rows["FLUX"]).all(axis=(1, 2))]
+    cell = (rows["CADENCENO"] - rows["CADENCENO"][0]) // FRAMES
+    _, starts, count = np.unique(cell, return_index=True, return_counts=True)
+
+    def mean(values):
+        return (np.add.reduceat(values.astype(float), starts).T / count).T[count >= FEWEST]
+
+    error = np.sqrt(mean(rows["FLUX_ERR"] ** 2) / count[count >= FEWEST, None, None])
+    image = {"format": "121E", "unit": "e-/s", "dim": "(11,11)"}
+    columns = [
+        fits.Column("TIME", "D", "BJD - 2457000, days", array=mean(rows["TIME"])),
+        fits.Column("FLUX", array=rounded(mean(rows["FLUX"]), 18), **image),
+        fits.Column("FLUX_ERR", array=rounded(error, 8), **image),
+    ]
+    table, primary = fits.BinTableHDU.from_columns(columns, name="PIXELS"), fits.PrimaryHDU()
+    table.header.update({key: hdus[1].header[key] for key in TABLE.split()})
+    table.header.update({f"{axis}CRV2P": hdus[1].header[f"{axis}CRV5P"] for axis in (1, 2)})
+    primary.header.update({key: hdus[0].header[key] for key in PRIMARY.split()}, OBJECT="TOI-813")
+    for line in CREDIT:
+        primary.header["COMMENT"] = line
+    return fits.HDUList([primary, table, hdus[2].copy()])
+
+
+if __name__ == "__main__":
+    with fits.open(data() / "spoc/toi813_s5_tp.fits.gz") as source:
+        binned(source).writeto(stream := io.BytesIO())
+    DESTINATION.write_bytes(gzip.compress(stream.getvalue(), mtime=0))

@@ -1,0 +1,37 @@
+"""The words in which a fit describes itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import cadence
+from unpopular_bayes.results.levels import Level
+
+_INTERVAL = (2.5, 50, 97.5)
+
+
+def describe_precision(time: Array, noise: Array, band: Array, level: Level | None) -> str:
+    """The errors of a usual cadence, and the noise of an hour as a share of the source."""
+    white, step = np.nanmedian(noise), cadence(time)
+    text = f"noise {white:.3g} e-/s in {1440 * step:.3g} min"
+    if level and level.flux > 3 * level.flux_err:
+        hourly = white * np.sqrt(24 * step) / (level.flux * level.fraction)
+        text += f", or {1e6 * hourly:,.0f} ppm in an hour"
+    return f"{text}; systematics ± {np.median(band):.3g} e-/s"
+
+
+def describe_lambdas(values: Mapping[str, Array], data: Any) -> dict[str, str]:
+    """Each λ's range over the pixels, and its interval if `data` holds a posterior of it."""
+    rows = {}
+    for name in (name for name in values if name.startswith("lambda_")):
+        low, high = f"{values[name].min():.3g}", f"{values[name].max():.3g}"
+        rows[name] = low if low == high else f"{low} to {high} over the pixels"
+        if data is not None and name in data.posterior:
+            draws = np.asarray(data.posterior[name]).reshape(-1, len(values[name]))
+            each = np.percentile(draws, _INTERVAL, axis=0).T
+            first, middle, last = each[np.argsort(each[:, 1])[len(each) // 2]]
+            others = f" in the middle pixel; {rows[name]}" * (len(each) > 1)
+            rows[name] = f"{middle:.3g} (95%: {first:.3g} to {last:.3g}){others}"
+    return rows

@@ -1,0 +1,92 @@
+"""The density of a light curve under a model of its source.
+
+In each piece, flux = model + level + F z + white noise, where z is standard normal and the level
+has a flat prior. Integrating both out leaves the misfit of one least-squares problem,
+
+    [r / σ]   [F / σ  1 / σ] [  z  ]
+    [  0  ] ≈ [  I      0  ] [level]
+
+and the determinant of its normal matrix. One QR factorisation serves every model, and residuals
+from its orthonormal Q keep their digits in float32.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.results.modes import Modes
+
+
+class _Piece(NamedTuple):
+    """`data` and `prior` are the upper and lower rows of Q, and `flux` is about its mean."""
+
+    points: Array
+    flux: Array
+    noise: Array
+    data: Array
+    prior: Array
+    constant: float
+
+
+class CurveLikelihood:
+    """For a curve's flux, its errors and their modes. Points without either are skipped."""
+
+    def __init__(self, flux: Array, flux_err: Array, noise: Array, modes: Modes) -> None:
+        self._size, self._pieces = len(flux), []
+        rest = np.sqrt(np.maximum(flux_err**2 - modes.variance(), noise**2))
+        for number, (block, image) in enumerate(zip(modes.blocks, modes.images, strict=True)):
+            points = np.flatnonzero(modes.piece == number)
+            values, white = flux[points], rest[points]
+            if image is not None:
+                values, block = values + image[:, 0], image[:, 1:]
+            if (known := np.isfinite(values + white)).any():
+                self._pieces.append(
+                    _piece(points[known], values[known], white[known], block[known])
+                )
+        if not self._pieces:
+            raise ValueError("the light curve has no point with a finite flux and error")
+
+    def __call__(self, model: Any, jitter: Any) -> Any:
+        xp = _namespace(model, jitter)
+        model = xp.asarray(model)
+        if model.shape != (self._size,) or np.ndim(jitter):
+            raise ValueError(
+                f"model must have one value for each of the {self._size} points, and jitter must "
+                f"be one number; got the shapes {model.shape} and {np.shape(jitter)}"
+            )
+        return sum(_log_density(piece, model[piece.points], jitter, xp) for piece in self._pieces)
+
+
+def _namespace(*arrays: Any) -> Any:
+    """JAX's NumPy if any of these is its array, and otherwise NumPy."""
+    spaces = (x.__array_namespace__() for x in arrays if hasattr(x, "__array_namespace__"))
+    return next((space for space in spaces if space is not np), np)
+
+
+def _piece(points: Array, flux: Array, noise: Array, factor: Array) -> _Piece:
+    if not noise.all():
+        raise ValueError(
+            f"{np.sum(noise == 0)} points have no white noise, so they have no density; "
+            "give a flux_err that exceeds systematics_err"
+        )
+    count, rank = factor.shape
+    columns = np.column_stack([factor, np.ones(count)]) / noise[:, None]
+    Q, R = np.linalg.qr(np.vstack([columns, np.eye(rank, rank + 1)]))
+    constant = np.log(noise).sum() + np.log(np.abs(np.diag(R))).sum()
+    constant += (count - 1) * np.log(2 * np.pi) / 2
+    return _Piece(points, flux - flux.mean(), noise, Q[:count], Q[count:], -float(constant))
+
+
+def _log_density(piece: _Piece, model: Any, jitter: Any, xp: Any) -> Any:
+    residual = (piece.flux - (model - model.mean())) / piece.noise
+    if jitter is None:
+        weight, log_det, fit = 1.0, 0.0, residual @ piece.data
+    else:
+        weight = 1 / (1 + (jitter / piece.noise) ** 2)
+        weighted = xp.asarray(piece.data.T) * weight
+        normal = weighted @ piece.data + piece.prior.T @ piece.prior
+        fit = xp.linalg.solve(normal, weighted @ residual)
+        log_det = xp.linalg.slogdet(normal)[1] - xp.log(weight).sum()
+    misfit = (weight * (residual - piece.data @ fit) ** 2).sum() + ((piece.prior @ fit) ** 2).sum()
+    return piece.constant - (misfit + log_det) / 2
