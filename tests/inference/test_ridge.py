@@ -130,8 +130,7 @@ def test_variances_equal_the_dense_posteriors(problem):
     ridge, C = problem.ridge(), problem.removed()
     fit, whole = ridge.predict(), problem.inverse(problem.weights)
     shape, signal = (part - part.mean(axis=0) for part in (C, problem.X - C))
-    modes = ridge.shared_modes()
-    assert_allclose(modes @ modes.T, shape @ whole @ shape.T, **CLOSE)
+    assert_allclose(ridge.shared_covariance_times(np.eye(len(C))), shape @ whole @ shape.T, **CLOSE)
     assert_allclose(fit.shared_variance, np.diag(shape @ whole @ shape.T), **CLOSE)
     assert_allclose(fit.signal_variance, np.diag(signal @ whole @ signal.T), **CLOSE)
     for rows, weights in problem.training():

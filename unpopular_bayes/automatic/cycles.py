@@ -14,6 +14,7 @@ from unpopular_bayes.model.frequency_basis import FrequencyBasis
 _WANDERING = 3  # harmonics that may change, by a line and a parabola in time
 _HIDDEN = 0.008  # the wandering that may go unseen in two cycles
 _STEPS, _ROUNDS = 3, 4
+_HOPELESS = 4.0  # twice a log Bayes factor that no better frequency raises to a detection
 _BAND_MARGIN = 4.0  # the systematics may have this many times their variance
 
 
@@ -60,13 +61,14 @@ def _falling(squares: Array, weights: Array | None = None) -> Array:
 
 
 def _solve(X: Array, y: Array, prior: Array, continuum: Array) -> _Solution:
-    covariance = np.linalg.inv((X / continuum) @ X.T + np.diag(1 / prior))
-    weights = covariance @ (X @ (y / continuum))
+    white = X * (root := continuum**-0.5)
+    covariance = np.linalg.inv(white @ white.T + np.diag(1 / prior))
+    weights = covariance @ (white @ (y * root))
     residual = y - weights @ X
     evidence = np.linalg.slogdet(covariance / prior)[1] - weights @ (weights / prior)
     evidence -= np.sum(residual**2 / continuum + np.log(continuum))
     # Each variance is a sum of squares over the degrees of freedom that it has.
-    free = np.maximum(1 - np.sum(covariance @ X * X, axis=0) / continuum, 1e-3)
+    free = np.maximum(1 - np.einsum("kn,kn->n", covariance @ white, white), 1e-3)
     better = np.maximum(_falling(residual**2 / free, free), 1)
     return _Solution(weights, covariance, residual, continuum, float(evidence), better)
 
@@ -79,14 +81,18 @@ class Spectrum:
         self.basis = FrequencyBasis(time, noise)
         band = self.basis.forward(modes.T)
         self._band = band[np.vecdot(band, band) > 1]
+        self._rival: tuple[Array, _Solution] | None = None
         self._from_middle = time - (time[0] + time[-1]) / 2
 
     def _alone(self, y: Array) -> _Solution:
-        """The rival of any periodic signal."""
+        """The rival of any periodic signal. Several proposals in a row meet the same."""
+        if self._rival and np.array_equal(self._rival[0], y):
+            return self._rival[1]
         continuum = np.maximum(_falling(y**2), 1)
         for _ in range(_ROUNDS):
             fit = _solve(self._band, y, np.full(len(self._band), _BAND_MARGIN), continuum)
             continuum = fit.better
+        self._rival = y, fit
         return fit
 
     def whitened(self, flux: Array) -> Array:
@@ -136,6 +142,8 @@ class Spectrum:
             slope = (2j * np.pi * self._from_middle * turning).real
             step, error = self._newton(slope, X, fit)
             frequency += step
+            if fit.evidence < alone.evidence + _HOPELESS:
+                break
         curve, changes = (amplitudes @ waves).real, amplitudes[harmonics:] @ waves[harmonics:]
         wandering = float(changes.real.var() / max(curve.var(), 1e-300))
         # A phase that drifts as much as the pattern changes cannot be told from another period,

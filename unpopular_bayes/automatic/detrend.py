@@ -16,13 +16,14 @@ from unpopular_bayes.checks import positive_number
 from unpopular_bayes.data.magnitudes import check_magnitude
 from unpopular_bayes.errors import count, warn
 from unpopular_bayes.inference.optimize import Likelihood
+from unpopular_bayes.inference.residuals import find_events
 from unpopular_bayes.metadata import ReadOnlyDict
 from unpopular_bayes.model import arguments
 from unpopular_bayes.model.aperture import as_aperture
 from unpopular_bayes.model.arguments import Sections
 from unpopular_bayes.model.design import check_training
 from unpopular_bayes.model.signals import Signal
-from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.parallel import aside, single_threaded_blas
 from unpopular_bayes.readers.reading import as_cutout
 from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Choice, Fit
@@ -108,19 +109,26 @@ def detrend(
                 "give a mask around the source"
             )
         predictors = choose_predictors(cutout, mask, exclusion, n_predictors)
-        far = far_series(cutout, predictors.pixels, window, frames)
-        photometer = Photometer(frames, scene, shares, far)
-        image, source = measure_source(photometer, expected_image(scene, position, shares))
+        far = aside(partial(far_series, cutout, predictors.pixels, window, frames))
+        expected = expected_image(scene, position, shares)
+        image, source, rough = measure_source(Photometer(frames, scene, shares, far), expected)
 
         raw = cutout.curves[mask.ravel()].sum(axis=0, dtype=float)
         known = np.isfinite(raw)
         errors = frame_errors(frames, image)
         design = narrowing.image_design(cutout.time, image.flux, image.columns, errors)
         design = design.trained_on(allowed & known)
-        narrow = partial(narrowing.by_free_spectrum, given=pinned)
-        if not automatic:
-            narrow = partial(narrowing.by_signal, given=pinned, signal=chosen)
-        result = narrowing.without_events(design, narrow) if mask_events else narrow(design)
+        if automatic:
+            if mask_events:
+                first = image.flux - rough @ image.columns
+                design = narrowing.without(design, find_events(cutout.time, first, errors))
+            result = narrowing.by_free_spectrum(design, pinned)
+        else:
+            result = narrowing.by_signal(design, pinned, chosen)
+            if mask_events and result.events.any():
+                result = narrowing.by_signal(
+                    narrowing.without(design, result.events), pinned, chosen
+                )
         estimate = narrowing.BoundedEstimate(
             result.design,
             result.values,

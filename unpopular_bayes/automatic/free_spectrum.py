@@ -16,7 +16,8 @@ from unpopular_bayes.model.frequency_basis import FrequencyBasis
 
 BOUND = 3.0  # errors of the image, by which time may move a weight
 _LOG_POWER = np.r_[0, np.arange(0.3, 30, 0.6)]  # the levels of a band, over the white noise
-_CHAINS, _WARMUP, _KEPT = 24, 10, 14
+_HEADROOM = 10.0  # above the power that is seen, beyond which no level is likely
+_CHAINS, _WARMUP, _KEPT, _ROUGH = 24, 10, 14, 4
 _FALL, _RISE, _JUMP = 3.0, 0.7, 5.0  # the usual steps in log power from a band to the next
 _JUMP_ODDS, _WHITE_ODDS = 0.003, 0.3
 
@@ -40,17 +41,23 @@ def _transitions() -> Array:
 
 def _draw_spectra(squares: Array, counts: Array, rng: np.random.Generator) -> Array:
     """The variance (bands, chains) of each band, given the sum of its squared modes."""
-    transitions = _transitions()
-    log_odds = -(squares[..., None] * np.exp(-_LOG_POWER) + counts[:, None, None] * _LOG_POWER) / 2
-    odds = np.exp(log_odds - log_odds.max(axis=2, keepdims=True))
+    seen = np.log(np.maximum(squares / counts[:, None], 1))
+    levels = _LOG_POWER[: np.searchsorted(_LOG_POWER, seen.max() + _HEADROOM)]
+    transitions = _transitions()[: len(levels), : len(levels)].copy()
+    terms = np.column_stack([squares.ravel(), np.repeat(counts, squares.shape[1])])
+    log_odds = (terms @ np.array([np.exp(-levels), levels]) / -2).reshape(*squares.shape, -1)
+    log_odds -= log_odds.max(axis=2, keepdims=True)
+    # The floor keeps denormal numbers, which are slow, out of the products.
+    odds = np.exp(np.maximum(log_odds, -60, dtype=np.float32)).astype(float)
     for band in range(len(odds) - 2, -1, -1):
         odds[band] *= odds[band + 1] @ transitions.T
-        odds[band] /= odds[band].sum(axis=1, keepdims=True)
-    state, chance = np.empty(squares.shape, int), rng.random((*squares.shape, 1))
-    prior = np.gradient(_LOG_POWER)
-    for band in range(len(odds)):
-        total = np.cumsum(odds[band] * prior, axis=1)
-        state[band] = np.sum(total < chance[band] * total[:, -1:], axis=1)
+        if not band % 8:
+            odds[band] /= odds[band].sum(axis=1, keepdims=True)
+    # Of odds over exponential draws, the largest is a draw by those odds.
+    odds /= rng.standard_exponential(odds.shape, np.float32) + 1e-30
+    state, prior = np.empty(squares.shape, int), np.gradient(levels)
+    for band, chances in enumerate(odds):
+        state[band] = (chances * prior).argmax(axis=1)
         prior = transitions[state[band]]
     return np.exp(_LOG_POWER[state])
 
@@ -69,16 +76,19 @@ def bounded(precision: Array, pull: Array) -> Array:
     return lsq_linear(root, root @ best, (-BOUND, BOUND), method="bvls").x
 
 
-def weigh(basis: FrequencyBasis, flux: Array, columns: Array, prior: float = 1.0) -> Weights:
+def weigh(
+    basis: FrequencyBasis, flux: Array, columns: Array, prior: float = 1.0, *, rough: bool = False
+) -> Weights:
     """The weights of `columns` (K, N) in `flux` (N,), averaged over the star's spectrum.
 
     `prior` is the precision of each weight. The draws are seeded, so the result repeats.
+    A `rough` one averages over fewer.
     """
     products = basis.band_products(basis.forward(np.vstack([flux, columns])))
     rng, count = np.random.default_rng(0), len(columns)
     weights = rng.standard_normal((_CHAINS, count))
     means, covariances, powers = [], [], []
-    for _ in range(_WARMUP + _KEPT):
+    for _ in range(_WARMUP + (_ROUGH if rough else _KEPT)):
         mix = np.column_stack([np.ones(_CHAINS), -weights])
         power = _draw_spectra(np.einsum("bkc,ck->bc", products @ mix.T, mix), basis.counts, rng)
         moments = np.tensordot(1 / power.T, products, 1)

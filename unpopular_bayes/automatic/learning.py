@@ -7,30 +7,44 @@ removed. Two things show the error: a map that is almost φ, and components that
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.free_spectrum import weigh
+from unpopular_bayes.automatic.free_spectrum import Weights, weigh
 from unpopular_bayes.automatic.photometry import Photometer, Photometry
 from unpopular_bayes.inference.linalg import inverse
 from unpopular_bayes.model.frequency_basis import FrequencyBasis
+from unpopular_bayes.scene.cell_curves import Frames
 from unpopular_bayes.scene.maps import fit_maps
 from unpopular_bayes.scene.source import Sighting, SourceImage
 
 _CERTAIN = 5.0  # errors by which a map must hold the source, since noise teaches nothing
-_WIDENINGS = (1e5, 1e5, 1e3, 100, 10, 1, 1)
+_WIDENINGS = (1e5, 1e5, 1e3, 100, 10, 1)
 _NOTICEABLE = 25.0  # the χ² of a change of φ that is worth measuring again for
 
 
-def measure_source(photometer: Photometer, expected: SourceImage) -> tuple[Photometry, SourceImage]:
-    """The photometry with the φ that the data give, and the final belief about φ.
+def measure_source(
+    photometer: Photometer, expected: SourceImage
+) -> tuple[Photometry, SourceImage, Array]:
+    """The photometry with the φ that the data give, the final belief about φ, and rough weights.
 
     For a constant source φ stays as expected.
     """
-    result = photometer.measure(expected)
-    for learn in (_from_maps, _from_time):
-        source = learn(photometer, result, expected)
-        change = np.sum((source.mean - result.source.mean) ** 2 / photometer.frames.cell_variance)
-        if change * np.sum((result.flux / photometer.frames.frame_noise) ** 2) > _NOTICEABLE:
-            result = photometer.measure(source)
-    return result, _from_time(photometer, result, expected, settled=True)
+    frames = photometer.frames
+
+    def measured(result: Photometry, source: SourceImage) -> Photometry:
+        change = np.sum((source.mean - result.source.mean) ** 2 / frames.cell_variance)
+        noticeable = change * np.sum((result.flux / frames.frame_noise) ** 2) > _NOTICEABLE
+        return photometer.measure(source) if noticeable else result
+
+    first = photometer.measure(expected)
+    first = measured(first, _from_maps(photometer, first, expected))
+    weights = _weigh(frames, first)
+    result = measured(first, _from_time(frames, first, weights, expected))
+    weights = weights if result is first else _weigh(frames, result)
+    return result, _from_time(frames, result, weights, expected, settled=True), weights.mean
+
+
+def _weigh(frames: Frames, result: Photometry) -> Weights:
+    level = np.sqrt(np.mean((result.noise / frames.frame_noise) ** 2))
+    return weigh(frames.basis, result.flux / level, result.columns / level, rough=True)
 
 
 def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage) -> SourceImage:
@@ -41,6 +55,8 @@ def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage
     """
     kernels = np.array(list(photometer.kernels.values()))
     maps = result.maps[np.abs(result.fit.amount) > 3 * result.fit.error]
+    if not len(maps):
+        return expected
     variance, areas = photometer.frames.cell_variance, photometer.scene.window.sizes
     fit = fit_maps(maps, kernels, variance, areas, expected.mean, image_error=expected.covariance)
     trust = 1 - (_CERTAIN * fit.error / fit.amount) ** 2
@@ -53,16 +69,19 @@ def _from_maps(photometer: Photometer, result: Photometry, expected: SourceImage
 
 
 def _from_time(
-    photometer: Photometer, result: Photometry, expected: SourceImage, *, settled: bool = False
+    frames: Frames,
+    result: Photometry,
+    weights: Weights,
+    expected: SourceImage,
+    *,
+    settled: bool = False,
 ) -> SourceImage:
     """By regressing the cells on the curve, most at frequencies where the systematics are weak.
 
     Once φ is `settled`, no component is a leak. The part of the curve that looks like one then says
     nothing of φ, whose error could hide in that component's map.
     """
-    frames, basis, image = photometer.frames, photometer.frames.basis, result.source.mean
-    level = np.sqrt(np.mean((result.noise / frames.frame_noise) ** 2))
-    weights = weigh(basis, result.flux / level, result.columns / level)
+    basis, image = frames.basis, result.source.mean
     curve, columns = basis.forward(result.flux), basis.forward(result.columns)
     curve -= weights.mean @ columns
     # Only the modes in which the star stands above the noise and the band can teach.
@@ -74,7 +93,7 @@ def _from_time(
         return expected
 
     noise = np.sqrt(frames.cell_variance)
-    cells, patterns = basis.forward(frames.curves), result.patterns / noise
+    cells, patterns = frames.modes, result.patterns / noise
     own = curve
     if settled:
         components = columns[: len(result.maps)].T
@@ -83,17 +102,19 @@ def _from_time(
     series = patterns @ cells
     strength, overlap = basis.band_sums(teacher * curve), basis.band_sums(teacher * series)
     reader = result.reader(weights.mean)
-    # A leak looks like a strong component until it is taken out, so the prior starts wide.
-    for widening in _WIDENINGS:
+
+    def likelihood(image: Array) -> tuple[Array, Array]:
         gain = np.clip(reader @ image, 0.5, 2)
         inverses = basis.local_precisions(series - np.outer(patterns @ image / gain, curve))
-        source = expected.given(
+        return (
             (precision + patterns.T @ np.tensordot(strength, inverses, 1) @ patterns) / gain**2,
             (pull + np.einsum("bkl,lb->k", inverses, overlap) @ patterns) / gain,
-            widening,
         )
-        image = source.mean
-    return source
+
+    # A leak looks like a strong component until it is taken out, so the prior starts wide.
+    for widening in _WIDENINGS:
+        image = expected.mean_given(*likelihood(image), widening)
+    return expected.given(*likelihood(image))
 
 
 def _outside_patterns(

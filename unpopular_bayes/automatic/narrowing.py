@@ -1,6 +1,6 @@
 """Narrowing the image's weights by time, under a free spectrum or the user's signal."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -147,13 +147,11 @@ def by_signal(design: Design, given: Mapping[str, Any], signal: Signal | None) -
     )
 
 
-def without_events(design: Design, narrow: Callable[[Design], Narrowed]) -> Narrowed:
-    """`narrow`, trained without the events that stand out from its own result."""
-    result = narrow(design)
-    trained = design.trained & ~result.events
-    if design.trained.sum() > trained.sum() > max(design.trained.sum() / 3, 10):
-        return narrow(replace(design, trained=trained))
-    return result
+def without(design: Design, events: Array) -> Design:
+    """The design, trained without these cadences if that leaves enough."""
+    trained = design.trained & ~events
+    enough = trained.sum() > max(design.trained.sum() / 3, 10)
+    return replace(design, trained=trained) if enough else design
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,12 +1,14 @@
 """The periods of a finished curve. Astropy's periodograms propose them, and evidence decides."""
 
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.automatic.cycles import Cycle, Spectrum
 from unpopular_bayes.data.cadences import cadence, running_median
+from unpopular_bayes.parallel import aside
 
 FEWEST_CYCLES = 1.6
 STEADY = 1e-3  # the `Cycle.wandering` below which a signal is strictly periodic
@@ -116,39 +118,59 @@ def _or_doubled(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
     return doubled if gains and differs else cycle
 
 
+def _strongest(spectrum: Spectrum, flux: Array) -> Cycle | None:
+    """The best of the proposed signals, if it is detected."""
+    import_module("astropy.timeseries")  # before two threads both want it
+    boxes = aside(partial(_boxes, spectrum, flux))
+    fits = [spectrum.fit(flux, *proposal) for proposal in _peaks(spectrum, flux)]
+    fits += [spectrum.fit(flux, *proposal) for proposal in boxes()]
+    best = max(fits, key=partial(_score, spectrum))
+    if not _score(spectrum, best) > _DETECTED:
+        return None
+    return spectrum.fit(flux, best.frequency, best.harmonics)  # so that rivals gain only by merit
+
+
+def _fundamental(old: Cycle, new: Cycle, spectrum: Spectrum) -> float | None:
+    """The frequency of which both are harmonics, if there is one."""
+    lower, higher = sorted((old, new), key=lambda cycle: cycle.frequency)
+    if not (divisor := _common_divisor(lower, higher, spectrum)):
+        return None
+    same = divisor == 1 and higher.frequency < 1.5 * lower.frequency
+    return old.frequency if same else lower.frequency / divisor
+
+
+def _joined(
+    spectrum: Spectrum, flux: Array, old: Cycle, new: Cycle, frequency: float
+) -> Cycle | None:
+    """One signal for two in `flux`, unless the newer is only what the older's model misses."""
+    top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
+    joint = spectrum.fit(flux, frequency, min(round(top / frequency), _MOST_HARMONICS))
+    alone = spectrum.fit(flux, old.frequency, old.harmonics)
+    matters = new.curve.var() > _ALTERNATION * old.curve.var() or frequency > 0.9 * old.frequency
+    gains = _score(spectrum, joint) > _score(spectrum, alone) + _DETECTED
+    return joint if gains and matters else None
+
+
+def _add(spectrum: Spectrum, left: Array, cycles: list[Cycle], new: Cycle) -> Array:
+    """Put a signal among `cycles`, or into a relative there, and return what it explains anew."""
+    for index, old in enumerate(cycles):
+        if frequency := _fundamental(old, new, spectrum):
+            joint = _joined(spectrum, left + old.curve, old, new, frequency)
+            cycles[index] = joint or max(old, new, key=lambda cycle: cycle.curve.var())
+            return joint.curve - old.curve if joint else new.curve
+    cycles.append(_or_doubled(spectrum, left, new))
+    return cycles[-1].curve
+
+
 def find_cycles(spectrum: Spectrum, flux: Array) -> list[Cycle]:
     """The periodic signals, strongest first, each at its fundamental."""
-    score, (lowest, nyquist) = partial(_score, spectrum), _limits(spectrum)
+    lowest, nyquist = _limits(spectrum)
     cycles: list[Cycle] = []
     left = flux
     for _ in range(_MOST_SEARCHES if nyquist > 2 * lowest else 0):
-        proposals = _peaks(spectrum, left) + _boxes(spectrum, left)
-        new = max((spectrum.fit(left, *proposal) for proposal in proposals), key=score)
-        if not score(new) > _DETECTED:
+        if (new := _strongest(spectrum, left)) is None:
             break
-        new = spectrum.fit(left, new.frequency, new.harmonics)  # so that rivals gain only by merit
-        for index, old in enumerate(cycles):
-            lower, higher = sorted((old, new), key=lambda cycle: cycle.frequency)
-            if divisor := _common_divisor(lower, higher, spectrum):
-                frequency = lower.frequency / divisor
-                if divisor == 1 and higher.frequency < 1.5 * frequency:
-                    frequency = old.frequency
-                top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
-                harmonics = min(round(top / frequency), _MOST_HARMONICS)
-                joint = spectrum.fit(left + old.curve, frequency, harmonics)
-                # Otherwise the weaker is what the other's model misses, and no period of its own.
-                alone = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
-                matters = new.curve.var() > _ALTERNATION * old.curve.var()
-                if score(joint) > score(alone) + _DETECTED and (
-                    matters or frequency > 0.9 * old.frequency
-                ):
-                    cycles[index], new = joint, joint._replace(curve=joint.curve - old.curve)
-                elif new.curve.var() > old.curve.var():
-                    cycles[index] = new
-                break
-        else:
-            cycles.append(new := _or_doubled(spectrum, left, new))
-        left = left - new.curve
+        left = left - _add(spectrum, left, cycles, new)
     for index, old in enumerate(cycles if len(cycles) > 1 else ()):
         new = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
         left = left + old.curve - new.curve

@@ -1,5 +1,6 @@
 """The source's flux from the image alone, with no assumption on its shape in time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from unpopular_bayes.scene.source import SourceImage
 from unpopular_bayes.scene.stars import Scene
 
 LOSS = 0.03  # of the source's light that moves: pixels are not equally sensitive all over
+_PREPARING = 3  # iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +61,20 @@ class Photometry:
 
 
 class Photometer:
-    """Measures a window's source for any image of it. `aperture` is each cell's share, (C,)."""
+    """Measures a window's source for any image of it.
 
-    def __init__(self, frames: Frames, scene: Scene, aperture: Array, far: Array) -> None:
+    `aperture` is each cell's share, (C,). `far` gives the far series of `ComponentFinder`.
+    """
+
+    def __init__(
+        self, frames: Frames, scene: Scene, aperture: Array, far: Callable[[], Array]
+    ) -> None:
         self.frames, self.scene, self._aperture = frames, scene, aperture
         self.kernels = field_kernels(scene)
-        self._finder = ComponentFinder(frames, far)
         self._neighbours = neighbours.NeighbourFinder(scene, frames.cell_variance)
         light = scene.flux @ scene.images + scene.confusion
         self._owned = aperture * scene.flux[0] * scene.images[0] / light
+        self._finder = ComponentFinder(frames, far())
 
     def measure(self, source: SourceImage) -> Photometry:
         frames, image, variance = self.frames, source.mean, self.frames.cell_variance
@@ -76,15 +83,16 @@ class Photometer:
         kernels, patterns = np.array(list(named.values())), self._finder.patterns(image)
         series = self._finder.components(patterns)
         maps = series @ frames.spectra.T
-        fit = fit_maps(maps, kernels, variance, areas, image)
+        # The first fits only prepare the last, so they stop early.
+        fit = fit_maps(maps, kernels, variance, areas, image, iterations=_PREPARING)
         if stars := self._neighbours.suspects(maps, fit, image):
             own = [star_kernel(self.scene.window, s.image, s.errors) for s in stars]
             kernels = np.array([*kernels, *own])
-            fit = fit_maps(maps, kernels, variance, areas, image)
+            fit = fit_maps(maps, kernels, variance, areas, image, iterations=_PREPARING)
         if len(maps) > 1:
             rows = unmixing(maps, fit.precision)
             maps, series = rows @ maps, np.linalg.solve(rows.T, series)
-            fit = fit_maps(maps, kernels, variance, areas, image, sizes=fit.sizes)
+        fit = fit_maps(maps, kernels, variance, areas, image, sizes=fit.sizes)
 
         # What the components leave is PSF photometry, which a varying source hedges against φ.
         rest, plain = frames.spectra - maps.T @ series, psf_weights(image, variance)

@@ -4,10 +4,12 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
+from unpopular_bayes.archive.cache import cache_folder
 from unpopular_bayes.cli import console
 from unpopular_bayes.cli.batch_command import batch
 from unpopular_bayes.cli.cube_command import cube
@@ -40,9 +42,20 @@ def _program(
         raise typer.Exit
 
 
+def _keep_compiled_code() -> None:
+    """Have JAX keep what it compiles in the cache folder. The library never sets this."""
+    with suppress(OSError, ValueError):
+        folder = cache_folder(None) / "compiled"
+        if os.access(next(path for path in (folder, *folder.parents) if path.exists()), os.W_OK):
+            os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the one in `sys.argv`, and return its exit status."""
     words = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # this process is the command's own
+        _keep_compiled_code()
     # A leading space keeps a southern declination from being taken for an option.
     words = [f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in words]
     try:

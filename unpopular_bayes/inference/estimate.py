@@ -1,8 +1,8 @@
 """From a design and its hyperparameters to de-trended series with their errors."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,9 @@ from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.ridge import SectionedRidge, series_ridge
 from unpopular_bayes.memory import trim_heap
 from unpopular_bayes.model.design import Design
-from unpopular_bayes.parallel import single_threaded_blas, thread_map
+from unpopular_bayes.parallel import thread_map
 
-_SERIES_AT_ONCE = 4  # whose modes are held before they are merged
+_HELD = 32_000_000  # bytes of factorisations that are kept at a time
 _LONG = 5000  # cadences, from which a series' work space is worth giving back
 
 
@@ -86,10 +86,14 @@ class Estimate:
     values: Values
     sections: int | None
     moments: Moments | None = None
+    _roots: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     def ridge(self, index: int) -> SectionedRidge:
-        """One series' factorisation. It is rebuilt when needed, being larger than its results."""
-        return series_ridge(self.design, self.values, index, self.sections)
+        """One series' factorisation. The part that grows with N is rebuilt when needed."""
+        ridge = series_ridge(self.design, self.values, index, self.sections, self._roots.get(index))
+        if ridge.Linv.nbytes * len(self.design.y) < _HELD:
+            self._roots[index] = ridge.Linv
+        return ridge
 
     @cached_property
     def _solved(self) -> tuple[Series, Array]:
@@ -208,31 +212,39 @@ class Estimate:
 
     def modes(self, subset: Array) -> Array:
         """The leading modes, shaped (N, R) in e-/s, of the error of a sum's systematics."""
-        factor = np.zeros((len(self.design.time), 0))
-        for batch in _batches(subset):
-            if len(factor) > _LONG:
+        size = len(self.design.time)
+        factor, at_once = np.zeros((size, 0)), max(_HELD // (8 * size * self.design.n_removed), 2)
+        for start in range(0, len(subset), at_once):
+            if size > _LONG:
                 trim_heap()
-            parts = thread_map(self._series_modes, batch)
-            with single_threaded_blas():
-                factor = lowrank.truncate(np.hstack([factor, *parts]))
+            factor = self._with_series(factor, subset[start : start + at_once])
         factor[np.isnan(self.design.y[subset]).any(axis=0)] = 0.0
         return np.sqrt(self.coherence(subset)) * factor
 
-    def _series_modes(self, index: int) -> Array:
-        ridge, sigma = self.ridge(index), self.sigma[index]
-        if self.moments is None:
-            C = ridge.shared_modes()
-            covariance = sigma**2 * np.eye(C.shape[1])
-        else:
-            C, covariance = self._removed_columns(index), self.moments.covariance[index]
+    def _with_series(self, factor: Array, batch: Array) -> Array:
+        """The leading modes of the sum of F Fᵀ and the covariances of some more series."""
+        products = thread_map(self._covariance, batch)
 
         def times(V: Array) -> Array:
-            return C @ (covariance @ (C.T @ V)) + sigma**2 * ridge.section_covariance_times(V)
+            parts = [*products, lambda V: factor @ (factor.T @ V)]
+            return reduce(np.add, thread_map(lambda product: product(V), parts))
 
-        modes = lowrank.leading_modes(times, len(C))
-        return _stretch(self.design, index)[1][:, None] * modes
+        return lowrank.leading_modes(times, len(factor))
 
+    def _covariance(self, index: int) -> Callable[[Array], Array]:
+        """What multiplies (N, R) arrays by the covariance of one series' systematics."""
+        ridge, variance = self.ridge(index), self.sigma[index] ** 2
+        stretch = _stretch(self.design, index)[1][:, None]
+        X = None if self.moments is None else self._removed_columns(index)
 
-def _batches(indices: Array) -> Iterator[Array]:
-    for start in range(0, len(indices), _SERIES_AT_ONCE):
-        yield indices[start : start + _SERIES_AT_ONCE]
+        def times(V: Array) -> Array:
+            V = stretch * V
+            if X is None or self.moments is None:
+                product = ridge.shared_covariance_times(V)
+            else:
+                product = X @ (self.moments.covariance[index] @ (X.T @ V)) / variance
+            product += ridge.section_covariance_times(V)
+            product *= variance * stretch
+            return product
+
+        return times

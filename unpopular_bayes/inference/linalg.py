@@ -15,17 +15,29 @@ _LEAF = 20  # the largest diagonal block that is inverted directly
 _PANEL = 52  # columns of a triangular product done at a time
 
 
-def inverse(A: Array) -> Array:
-    """A⁻¹ of a positive definite matrix, by LAPACK, for work that uses SciPy in any case."""
+def half_inverse(A: Array) -> Array:
+    """The upper triangle of A⁻¹ over zeros, in the place of a positive definite A.
+
+    It is by LAPACK, for work that uses SciPy in any case.
+    """
     from scipy.linalg.lapack import dpotrf, dpotri
 
-    root, failed = dpotrf(A.T, clean=True)
+    root, failed = dpotrf(A.T, lower=True, clean=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("a covariance is not positive definite")
-    upper = dpotri(root, overwrite_c=True)[0]
-    whole = upper + upper.T
-    whole.flat[:: len(A) + 1] /= 2
-    return whole
+    return dpotri(root, lower=True, overwrite_c=True)[0].T
+
+
+def whole(upper: Array) -> Array:
+    """The symmetric matrices that have these upper triangles."""
+    both = upper + upper.mT
+    np.einsum("...ii->...i", both)[:] /= 2
+    return both
+
+
+def inverse(A: Array) -> Array:
+    """A⁻¹ of a positive definite matrix."""
+    return whole(half_inverse(A.copy()))
 
 
 def inverse_cholesky(A: Array) -> Array:
@@ -58,13 +70,13 @@ def _diagonal_blocks(matrix: Array, size: int) -> Array:
 def whiten(Xt: Array, Linv: Array) -> Array:
     """X L⁻ᵀ, shaped (N, K), from Xᵀ and a lower-triangular L⁻¹, skipping the zeros."""
     k, n = Xt.shape
-    B = np.empty((n, k))
+    Bt = np.empty((k, n))  # BLAS is quicker with long rows
     edges = np.linspace(0, k, max(1, round(k / _PANEL)) + 1).astype(int)
     for start, stop in pairwise(edges):
-        np.matmul(Xt[:stop].T, Linv[start:stop, :stop].T, out=B[:, start:stop])
-    return B
+        np.matmul(Linv[start:stop, :stop], Xt[:stop], out=Bt[start:stop])
+    return Bt.T
 
 
 def row_norms2(A: Array) -> Array:
     """The sum of squares along the last axis."""
-    return np.vecdot(A, A)
+    return np.einsum("...i,...i->...", A, A)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.parallel import single_threaded_blas
 
 RANK = 64
 _SPARE = 16  # extra probes, which sharpen the last modes kept
@@ -31,8 +32,10 @@ def leading_modes(times: Callable[[Array], Array], size: int) -> Array:
     """
     probes = np.random.default_rng(0).standard_normal((size, min(RANK + _SPARE, size)))
     basis = times(probes)
-    values, vectors = _eigen(basis.T @ basis)
-    basis = basis @ (vectors / np.sqrt(values))
+    with single_threaded_blas():
+        values, vectors = _eigen(basis.T @ basis)
+        basis = basis @ (vectors / np.sqrt(values))
     image = times(basis)
-    values, vectors = _eigen(basis.T @ image)
-    return image @ (vectors / np.sqrt(values))
+    with single_threaded_blas():
+        values, vectors = _eigen(basis.T @ image)
+        return truncate(image @ (vectors / np.sqrt(values)))

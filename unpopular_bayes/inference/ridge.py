@@ -74,24 +74,23 @@ class RidgeFactors:
         precision: (K,), the diagonal of Λ.
         n_removed: How many leading columns are systematics.
         sections: How many `numpy.array_split` sections, or None to train on everything.
+        Linv: L⁻¹, if it is known from before.
     """
 
     def __init__(
-        self, Xt: Array, weights: Array, precision: Array, n_removed: int, sections: int | None
+        self,
+        Xt: Array,
+        weights: Array,
+        precision: Array,
+        n_removed: int,
+        sections: int | None,
+        Linv: Array | None = None,
     ) -> None:
         uniform = bool((weights == 1).all())
         self.root = root = np.sqrt(weights)
-        Xw = Xt if uniform else Xt * root
-        A = Xw @ Xw.T
-        del Xw
-        A.flat[:: len(A) + 1] += precision
-        try:
-            self.Linv = Linv = inverse_cholesky(A)
-        except np.linalg.LinAlgError:
-            raise _singular() from None
-        if (np.diag(A) * np.diag(Linv) ** 2).max() > _SINGULAR:
-            raise _singular()
-
+        if Linv is None:
+            Linv = _inverse_root(Xt if uniform else Xt * root, precision)
+        self.Linv = Linv
         self.n_removed = m = n_removed
         self.kept = Xt[m:-1].T.copy()
         self.B = B = whiten(Xt, Linv)
@@ -172,15 +171,18 @@ class RidgeFactors:
         """The diagonal of the hat matrix, shaped (N,)."""
         return self.root**2 * (self._head_norms2 + row_norms2(self.B[:, self.n_removed :]))
 
-    def shared_modes(self) -> Array:
-        """C, shaped (N, K), less its mean over time: the level of a curve is not measured."""
-        C = self.B.copy()
-        C[:, self.n_removed :] -= self.Bk
-        C -= C.mean(axis=0)
-        return C
+    def shared_covariance_times(self, V: Array) -> Array:
+        """C Cᵀ V, with C less its mean over time: the level of a curve is not measured."""
+        V, m = V - V.mean(axis=0), self.n_removed
+        inner = self.B.T @ V
+        inner[m:] -= self.Bk.T @ V
+        product = self.B @ inner
+        product -= self.Bk @ inner[m:]
+        product -= product.mean(axis=0)
+        return product
 
     def shared_variance(self) -> Array:
-        """The squared row norms of `shared_modes`, without making it."""
+        """The diagonal of that C Cᵀ."""
         B, m = self.B, self.n_removed
         head, tail = B[:, :m], B[:, m:] - self.Bk
         mean = np.full(len(B), 1 / len(B)) @ head
@@ -214,8 +216,9 @@ class SectionedRidge(RidgeFactors):
         precision: Array,
         n_removed: int,
         sections: int | None,
+        Linv: Array | None = None,
     ) -> None:
-        super().__init__(Xt, weights, precision, n_removed, sections)
+        super().__init__(Xt, weights, precision, n_removed, sections, Linv)
         self.z, fitted, r = self.full_fit(y)
         self.residual = y - fitted
         changes = []
@@ -263,6 +266,18 @@ class SectionedRidge(RidgeFactors):
         )
 
 
+def _inverse_root(Xw: Array, precision: Array) -> Array:
+    A = Xw @ Xw.T
+    A.flat[:: len(A) + 1] += precision
+    try:
+        Linv = inverse_cholesky(A)
+    except np.linalg.LinAlgError:
+        raise _singular() from None
+    if (np.diag(A) * np.diag(Linv) ** 2).max() > _SINGULAR:
+        raise _singular()
+    return Linv
+
+
 def _equal_sections(N: int, sections: int) -> Iterator[tuple[slice, int]]:
     """The one or two runs of equally long sections that `numpy.array_split` makes."""
     n, longer = divmod(N, sections)
@@ -303,9 +318,15 @@ def column_precisions(design: Design, values: Mapping[str, Array], series: int) 
 
 
 def series_ridge(
-    design: Design, values: Mapping[str, Array], series: int, sections: int | None
+    design: Design,
+    values: Mapping[str, Array],
+    series: int,
+    sections: int | None,
+    Linv: Array | None = None,
 ) -> SectionedRidge:
     """The ridge solution of one of a design's series at the given hyperparameters."""
     precision = column_precisions(design, values, series)
     columns, weights = design.columns(series), design.weights(series)
-    return SectionedRidge(columns, design.y[series], weights, precision, design.n_removed, sections)
+    return SectionedRidge(
+        columns, design.y[series], weights, precision, design.n_removed, sections, Linv
+    )

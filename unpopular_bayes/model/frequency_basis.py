@@ -12,6 +12,18 @@ _BAND_WIDTH = 0.2  # as a share of the band's frequency
 _NEIGHBOURING = 0.3  # in log frequency: bands that are much alike
 
 
+def _sinusoids(time: Array, frequency: Array) -> Array:
+    """`spectra.sinusoids`, by a product in place of a sine where a step in frequency repeats."""
+    turn, steps = 2j * np.pi * (time - (time[0] + time[-1]) / 2), np.diff(frequency, prepend=0)
+    waves, wave, step = np.empty((2, len(frequency), len(time))), np.ones_like(turn), turn
+    for j in range(len(frequency)):
+        if not j or abs(steps[j] / steps[j - 1] - 1) > 1e-9:
+            step = np.exp(steps[j] * turn)
+        wave *= step
+        waves[0, j], waves[1, j] = wave.real, wave.imag
+    return waves.reshape(-1, len(time))
+
+
 class FrequencyBasis:
     """Modes in order of frequency, orthonormal for noise of a known shape, and blind to the level.
 
@@ -31,20 +43,23 @@ class FrequencyBasis:
     """
 
     def __init__(self, time: Array, noise: Array, used: Array | None = None) -> None:
-        self._used = used = np.ones(len(time), bool) if used is None else used
+        used = np.ones(len(time), bool) if used is None else used
+        self._used = slice(None) if used.all() else np.flatnonzero(used)
         self._noise, span, count = noise[used], np.ptp(time[used]), int(used.sum())
+        self._weights = self._noise**-2.0 / np.sum(self._noise**-2.0)
         cells = spectra.cell_edges(_CELLS) / span
         frequency = (cells[1:] + cells[:-1]) / 2
         amplitude = np.sqrt(np.diff(cells)) / (frequency**2 + (0.1 / span) ** 2)
-        curves = spectra.sinusoids(time, frequency) * np.tile(amplitude, 2)[:, None]
+        curves = _sinusoids(time, frequency)
         curves -= self.level(curves)[:, None]
-        white = curves[:, used] / self._noise
-        power, vectors = np.linalg.eigh(white @ white.T)
+        white = curves[:, self._used] / self._noise
+        amplitude = np.tile(amplitude, 2)
+        power, vectors = np.linalg.eigh(white @ white.T * np.outer(amplitude, amplitude))
         filled = min(count * cadence(time) / span, 1)
         size = min(int(_SLOW_MODES * filled), count // 2, np.sum(power > 1e-13 * power[-1]))
         kept = np.arange(len(power))[::-1][: max(size, 1)]
-        self.slow = (vectors[:, kept] / np.sqrt(power[kept])).T @ curves
-        self._white = self.slow[:, used] / self._noise
+        self.slow = ((vectors[:, kept] / np.sqrt(power[kept])).T * amplitude) @ curves
+        self._white = self.slow[:, self._used] / self._noise
         self._cosines = Cosines(time[used])
         self._fast = np.argsort(self._cosines.frequency, kind="stable")[len(kept) :]
 
@@ -56,7 +71,7 @@ class FrequencyBasis:
 
     def level(self, series: Array) -> Array:
         """The weighted mean over the cadences that count."""
-        return series[..., self._used] @ self._noise**-2 / np.sum(self._noise**-2)
+        return series[..., self._used] @ self._weights
 
     def forward(self, series: Array) -> Array:
         """The modes of series shaped (…, N), along the last axis."""

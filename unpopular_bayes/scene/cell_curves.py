@@ -46,6 +46,11 @@ class Frames:
     def basis(self) -> FrequencyBasis:
         return FrequencyBasis(self.time, self.frame_noise)
 
+    @cached_property
+    def modes(self) -> Array:
+        """(C, N), the curves in `basis`."""
+        return self.basis.forward(self.curves)
+
     def transform(self, series: Array) -> Array:
         """Cosine coefficients in which the noise is the same in every frame."""
         return self.cosines.forward(series / self.frame_noise)

@@ -6,6 +6,7 @@ gives a map, to which one point source is fitted.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,11 +73,16 @@ class Locator:
 
     def __init__(self, cutout: Cutout, frames: Frames, scene: Scene, target: Position) -> None:
         self._scene, self._target, self._wcs = scene, target, cutout._wcs
-        self._basis = frames.basis
+        self._frames, self._basis = frames, frames.basis
         self._noise = np.sqrt(frames.cell_variance)
-        self._cells = self._basis.forward(frames.curves) / self._noise[:, None]
-        self._kernels = np.array(list(field_kernels(scene).values()))
-        self._gram = self._cells @ self._cells.T
+
+    @cached_property
+    def _cells(self) -> Array:
+        return self._frames.modes / self._noise[:, None]
+
+    @cached_property
+    def _gram(self) -> Array:
+        return self._cells @ self._cells.T
 
     def evident(self, flux: Array, noise: Array, modes: Array, events: Array) -> Array:
         """The part of a curve that stands well above its noise, and its band of `modes` (N, R).
@@ -134,7 +140,8 @@ class Locator:
         if np.ptp(signal) > 0:
             values, *noise = self._regress(signal / np.ptp(signal))
             least = _LEAST_SHARE * np.ptp(signal) if in_curve else 0.0
-            found = SignalMap(self._scene, self._kernels, values, *noise).source(
+            kernels = np.array(list(field_kernels(self._scene).values()))
+            found = SignalMap(self._scene, kernels, values, *noise).source(
                 self._target.place, least
             )
             spot = found if found and found.significance >= DETECTED else spot

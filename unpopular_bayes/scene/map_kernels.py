@@ -1,5 +1,7 @@
 """The ways in which an image can change while its source does not, as covariances over cells."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from unpopular_bayes.arrays import Array
@@ -8,6 +10,8 @@ from unpopular_bayes.scene.window import Window
 
 MOVING = ("pointing", "focus", "blur", "flow", "own shape")
 """The kernels that move light about without making any."""
+
+_FIELDS: WeakKeyDictionary[Scene, dict[str, Array]] = WeakKeyDictionary()
 
 
 def _slopes(image: Array) -> Array:
@@ -43,6 +47,12 @@ def _unit(kernel: Array) -> Array:
 
 def field_kernels(scene: Scene) -> dict[str, Array]:
     """Those that do not depend on the source's image, each (C, C) with a mean variance of 1."""
+    if scene not in _FIELDS:
+        _FIELDS[scene] = _field_kernels(scene)
+    return _FIELDS[scene]
+
+
+def _field_kernels(scene: Scene) -> dict[str, Array]:
     window = scene.window
     row, column = window.pixels
     motion = scene.shifts.sum(axis=1) - window.collect(_slopes(window.spread(scene.residual)))

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.linalg import inverse
+from unpopular_bayes.inference.linalg import half_inverse, whole
 
 FLAT_FIELD = 0.01  # the scatter of the pixels' response
-_ITERATIONS = 6
+_SETTLED = 0.05  # of its error: a change of a map's fit that is not worth another iteration
 _CAUTION = 0.2  # degrees of freedom that keep a kernel on while the map does not rule it out
 
 
@@ -52,6 +52,7 @@ def fit_maps(
     *,
     sizes: Array | None = None,
     image_error: Array | None = None,
+    iterations: int = 6,
 ) -> MapFit:
     """Find the kernels' sizes by MacKay's fixed point.
 
@@ -63,34 +64,57 @@ def fit_maps(
         image: (C,), φ.
         sizes: (K, J), where to start.
         image_error: (C, C), the covariance of φ, if its error is to be allowed for.
+        iterations: The most steps.
     """
+    from scipy.linalg.blas import dsymv
+
     count, cells = maps.shape
-    flat, diagonal = kernels.reshape(len(kernels), -1), np.arange(cells)
+    # The last kernel is a sky that is free.
+    flat = np.vstack([kernels.reshape(len(kernels), -1), np.outer(areas, areas).ravel()])
+    diagonals = np.diagonal(kernels, axis1=1, axis2=2)
     amount, error = maps @ psf_weights(image, variance), np.full(count, np.inf)
     power = np.mean((maps - np.outer(amount, image)) ** 2, axis=1, keepdims=True) + variance.min()
-    sizes = 0.03 * power * np.ones(len(kernels)) if sizes is None else sizes
-    precision, level = np.empty((count, cells, cells)), np.outer(areas, areas)
-    for iteration in range(_ITERATIONS + 1):
-        covariance = (sizes @ flat).reshape(precision.shape)
-        covariance += (0.1 * power[..., None] + 100 * variance.mean()) * level  # a free sky
-        change = maps - np.outer(amount, image)
+    sizes = 0.03 * power * np.ones(len(kernels)) if sizes is None else sizes.copy()
+    free, white = 0.1 * power + 100 * variance.mean(), np.empty((count, cells))
+    upper, readers = np.empty((count, cells, cells)), np.empty((count, cells))
+
+    def covariances(own: Array) -> Array:
+        total = (np.hstack([sizes[own], free[own]]) @ flat).reshape(-1, cells, cells)
+        np.einsum("kii->ki", total)[:] += white[own]
+        return total
+
+    active = np.arange(count)
+    for iteration in range(iterations + 1):
+        change = maps[active] - np.outer(amount[active], image)
         change -= np.outer(np.median(change / areas, axis=1), areas)
-        covariance[:, diagonal, diagonal] += variance + (FLAT_FIELD * change) ** 2
-        for k in range(count):
-            total = covariance[k]
+        white[active] = variance + (FLAT_FIELD * change) ** 2
+        before, pulls = (amount[active], error[active]), np.empty((len(active), cells))
+        for k, total, pull in zip(active, covariances(active), pulls, strict=True):
             if image_error is not None:
-                total = total + max(amount[k] ** 2 - error[k] ** 2, 0) * image_error
-            weights = inverse(total)
-            u = weights @ image
+                total += max(amount[k] ** 2 - error[k] ** 2, 0) * image_error
+            upper[k] = weights = half_inverse(total)
+            u = dsymv(1.0, weights.T, image, lower=True)
             error[k], amount[k] = (u @ image) ** -0.5, u @ maps[k] / (u @ image)
-            np.subtract(weights, np.outer(u, u * error[k] ** 2), out=precision[k])
-        if iteration < _ITERATIONS:
-            pull = (precision @ maps[..., None])[..., 0]
-            used = sizes * np.einsum("jck,kc->kj", kernels @ pull.T, pull)
-            freedom = sizes * (precision.reshape(count, cells**2) @ flat.T)
-            ratio = (used + _CAUTION) / (freedom + _CAUTION * np.sqrt(sizes / (3 * power)))
-            sizes = np.clip(sizes * ratio, 1e-4 * variance.mean(), 30 * power)
-    return MapFit(amount, error, sizes, covariance, precision)
+            readers[k] = u * error[k]
+            pull[:] = dsymv(1.0, weights.T, maps[k] - amount[k] * image, lower=True)
+        moving = np.abs(error[active] - before[1]) > _SETTLED * error[active]
+        moving |= np.abs(amount[active] - before[0]) > 2 * _SETTLED * error[active]
+        if iteration == iterations or not len(active := active[moving]):
+            break
+        # With P = C⁻¹ − reader readerᵀ, each kernel K has used (PL)ᵀK(PL), and has freedom tr PK.
+        vectors = np.vstack([pulls[moving], readers[active]])
+        spread = (vectors @ kernels.reshape(-1, cells).T).reshape(len(vectors), -1, cells)
+        used, taken = np.split(np.vecdot(spread, vectors[:, None]), 2)
+        own, now = upper[active], sizes[active]
+        trace = 2 * own.reshape(len(own), -1) @ flat[:-1].T
+        trace -= np.einsum("kii->ki", own) @ diagonals.T + taken
+        ratio = (now * used + _CAUTION) / (
+            now * np.maximum(trace, 0) + _CAUTION * np.sqrt(now / (3 * power[active]))
+        )
+        sizes[active] = np.clip(now * ratio, 1e-4 * variance.mean(), 30 * power[active])
+    precision = whole(upper)
+    precision -= readers[..., None] * readers[:, None]
+    return MapFit(amount, error, sizes, covariances(np.arange(count)), precision)
 
 
 def unmixing(maps: Array, precision: Array) -> Array:

@@ -123,26 +123,35 @@ class SourceImage:
     mean: Array
     covariance: Array
 
-    def given(self, precision: Array, pull: Array, widening: float = 1.0) -> "SourceImage":
+    def given(self, precision: Array, pull: Array) -> "SourceImage":
         """The belief after a likelihood exp(pull·φ − φᵀ precision φ / 2)."""
-        prior = widening * self.covariance
-        covariance = np.linalg.solve(np.eye(len(pull)) + prior @ precision, prior)
+        system = np.eye(len(pull)) + self.covariance @ precision
+        covariance = np.linalg.solve(system, self.covariance)
         covariance = (covariance + covariance.T) / 2
         return SourceImage(self.mean + covariance @ (pull - precision @ self.mean), covariance)
 
+    def mean_given(self, precision: Array, pull: Array, widening: float = 1.0) -> Array:
+        """The mean of that belief alone, from a covariance that is `widening` times this one."""
+        system = np.eye(len(pull)) / widening + self.covariance @ precision
+        return self.mean + np.linalg.solve(system, self.covariance @ (pull - precision @ self.mean))
+
     def seen_in(self, sightings: Sequence[Sighting]) -> "SourceImage":
         """The belief after some maps, by Gauss and Newton's method, with their amounts free."""
-        belief = self
-        for _ in range(4):
+
+        def likelihood(image: Array) -> tuple[Array, Array]:
             precision, pull = np.zeros_like(self.covariance), np.zeros_like(self.mean)
             for values, weights in sightings:
-                u = weights @ belief.mean
-                amount = u @ values / (u @ belief.mean)
-                across = weights - np.outer(u, u) / (u @ belief.mean)
+                u = weights @ image
+                amount = u @ values / (u @ image)
+                across = weights - np.outer(u, u / (u @ image))
                 precision += amount**2 * across
-                pull += amount * across @ values
-            belief = self.given(precision, pull)
-        return belief
+                pull += amount * (across @ values)
+            return precision, pull
+
+        image = self.mean
+        for _ in range(3):
+            image = self.mean_given(*likelihood(image))
+        return self.given(*likelihood(image))
 
 
 def expected_image(scene: Scene, position: Position, aperture: Array) -> SourceImage:
