@@ -37,10 +37,8 @@ class NeighbourFinder:
     def __init__(self, scene: Scene, variance: Array) -> None:
         self._scene, self._psf, self._noise = scene, field_psf(scene), np.sqrt(variance)
         window = scene.window
-        halves = np.indices((2, 2)).reshape(2, 4, 1) / 2
-        self._trials = (window.pixels[:, None] + halves).reshape(2, -1)
-        offsets = window.pixels[:, None] - self._trials[..., None]
-        self._images = window.join(psf.images(self._psf, offsets)) / self._noise
+        self._trials, images = psf.at_half_pixels(self._psf, window.pixels)
+        self._images = window.join(images) / self._noise
         sky = window.join(np.vstack([np.ones(len(window.pixels.T)), window.pixels]))
         self._field = np.vstack([sky, scene.shifts.sum(axis=1)])
 

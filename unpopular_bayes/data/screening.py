@@ -7,11 +7,13 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.quality import QualityMask, describe_flags, is_flagged
 from unpopular_bayes.data.stack import spans
+from unpopular_bayes.parallel import thread_map
 
 _CCD_ROWS, _CCD_COLUMNS = (1, 2078), (1, 2136)
 _SCIENCE_ROWS, _SCIENCE_COLUMNS = (1, 2048), (45, 2092)
 _MOSTLY = 0.75  # of a line of pixels; the rest may be hot or cold
 _DARKEST_SKY = 20.0  # e-/s in a pixel: under half of the zodiacal light at the poles
+_SHARED_OUT = 250_000  # values that a core takes at a time
 _MAX_MISSING = 0.1  # of a usable pixel's values
 _MANY_DROPPED = 0.2  # of the frames
 
@@ -100,11 +102,12 @@ def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
     n_pixels, n_frames = curves.shape
     median, scatter = np.empty(n_pixels), np.full(n_pixels, np.nan)
     alive = np.zeros(n_pixels, bool)
-    for pixels in spans(n_pixels, n_frames):
+
+    def measure(pixels: slice) -> None:
         block = curves[pixels]
         median[pixels], count = _row_medians(block.copy())
         if n_frames < 2:
-            continue
+            return
         varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
         with np.errstate(over="ignore"):
             steps = np.abs(block[:, 1:] - block[:, :-1])
@@ -114,6 +117,8 @@ def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
             noise[coarse] = np.sqrt(np.nanmean(steps[coarse].astype(np.float64) ** 2, axis=1))
         scatter[pixels] = noise / np.sqrt(2)
         alive[pixels] = varies & ~mostly_zero & (n_frames - count <= _MAX_MISSING * n_frames)
+
+    thread_map(measure, spans(n_pixels, n_frames, _SHARED_OUT))
     return median, scatter, alive
 
 

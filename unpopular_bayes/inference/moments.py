@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.stack import spans
 from unpopular_bayes.inference import evidence
 from unpopular_bayes.inference.optimize import Likelihood, Values
+
+_AT_ONCE = 200_000  # numbers, which stay in the processor's cache
 
 
 class Moments(NamedTuple):
@@ -26,26 +29,37 @@ class Moments(NamedTuple):
     signal_variance: Array
 
 
-def conditional(likelihood: Likelihood, values: Values) -> evidence.Solution:
-    """The weights' Gaussian posterior at these hyperparameters."""
-    precision = likelihood.design.term_precisions(values)
-    return evidence.solve(likelihood.stats, values["lambda_l"], precision)
+def conditionals(likelihood: Likelihood, points: Sequence[Values]) -> evidence.Solution:
+    """The weights' Gaussian posteriors at D sets of hyperparameters, each part shaped (D, P, …)."""
+    values = {name: np.concatenate([point[name] for point in points]) for name in points[0]}
+    stats = evidence.Statistics(*(np.concatenate([x] * len(points)) for x in likelihood.stats))
+    solution = evidence.solve(stats, values["lambda_l"], likelihood.design.term_precisions(values))
+    return evidence.Solution(
+        *(x.reshape(len(points), likelihood.n_series, *x.shape[1:]) for x in solution)
+    )
 
 
-def draw_weights(likelihood: Likelihood, values: Values, rng: np.random.Generator) -> Array:
-    """One exact draw, shaped (P, K + M), with the predictors' weights in their eigenbasis."""
-    _, _, w_x, w_t, g, F, R = conditional(likelihood, values)
-    sigma = values["sigma"][:, None]
-    z, u = sigma * rng.standard_normal(w_x.shape), sigma * rng.standard_normal(w_t.shape)
-    u = u[:, None]
-    return np.hstack([w_x + np.sqrt(g) * z - (u @ F)[:, 0], w_t + (u @ R)[:, 0]])
+def draw_weights(
+    likelihood: Likelihood, points: Sequence[Values], rng: np.random.Generator
+) -> Array:
+    """An exact draw at each point, (D, P, K + M), with the predictors in their eigenbasis."""
+    stats, draws = likelihood.stats, []
+    for run in spans(len(points), stats.Xy.size + stats.XT.size + stats.TT.size, _AT_ONCE):
+        _, _, w_x, w_t, g, F, R = conditionals(likelihood, points[run])
+        sigma = np.array([point["sigma"] for point in points[run]])[..., None]
+        z, u = (sigma * rng.standard_normal(w.shape) for w in (w_x, w_t))
+        of_x, of_t = ((u[..., None, :] @ root)[..., 0, :] for root in (F, R))
+        draws.append(np.concatenate([w_x + np.sqrt(g) * z - of_x, w_t + of_t], -1, dtype="f4"))
+    return np.concatenate(draws)
 
 
 def average_over(likelihood: Likelihood, points: Sequence[Values], shares: Array) -> Moments:
     """Mix the conditional posteriors at several sets of hyperparameters."""
     design = likelihood.design
     k, r = design.n_predictors, design.n_removed - design.n_predictors
-    solutions = [conditional(likelihood, values) for values in points]
+    solutions = [
+        evidence.Solution(*parts) for parts in zip(*conditionals(likelihood, points), strict=True)
+    ]
     variance = shares[:, None] * np.array([values["sigma"] for values in points]) ** 2
     columns = np.vstack([np.zeros((0, len(design.time))), *(t.columns for t in design.signals)])
     shapes = columns - columns.mean(axis=1, keepdims=True)

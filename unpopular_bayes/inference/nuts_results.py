@@ -55,9 +55,9 @@ def inference_data(
 
     design, shape = likelihood.design, chains.statistics["diverging"].shape
     k, rng = design.n_predictors, np.random.default_rng([seed, 1])
-    weights = np.array([draw_weights(likelihood, point, rng).astype("f4") for point in draws])
+    weights = draw_weights(likelihood, draws, rng)
     for p, vectors in enumerate(likelihood.vectors):
-        weights[:, p, :k] = weights[:, p, :k] @ vectors.T
+        weights[:, p, :k] = weights[:, p, :k] @ vectors.T.astype("f4")
     weights = weights.reshape(*shape, *weights.shape[1:])
 
     dims = ("chain", "draw", "pixel")

@@ -1,5 +1,6 @@
 """One target, from its files or its name to one light curve, a cutout at a time."""
 
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -89,10 +90,31 @@ def _fit_cutout(cutout: Cutout, settings: Settings, progress: bool | None) -> Fi
     return detrend(cutout, **model, **options)
 
 
-def _load(entry: Entry, settings: Settings) -> Cutout:
+def load(entry: Entry, settings: Settings) -> Cutout:
     """The pixels, with the quality mask and the background subtraction of `settings`."""
     cutout = entry.load(**settings.given("quality_mask"))
     return cutout.subtract_background(settings.background) if settings.background else cutout
+
+
+class LastCutout:
+    """Reads as `load` does, but only once for as long as the same pixels are asked for."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._kept: dict[Any, Cutout] = {}
+
+    def __call__(self, entry: Entry, settings: Settings) -> Cutout:
+        state = entry.path.stat()
+        key = entry, state.st_size, state.st_mtime_ns, settings.quality_mask, settings.background
+        with self._lock:
+            if key not in self._kept:
+                self._kept.clear()
+                self._kept[key] = load(entry, settings)
+            return self._kept[key]
+
+    def forget(self) -> None:
+        with self._lock:
+            self._kept.clear()
 
 
 def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
@@ -131,6 +153,7 @@ class Job:
         on_start: Callable[[str], object] = lambda label: None,
         on_fit: Callable[[Fit], object] = lambda fit: None,
         progress: bool | None = False,
+        read: Callable[[Entry, Settings], Cutout] = load,
     ) -> Result:
         """De-trend every cutout and stitch the curves.
 
@@ -143,6 +166,7 @@ class Job:
             on_start: Called with each cutout's label before it is read.
             on_fit: Called with each fit, which it must not keep.
             progress: As in `CPM.sample`.
+            read: What gives the pixels of a cutout.
         """
         only_one = only_one or (_ONE_POSITION if self.settings.pixel else None)
         parts, about, doubts = self._parts(archive)
@@ -162,7 +186,7 @@ class Job:
                 fit = None  # it holds the last cutout, which must go before the next is read
                 on_start(_label(entry))
                 try:
-                    fit = self._fit(entry, sightings, progress)
+                    fit = self._fit(read(entry, self.settings), sightings, progress)
                     curves.append(self._curve(fit, about))
                 except _MixedObjectsError:
                     raise
@@ -180,7 +204,7 @@ class Job:
         _check_single(len(parts), only_one)
         entries = list(parts[0].entries())
         _check_single(len(entries), only_one)
-        return _load(entries[0], self.settings)
+        return load(entries[0], self.settings)
 
     def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any], list[str]]:
         """What to de-trend, what is known of the object beyond its files, and warnings of that."""
@@ -195,8 +219,7 @@ class Job:
         ]
         return parts, {"object": position.name} if position.name else {}, doubts
 
-    def _fit(self, entry: Entry, earlier: list[_Sighting], progress: bool | None) -> Fit:
-        cutout = _load(entry, self.settings)
+    def _fit(self, cutout: Cutout, earlier: list[_Sighting], progress: bool | None) -> Fit:
         for first, second in product(earlier, _sightings(cutout)):
             _check_same_object(first, second)
         return _fit_cutout(cutout, self.settings, progress)

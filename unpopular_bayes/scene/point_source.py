@@ -58,8 +58,8 @@ class SignalMap:
     def source(self, target: tuple[float, float], least: float) -> Spot | None:
         """The clearest point source among those that put at least `least` around the target."""
         window = self._window
-        trials = np.hstack([window.pixels, window.pixels + 0.5])
-        images = window.join(psf.images(self._shape, window.pixels[:, None] - trials[..., None]))
+        trials, images = psf.at_half_pixels(self._shape, window.pixels)
+        images = window.join(images)
         weighted = images @ inverse(self._rest(np.array(target)) + self._rough)
         norm = np.vecdot(weighted, images)
         amounts = weighted @ self._values / norm

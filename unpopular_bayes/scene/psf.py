@@ -55,6 +55,16 @@ def images(psf: Array, offsets: Array) -> Array:
     return _gaussians(psf, offsets).value.sum(axis=0)
 
 
+def at_half_pixels(psf: Array, pixels: Array) -> tuple[Array, Array]:
+    """Places (2, 4 P) every half pixel among some pixels (2, P), and the `images` from there."""
+    halves = (2 * pixels[:, None] + np.indices((2, 2)).reshape(2, 4, 1)).reshape(2, -1)
+    reach = 2 * np.ptp(pixels, axis=1) + 1
+    offsets = np.indices(2 * reach + 1).reshape(2, 1, -1) - reach[:, None, None]
+    table = images(psf, offsets / 2)[0]
+    row, column = 2 * pixels[:, None] - halves[..., None] + reach[:, None, None]
+    return halves / 2, table[row * (2 * reach[1] + 1) + column]
+
+
 def derivatives(psf: Array, offsets: Array, flux: Array) -> tuple[Array, Array, Array]:
     """`images`, their derivatives (2, S, P) by position, and those (17, P) of `flux @ images`."""
     weight, G, a, b, c, y, x, u, v = _gaussians(psf, offsets)

@@ -18,6 +18,7 @@ from tests.archive.mast_server import MastServer, loopback_only
 from tests.released.test_files_0_1_0 import FOLDER, MODIFIED
 from unpopular_bayes.cli import main
 from unpopular_bayes.jobs.batch import cluster, dispatching, runner
+from unpopular_bayes.model.aperture import square
 
 RIDGE = {"method": "ridge", "n_predictors": 16}
 COMMAND = ["batch", "in", "-o", "out", "--method", "ridge", "--n-predictors", "16"]
@@ -319,3 +320,19 @@ def test_an_interrupt_prints_one_line(inputs, logs):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
     assert process.returncode == 130 and line.startswith("interrupted: ") and "of 2 targets" in line
+
+
+def test_rows_that_name_one_file_read_it_once(inputs, logs):
+    inputs("a", "b")
+    rows = [
+        {"file": f"in/{f}.fits", "pixel_row": n, "pixel_column": 9}
+        for n in (5, 9, 13)
+        for f in "ab"
+    ]
+    done = ub.batch(rows, "out", workers=1, **RIDGE)
+    # Each row looks at its file's headers.
+    assert Counter(entry["name"] for entry in watched.notes(logs, "opened"))["a.fits"] == 3 * 2 + 1
+    alone = ub.CPM("in/b.fits", aperture=square((23, 23), (13, 9), 1), n_predictors=16).fit()
+    np.testing.assert_allclose(
+        ub.LightCurve.read(Path("out", done[5]["file"])).flux, alone.lightcurve.flux
+    )

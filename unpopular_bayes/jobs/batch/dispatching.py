@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -13,7 +14,7 @@ from unpopular_bayes.errors import warn
 from unpopular_bayes.jobs.batch import summary
 from unpopular_bayes.jobs.batch.cluster import NEEDS_PACKAGE
 from unpopular_bayes.jobs.batch.tasks import Task
-from unpopular_bayes.jobs.batch.worker import Policy, run_task
+from unpopular_bayes.jobs.batch.worker import Policy, forget_pixels, run_task
 from unpopular_bayes.jobs.job import describe_error
 
 _TRIES_ALONE = 2
@@ -60,14 +61,21 @@ def dispatch(
     one at a time, and only one that keeps losing its worker then has failed.
     """
     watch, suspects = _Watch(client, patience), []
-    for task, row in _stream(client, tasks, policy, watch):
+    # Rows that name one file run together, so that each worker reads it once.
+    by_file: dict[Any, list[Task]] = {}
+    for each in tasks:
+        by_file.setdefault((each.job and each.job.source.files) or each, []).append(each)
+    work = [(t, replace(policy, shared_file=len(g) > 1)) for g in by_file.values() for t in g]
+    for task, row in _stream(client, work, watch):
         if task and row is None:
             suspects.append(task)
         else:
             yield (task, row) if task and row else None
+    if len(by_file) < len(work):
+        client.run(forget_pixels, on_error="ignore")
     reason = "its worker died repeatedly, perhaps out of memory; try fewer workers or pixels"
     for suspect in suspects:
-        tries = (_stream(client, [suspect], policy, watch) for _ in range(_TRIES_ALONE))
+        tries = (_stream(client, [(suspect, policy)], watch) for _ in range(_TRIES_ALONE))
         for _, row in chain.from_iterable(tries):
             if row is not None:
                 break
@@ -76,7 +84,7 @@ def dispatch(
 
 
 def _stream(
-    client: Any, tasks: Iterable[Task], policy: Policy, watch: _Watch
+    client: Any, work: Iterable[tuple[Task, Policy]], watch: _Watch
 ) -> Iterator[tuple[Task | None, summary.Record | None]]:
     """Keep two tasks a thread at the scheduler.
 
@@ -84,13 +92,13 @@ def _stream(
     """
     from distributed import KilledWorker
 
-    waiting = iter(tasks)
+    waiting = iter(work)
     running: dict[Any, Task] = {}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
             watch.look()
-            for task in islice(waiting, max(0, 2 * max(watch.threads, 1) - len(running))):
+            for task, policy in islice(waiting, max(0, 2 * max(watch.threads, 1) - len(running))):
                 key = f"unpopular-bayes-{secrets.token_hex(16)}"
                 future = client.submit(run_task, task, policy, key=key)
                 running[future] = task

@@ -18,15 +18,16 @@ from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch import summary
 from unpopular_bayes.jobs.batch.folder import examine
 from unpopular_bayes.jobs.batch.tasks import Task
-from unpopular_bayes.jobs.job import Job, describe_error, with_meta
+from unpopular_bayes.jobs.job import Job, LastCutout, describe_error, load, with_meta
 from unpopular_bayes.parallel import single_threaded_blas
 
 _OPEN_REQUESTS = 8  # MAST allows ten
+_LAST = LastCutout()
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The options of `batch` that workers need."""
+    """The options of `batch` that workers need, and whether other tasks read this one's file."""
 
     overwrite: bool
     redo_older: bool
@@ -34,6 +35,7 @@ class Policy:
     cache: Path | None
     timeout: float | None
     keep_downloads: bool
+    shared_file: bool = False
 
 
 @cache
@@ -80,6 +82,11 @@ class _SharedArchive(Archive):
             return super().fetch_sector(position, sector)
 
 
+def forget_pixels() -> None:
+    """Let go of the cutout that this worker keeps for rows that name the same file."""
+    _LAST.forget()
+
+
 def run_task(task: Task, policy: Policy) -> summary.Record:
     """Write a task's light curve and return its row. A failure is a row too.
 
@@ -106,13 +113,15 @@ def _produce(task: Task, job: Job, policy: Policy, overwrite: bool) -> summary.R
         warnings.simplefilter("ignore", ReliabilityWarning)  # they are in the summary
         warnings.simplefilter("ignore", FutureWarning)
         stack.callback(SERVER.reset, SERVER.set(policy.server))
+        if not policy.shared_file:
+            forget_pixels()
         archive, folder = None, policy.cache
         if not job.source.files:
             if not policy.keep_downloads:
                 folder = stack.enter_context(Cache(cache_folder(folder)).scratch())
             size = job.settings.given("size")
             archive = _SharedArchive(**size, cache=folder, timeout=policy.timeout)
-        curve = job.run(archive).lightcurve
+        curve = job.run(archive, read=_LAST if policy.shared_file else load).lightcurve
     name = {"object": task.label} if task.named else {}
     curve = with_meta(curve, fingerprint=task.fingerprint, **name)
     curve.write(task.path, overwrite=overwrite)
