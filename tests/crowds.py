@@ -12,15 +12,15 @@ def with_stars(simulation, *stars):
 
     Each is (offset from the target in pixels, magnitude, fractional change at each cadence).
     """
-    scene, cutout = simulation._scene, simulation.cutout
-    grid, weights = interpolation(scene.timeline.state)
+    observation, cutout = simulation._observation, simulation.cutout
+    grid, weights = interpolation(observation.timeline.state)
     weights, added = weights[cutout.source_index], np.zeros(cutout.flux.shape)
     for offset, magnitude, change in stars:
         place = np.add(cutout.target, offset)[None]
-        images = scene.placement.psf.render(place, np.ones(1), cutout.shape, grid)
+        images = observation.placement.psf.render(place, np.ones(1), cutout.shape, grid)
         flux = flux_of(magnitude) * (1 + change) * np.ones(len(weights))
         added += np.tensordot(weights * flux[:, None], images, 1)
-    variance = np.abs(added) / (0.792 * scene.cadence)
+    variance = np.abs(added) / (0.792 * observation.cadence)
     flux = cutout.flux + added + np.random.default_rng(0).normal(0, np.sqrt(variance))
     error = np.sqrt(cutout.flux_err**2 + variance)
     return ub.Cutout(
@@ -31,7 +31,7 @@ def with_stars(simulation, *stars):
 def share(simulation, offset, aperture):
     """Of such a star's light in an aperture."""
     place = np.add(simulation.cutout.target, offset)[None]
-    return simulation._scene.placement.psf.render(place, np.ones(1), aperture.shape)[0][
+    return simulation._observation.placement.psf.render(place, np.ones(1), aperture.shape)[0][
         aperture
     ].sum()
 

@@ -16,6 +16,11 @@ def count(number: int, one: str, many: str | None = None) -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"
 
 
+def figure(value: float) -> str:
+    """A measured number to three digits or more, and without an exponent if it is large."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def warn(message: str) -> None:
     """Raise a `ReliabilityWarning` that points at the first caller outside this package."""
     frame, level = sys._getframe(), 1

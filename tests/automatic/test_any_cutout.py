@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::unpopular_bayes.Reliab
     signal=st.sampled_from(["auto", "auto", None, ub.Polynomial(1)]),
 )
 def test_odd_cutouts(seed, shape, frames, minutes, sky, star, signal):
-    assume(shape != (4, 4) or star < 1e5)  # a bleed column would leave too few cells
+    assume(shape[0] * (shape[1] - 3) >= 13 or star < 1e5)  # bleed columns leave too few cells
     rng = np.random.default_rng(seed)
     time = 1400 + np.cumsum(np.where(rng.random(frames) < 0.05, 40, 1)) * minutes / 1440
     place = rng.uniform(0, np.subtract(shape, 1))

@@ -64,3 +64,12 @@ def test_a_mask_that_is_the_wrong_way_round_is_reported():
     for fit in ridge.fit(cadence_mask=in_transit), ub.detrend(cutout, cadence_mask=in_transit):
         assert any("only 20 of 120 cadences" in warning for warning in fit.warnings)
     assert "cadence_mask" not in str(ridge.fit(cadence_mask=~in_transit).warnings)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_pipeline_file_keeps_its_star_when_lightkurve_crops_it(real_data):
+    import lightkurve
+
+    whole = lightkurve.read(next(real_data.glob("other/tic273589987*")))
+    cropped = ub.read(whole.cutout(center=(5, 5), size=8))
+    assert cropped.target == pytest.approx(np.subtract(ub.read(whole).target, 1), abs=0.01)

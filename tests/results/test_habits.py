@@ -121,3 +121,8 @@ def test_pandas_and_a_plot():
     assert_array_equal([frame.index, frame["flux"]], [lc.time, lc.flux])
     assert_array_equal(ax.lines[0].get_xydata().T, [lc.time, lc.flux])
     assert ax.get_title() == "TIC 5, sector 4" and ax.lines[0].get_color() == "red"
+
+
+def test_julian_dates_are_not_taken_for_btjd_in_silence():
+    with pytest.warns(ub.ReliabilityWarning, match="look like Julian dates"):
+        ub.LightCurve(2458400 + np.arange(3.0), np.ones(3), 1)

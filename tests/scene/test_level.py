@@ -121,3 +121,10 @@ def test_curves_without_a_level_stitch_unscaled_with_a_warning():
     assert np.ptp(whole.flux[whole.sector == 2] - new.flux) < 1e-6
     with pytest.warns(ub.ReliabilityWarning, match="changes relative amplitudes"):
         whole.relative()
+
+
+def test_a_target_in_whole_numbers_finds_its_star_and_one_further_off_is_told_where():
+    cutout = ub.example()  # the star is at (4.2, 4.7)
+    assert not ub.detrend(cutout, target=(4, 4)).warnings
+    (warning,) = [w for w in ub.detrend(cutout, target=(4.2, 5.6)).warnings if "pixels show" in w]
+    assert "pass target=(4." in warning

@@ -204,3 +204,14 @@ def test_what_cannot_be_stitched_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             ub.stitch(curves, **options)
+
+
+def test_curves_of_different_objects_are_reported_but_a_fast_star_is_one():
+    def curve(sector, **meta):
+        time = 1400 + 27 * sector + np.arange(200) / 8
+        return ub.LightCurve(time, np.full(200, 9.0), 1, sector=sector, meta={"ra": 9.0, **meta})
+
+    later = curve(2, dec=3 / 60)
+    with pytest.warns(ub.ReliabilityWarning, match="1 and sector 2 are of positions 3.0 arcmin"):
+        ub.stitch([curve(1, dec=0.0), later])
+    assert not ub.stitch([curve(1, dec=0.0, proper_motion=[0, 1e4]), later]).meta["warnings"]

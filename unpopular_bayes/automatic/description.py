@@ -10,6 +10,7 @@ from unpopular_bayes.automatic.narrowing import Narrowed
 from unpopular_bayes.automatic.neighbours import Neighbour
 from unpopular_bayes.automatic.periods import STEADY, find_cycles
 from unpopular_bayes.data.cadences import running_median
+from unpopular_bayes.errors import figure
 from unpopular_bayes.inference.residuals import EVENT_WINDOW
 from unpopular_bayes.results.fit import Choice, Periods
 from unpopular_bayes.scene.location import Location, Locator
@@ -69,7 +70,7 @@ def describe(result: Narrowed, known: Array, locator: Locator) -> Description:
         verdict = Choice("constant", "constant: nothing varies beyond the errors")
         return Description(verdict, (), locator.locate(np.zeros(len(time))), tuple(foreign))
     size = result.design.scale[0] * result.star.std()
-    verdict = Choice(name, f"{name}, with an RMS of {size:.3g} e-/s")
+    verdict = Choice(name, f"{name}, with an RMS of {figure(size)} e-/s")
     return Description(verdict, periods, locate(result, known, events, locator), tuple(foreign))
 
 
@@ -77,7 +78,7 @@ def name_neighbours(removed: tuple[Neighbour, ...], described: Description, nois
     """The (row, column) of each other star that varies enough to have shown in the aperture."""
     removed = tuple(star for star in removed if star.rms > _NOTABLE * noise)
     words = [
-        f"removed {star.rms:.2g} e-/s RMS of the star at ({star.row:.1f}, {star.column:.1f})"
+        f"removed {figure(star.rms)} e-/s RMS of the star at ({star.row:.1f}, {star.column:.1f})"
         for star in removed
     ]
     words += [

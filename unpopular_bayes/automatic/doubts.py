@@ -7,10 +7,10 @@ import numpy as np
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.limits import MOST_SERVED
 from unpopular_bayes.data.magnitudes import flux_of
-from unpopular_bayes.errors import count
+from unpopular_bayes.errors import count, figure
 from unpopular_bayes.scene.level import BLENDED, Level
 from unpopular_bayes.scene.location import Location
-from unpopular_bayes.scene.source import Position
+from unpopular_bayes.scene.source import PixelPosition
 from unpopular_bayes.scene.stars import Scene
 from unpopular_bayes.scene.window import FEWEST_CELLS, Window
 
@@ -54,7 +54,7 @@ def _place(row: float, column: float) -> str:
     return f"({row:.1f}, {column:.1f})"
 
 
-def about_signal(where: Location, scene: Scene, position: Position) -> list[str]:
+def about_signal(where: Location, scene: Scene, position: PixelPosition) -> list[str]:
     """Whether the curve's variation is, or may be, another star's."""
     if where._significance < _CLEARLY:
         return []
@@ -75,17 +75,21 @@ def about_signal(where: Location, scene: Scene, position: Position) -> list[str]
     return []
 
 
-def about_level(level: Level, scene: Scene, position: Position, *, varies: bool) -> list[str]:
+def about_level(level: Level, scene: Scene, position: PixelPosition, *, varies: bool) -> list[str]:
     """Whether the target is where it should be, and as bright. `varies` is whether it does."""
     seen, error = scene.flux[0], scene.flux_error
+    apart = np.hypot(*(scene.position.T - position.place).T)
     if level.origin == "catalogue":
         if level.flux < 2 * (seen + 3 * error):
             return []
+        advice = "check the magnitude, the position and the proper motion"
+        if (like := (apart < _MOVED) & (scene.flux > level.flux / 2)).any():
+            star = np.argmin(np.where(like, apart, np.inf))
+            advice += f", or pass target={_place(*scene.position[:, star])} for the star there"
         return [
-            f"the pixels show {seen:.3g} ± {error:.2g} e-/s at the target, where its magnitude "
-            f"gives {level.flux:.3g}; check the magnitude, the position and the proper motion"
+            f"the pixels show {figure(seen)} ± {figure(error)} e-/s at the target, where its "
+            f"magnitude gives {figure(level.flux)}; {advice}"
         ]
-    apart = np.hypot(*(scene.position.T - position.place).T)
     bright = scene.flux > max(flux_of(_BRIGHT), 30 * seen)
     if varies or seen > 3 * error or not (near := bright & (apart < _MOVED)).any():
         return []

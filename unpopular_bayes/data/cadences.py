@@ -8,8 +8,9 @@ LIVE_FRACTION = 0.792  # of a cadence, after read-out and on-board cosmic-ray re
 
 
 def cadence(time: Array) -> float:
-    """The usual step, in the unit of `time`."""
-    return float(np.median(np.diff(time)))
+    """The usual step between sorted times, or 0 if they are all the same."""
+    steps = np.diff(time)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 def exposure(time: Array) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.data import astrometry, barycentre, coerce, screening
-from unpopular_bayes.data.motion import Track, track_of
+from unpopular_bayes.data.motion import Track, stated_track, track_of
 from unpopular_bayes.data.quality import QualityMask, parse_mask
 from unpopular_bayes.data.stack import ErrorStore, FrameStack
 from unpopular_bayes.errors import warn
@@ -258,16 +258,7 @@ class Cutout:
     @property
     def _track(self) -> Track | None:
         """The target's position on the sky and its motion, if `meta` gives them."""
-        ra, dec = self._meta.get("ra"), self._meta.get("dec")
-        if not (isinstance(ra, int | float) and isinstance(dec, int | float)):
-            return None
-        if not np.isfinite(ra + dec):
-            return None
-        motion = self._meta.get("proper_motion")
-        is_pair = isinstance(motion, list | tuple) and len(motion) == 2
-        # `meta` may hold anything under this name, such as a total motion or a note.
-        rates = [x for x in motion or () if isinstance(x, int | float)] if is_pair else []
-        return Track(ra, dec, *rates) if np.isfinite(rates).sum() == 2 else Track(ra, dec)
+        return stated_track(self._meta)
 
     def _target_notes(self) -> list[str]:
         """A warning if the stated position is off the pixels. Only then is astropy imported."""

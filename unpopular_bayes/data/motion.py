@@ -1,6 +1,7 @@
 """Where a star with a proper motion is at another time."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 
 _J2000 = 2451545.0 - 2457000  # as BTJD
+SAME_OBJECT = 1.0  # arcminutes between two sectors' targets, which is three pixels
 _YEAR = 365.25
 _MAS = math.radians(1 / 3.6e6)
 
@@ -46,6 +48,25 @@ def track_of(coordinate: Any) -> Track:
         return Track(ra, dec)
     epoch = 2000.0 if coordinate.obstime is None else _single(coordinate.obstime.jyear)
     return _advanced(Track(ra, dec, pm_ra, pm_dec), 2000.0 - epoch)
+
+
+def stated_track(meta: Mapping[str, Any]) -> Track | None:
+    """The position on the sky and the motion that a cutout's or a curve's `meta` gives, if any."""
+    ra, dec = meta.get("ra"), meta.get("dec")
+    if not (isinstance(ra, int | float) and isinstance(dec, int | float) and np.isfinite(ra + dec)):
+        return None
+    motion = meta.get("proper_motion")
+    is_pair = isinstance(motion, list | tuple) and len(motion) == 2
+    # `meta` may hold anything under this name, such as a total motion or a note.
+    rates = [x for x in motion or () if isinstance(x, int | float)] if is_pair else []
+    return Track(ra, dec, *rates) if np.isfinite(rates).sum() == 2 else Track(ra, dec)
+
+
+def least_distance(first: Track, second: Track, times: tuple[float, float]) -> float:
+    """Arcminutes between two targets that were observed at these BTJD."""
+    # A file without a proper motion may be aimed at where the star was in 2000, or at the star.
+    pairs = [(first[:2], second[:2]), *((first.at(time), second.at(time)) for time in times)]
+    return min(separation(*pair) for pair in pairs) / 60
 
 
 def separation(first: tuple[float, float], second: tuple[float, float]) -> float:

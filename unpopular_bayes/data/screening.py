@@ -158,7 +158,8 @@ def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | Non
         if len(rest) >= 9 and len(rim):
             # A star on a subtracted sky has no floor beneath it, and no such step at its edge.
             low, usual = np.percentile(rest, [50 * (1 - _MOSTLY), 50])
-            if low > max(0.3 * usual, 20 * np.median(np.abs(rim))):
+            dark = np.median(np.abs(rim))
+            if dark < _DARKEST_SKY and low > max(0.3 * usual, 20 * dark):
                 return bands
     return np.zeros(median.shape, bool)
 

@@ -70,5 +70,6 @@ def _standardised_mean(z: Array, size: int) -> Array:
     spread = robust_std(total)
     # Events inflate even a robust spread when they fill a good part of the time.
     for _ in range(3):
-        spread = robust_std(total[np.abs(total) <= 3 * spread]) if spread > 0 else 0.0
+        calm = total[np.abs(total) <= 3 * spread]
+        spread = robust_std(calm) if len(calm) else spread
     return total / spread if spread > 0 else np.zeros_like(total)

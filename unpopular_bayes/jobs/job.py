@@ -12,7 +12,7 @@ from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.automatic.detrend import detrend
 from unpopular_bayes.cpm.pixelwise import CPM
 from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.motion import Track, separation
+from unpopular_bayes.data.motion import SAME_OBJECT, Track, least_distance
 from unpopular_bayes.errors import warn
 from unpopular_bayes.jobs.settings import Settings
 from unpopular_bayes.jobs.sources import Source
@@ -23,7 +23,6 @@ from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.scene.source import nearest_pixel
 from unpopular_bayes.stitching.stitch import stitch
 
-_SAME_OBJECT = 1.0  # arcminutes between two cutouts' targets, which is three pixels
 _CPM_APERTURE = 3
 _ONE_POSITION = "pixel_row and pixel_column give a position in one cutout"
 
@@ -312,11 +311,8 @@ def _sightings(cutout: Cutout) -> list[_Sighting]:
 
 
 def _check_same_object(first: _Sighting, second: _Sighting) -> None:
-    # A file without a proper motion may be aimed at where the star was in 2000, or at the star.
-    pairs = [(first.track[:2], second.track[:2])]
-    pairs += [(first.track.at(time), second.track.at(time)) for time in (first.time, second.time)]
-    apart = min(separation(*pair) for pair in pairs) / 60
-    if apart > _SAME_OBJECT:
+    apart = least_distance(first.track, second.track, (first.time, second.time))
+    if apart > SAME_OBJECT:
         raise _MixedObjectsError(
             f"{first.source} and {second.source} are {apart:.1f} arcminutes apart, so they "
             "cannot be stitched; de-trend different objects one by one, or as a batch"

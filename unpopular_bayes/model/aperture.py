@@ -22,7 +22,7 @@ def as_aperture(cutout: Cutout, aperture: Any) -> Array:
         if (mask := cutout.pipeline_aperture) is None:
             raise ValueError(
                 'aperture="pipeline" needs a SPOC target pixel file, but these pixels have no such '
-                "aperture; give a boolean image, or let ub.detrend choose"
+                "aperture; leave the aperture unset, or give another"
             )
     elif isinstance(aperture, Integral) and not isinstance(aperture, bool):
         side = int(aperture)

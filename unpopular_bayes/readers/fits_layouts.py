@@ -10,6 +10,7 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.astrometry import wcs_keywords
 from unpopular_bayes.data.limits import check_cube
+from unpopular_bayes.data.motion import separation, stated_track
 from unpopular_bayes.data.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import FitsStream, Header, image_shape, table_columns
@@ -17,6 +18,7 @@ from unpopular_bayes.readers.fits_stream import FitsStream, Header, image_shape,
 _EXPECTED = "expected a TESScut cutout, a target pixel file or an eleanor postcard"
 _PIXEL_COLUMNS = ("TIME", "TIMECORR", "FLUX", "FLUX_ERR", "QUALITY", "FFI_FILE")
 _LIGHT_CURVE_COLUMNS = {"FLUX", "SAP_FLUX", "PDCSAP_FLUX", "RAW_FLUX", "CORR_FLUX"}
+_MOVED = 2.0  # arcseconds
 _IN_OPTIMAL_APERTURE = 2  # the bit of the APERTURE image
 
 
@@ -176,6 +178,7 @@ def _pixel_table(
     )
     contents.meta |= headers.target_meta(headers.merged(primary, table))
     if pipeline:
+        _keep_named_star(contents, table)
         contents.meta.update(clock="target", time_correction=0.0)
     elif not tica:
         contents.applied = np.concatenate(applied)
@@ -190,6 +193,18 @@ def _pixel_table(
             "barycentric correction of up to 8 minutes; prefer a SPOC cutout for timing"
         )
     return contents
+
+
+def _keep_named_star(contents: Contents, table: Header) -> None:
+    """lightkurve's crop keeps the star's name, but puts its own middle in the primary header.
+
+    The pipeline's table still has the star's position.
+    """
+    stated, star = stated_track(contents.meta), stated_track(headers.target_meta(table))
+    times = contents.time[contents.time > 0]
+    if stated and star and len(times) and separation(stated.at(times[0]), star[:2]) > _MOVED:
+        contents.meta.pop("proper_motion", None)
+        contents.meta.update(ra=star.ra, dec=star.dec)
 
 
 def _correction(rows: dict[str, Array], name: str) -> Array:

@@ -291,10 +291,11 @@ def _choices(entries: list[Entry]) -> str:
     """List the cutouts, and say how to pick one."""
     sectors = [entry.sector for entry in entries]
     if None not in sectors and len(set(sectors)) > 1:
-        return f"sectors {', '.join(map(str, dict.fromkeys(sectors)))}; pick one with sector="
+        listed = ", ".join(map(str, dict.fromkeys(sectors)))
+        return f"sectors {listed}; pick one with sector= in ub.read"
     places = [_describe(entry.place) for entry in entries]
     if all(places) and len(set(places)) == len(places):
-        return f"{' and '.join(places)}; pick one with sector=, camera= or ccd="
+        return f"{' and '.join(places)}; pick one with sector=, camera= or ccd= in ub.read"
     names = ", ".join(repr(entry.name) for entry in entries[:5])
     return f"{names}, which sector, camera and ccd do not tell apart; unpack the zip"
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.results.metrics import cadence
+from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.results.modes import Modes
 
 

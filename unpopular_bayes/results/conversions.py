@@ -33,7 +33,7 @@ def to_lightkurve(curve: Contents) -> Any:
     meta = {key.upper(): value for key, value in thaw(curve.meta).items()}
     name = meta.get("OBJECT")
     tic = re.fullmatch(r"TIC (\d+)", str(name))
-    meta.update(MISSION="TESS", LABEL=name, NORMALIZED=curve.unit == "relative")
+    meta.update(MISSION="TESS", TELESCOP="TESS", LABEL=name, NORMALIZED=curve.unit == "relative")
     meta.setdefault("TARGETID", int(tic[1]) if tic else header_text(name or ""))
     data = _quantities(curve)
     if data["sector"][0] and (data["sector"] == data["sector"][0]).all():

@@ -25,19 +25,23 @@ from unpopular_bayes.model.normalisation import fill_holes
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.display import aligned, html_table, name_of
-from unpopular_bayes.results.fit_summary import describe_lambdas, describe_precision
+from unpopular_bayes.results.fit_summary import (
+    describe_lambdas,
+    describe_periods,
+    describe_precision,
+)
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.scene.level import Level, aperture_level, catalogue_magnitude, read_scene
 from unpopular_bayes.scene.location import Location, Locator
-from unpopular_bayes.scene.source import Position, find_position
+from unpopular_bayes.scene.source import PixelPosition, find_position
 from unpopular_bayes.scene.window import Window
 from unpopular_bayes.version import __version__
 
 Periods = tuple[tuple[float, float], ...]
 
 _FROM_CUTOUT: tuple[str, ...] = ("source", "object", "ra", "dec", "dropped", "simulated")
-_FROM_CUTOUT += ("barycentric", "clock", "time_correction")
+_FROM_CUTOUT += ("proper_motion", "barycentric", "clock", "time_correction")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +138,7 @@ class Fit:
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     _estimate: Estimate
-    _source: Position | None = None
+    _source: PixelPosition | None = None
     _level: Level | None = None
     _diagnostics: str | None = None
     log_evidence: float | None = None
@@ -205,7 +209,7 @@ class Fit:
         return np.arange(len(self.predictors))
 
     @cached_property
-    def _position(self) -> Position:
+    def _position(self) -> PixelPosition:
         """The source's. A `CPM` needs it only for the level and for `locate`."""
         return self._source or find_position(
             self.cutout, self.settings.get("target"), self.aperture
@@ -217,7 +221,7 @@ class Fit:
         meta, place = dict(self.cutout.meta), self.settings.get("target")
         if place and not self.cutout._is_target(place):
             ra, dec = sky_position(self.cutout.wcs, *place) or (None, None)
-            meta.update(object=None, ra=ra, dec=dec)
+            meta.update(object=None, ra=ra, dec=dec, proper_motion=None)
         return meta
 
     def _level_in(self, aperture: Array, flux: Array) -> dict[str, Any]:
@@ -368,7 +372,7 @@ class Fit:
         rows = {
             "target": "; ".join(filter(None, [name_of(self._about, self.cutout.sector), place])),
             "signal": chosen["signal"].reason if chosen else settings["signal"] or "no model",
-            "periods": ", ".join(f"{p:.6g} ± {error:.2g} d" for p, error in self.periods) or "none",
+            "periods": describe_periods(self.periods),
             "level": levels.describe_level(level) if level else "not measured",
             "precision": describe_precision(self.time, curve.noise, curve.systematics_err, level),
         }

@@ -7,19 +7,32 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.data.cadences import cadence
+from unpopular_bayes.errors import figure
 from unpopular_bayes.results.levels import Level
 
 _INTERVAL = (2.5, 50, 97.5)
 
 
+def describe_periods(periods: tuple[tuple[float, float], ...]) -> str:
+    """Each to the second digit of its error."""
+
+    def words(period: float, error: float) -> str:
+        if not 0 < error < np.inf:
+            return f"{period:.6g} d"
+        digits = max(1 - int(np.floor(np.log10(error))), 0)
+        return f"{period:.{digits}f} ± {error:.{digits}f} d"
+
+    return ", ".join(words(*pair) for pair in periods) or "none"
+
+
 def describe_precision(time: Array, noise: Array, band: Array, level: Level | None) -> str:
     """The errors of a usual cadence, and the noise of an hour as a share of the source."""
     white, step = np.nanmedian(noise), cadence(time)
-    text = f"noise {white:.3g} e-/s in {1440 * step:.3g} min"
+    text = f"noise {figure(white)} e-/s in {1440 * step:.3g} min"
     if level and level.flux > 3 * level.flux_err:
         hourly = white * np.sqrt(24 * step) / (level.flux * level.fraction)
         text += f", or {1e6 * hourly:,.0f} ppm in an hour"
-    return f"{text}; systematics ± {np.median(band):.3g} e-/s"
+    return f"{text}; systematics ± {figure(np.median(band))} e-/s"
 
 
 def describe_lambdas(values: Mapping[str, Array], data: Any) -> dict[str, str]:

@@ -100,6 +100,8 @@ class LightCurve:
         given = time, flux, flux_err, systematics, systematics_err, sector
         named = dict(zip(COLUMNS, (*given, file_time, quality, trained), strict=True))
         columns = as_columns(named, unit)
+        if 2.4e6 < columns["time"][0] < 2.5e6:
+            warn("the times look like Julian dates, but are taken as BTJD; subtract 2457000")
 
         def single(factor: Any) -> Modes:
             factor = None if factor is None else unit.convert("modes", factor)
@@ -216,6 +218,9 @@ class LightCurve:
         model changes nothing. Each stitched sector has a level of its own. A curve from `detrend`
         is taken as the image alone gives it, with the errors that assume nothing about time.
 
+        All else that the source does must be in the model, or it biases the result. To fit a
+        transit of a star that varies, slice out the days around it and add a line to the model.
+
         With JAX arrays it can be jitted and differentiated. In NumPyro, use
         `numpyro.factor("curve", lc.log_likelihood(model))`.
 
@@ -328,6 +333,7 @@ class LightCurve:
 
         Args:
             path: Ends in .fits, .ecsv or .csv. Only FITS keeps the correlations of the errors.
+                A CSV file starts with comments, so give pandas or Astropy `comment="#"`.
             overwrite: Whether an existing file may be replaced.
         """
         writer = {"fits": write_fits, "ecsv": write_ecsv, "csv": write_csv}[file_format(path)]

@@ -50,11 +50,13 @@ class CurveLikelihood:
     def __call__(self, model: Any, jitter: Any) -> Any:
         xp = _namespace(model, jitter)
         model = xp.asarray(model)
-        if model.shape != (self._size,) or np.ndim(jitter):
+        if model.shape != (self._size,):
             raise ValueError(
-                f"model must have one value for each of the {self._size} points, and jitter must "
-                f"be one number; got the shapes {model.shape} and {np.shape(jitter)}"
+                f"model must have one value for each of the {self._size} points, but has the "
+                f"shape {model.shape}"
             )
+        if np.ndim(jitter):
+            raise ValueError(f"jitter must be one number, but has the shape {np.shape(jitter)}")
         return sum(_log_density(piece, model[piece.points], jitter, xp) for piece in self._pieces)
 
 

@@ -3,15 +3,10 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.data.cadences import cadence
 
 # 101 cadences of 30 minutes, in days: lightkurve's default, which the paper calls two days.
 TREND_WINDOW = 101 / 48
-
-
-def cadence(time: Array) -> float:
-    """The usual step between sorted times, or 0 if they are all the same."""
-    steps = np.diff(time)
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 def finite_median(values: Array) -> float:

@@ -11,7 +11,7 @@ from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.magnitudes import flux_of, is_magnitude
 from unpopular_bayes.scene import psf
 from unpopular_bayes.scene.cell_curves import Frames, read_frames
-from unpopular_bayes.scene.source import Position, SourceImage, expected_image
+from unpopular_bayes.scene.source import PixelPosition, SourceImage, expected_image
 from unpopular_bayes.scene.stars import Scene, fit_scene
 from unpopular_bayes.scene.window import FEWEST_CELLS, Window
 
@@ -42,7 +42,9 @@ class Level(NamedTuple):
     origin: str
 
 
-def catalogue_magnitude(cutout: Cutout, position: Position, given: float | None) -> float | None:
+def catalogue_magnitude(
+    cutout: Cutout, position: PixelPosition, given: float | None
+) -> float | None:
     """The given magnitude, or else the cutout's if the source is the cutout's target."""
     known = cutout.meta.get("magnitude")
     if given is None and is_magnitude(known):
@@ -50,7 +52,7 @@ def catalogue_magnitude(cutout: Cutout, position: Position, given: float | None)
     return given
 
 
-def read_scene(cutout: Cutout, window: Window, position: Position) -> tuple[Frames, Scene]:
+def read_scene(cutout: Cutout, window: Window, position: PixelPosition) -> tuple[Frames, Scene]:
     """A window's curves, and the stars of their mean image."""
     frames = read_frames(cutout, window)
     noise = np.sqrt(np.median(frames.cell_variance) * 48 * cadence(cutout.time))
@@ -110,7 +112,7 @@ def measure_level(
 
 
 def aperture_level(
-    cutout: Cutout, position: Position, aperture: Array, curve: Array, magnitude: float | None
+    cutout: Cutout, position: PixelPosition, aperture: Array, curve: Array, magnitude: float | None
 ) -> Level | None:
     """`measure_level` from the mean image alone; None if that cannot show a PSF there."""
     window = Window.around(cutout, position.place)

@@ -17,7 +17,7 @@ from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.scene.cell_curves import Frames
 from unpopular_bayes.scene.map_kernels import field_kernels
 from unpopular_bayes.scene.point_source import SignalMap, Spot
-from unpopular_bayes.scene.source import Position
+from unpopular_bayes.scene.source import PixelPosition
 from unpopular_bayes.scene.stars import Scene
 
 DETECTED = 5.0  # the signal-to-noise from which a signal has a place
@@ -71,7 +71,7 @@ class Location:
 class Locator:
     """Locates signals in one window."""
 
-    def __init__(self, cutout: Cutout, frames: Frames, scene: Scene, target: Position) -> None:
+    def __init__(self, cutout: Cutout, frames: Frames, scene: Scene, target: PixelPosition) -> None:
         self._scene, self._target, self._wcs = scene, target, cutout._wcs
         self._frames, self._basis = frames, frames.basis
         self._noise = np.sqrt(frames.cell_variance)

@@ -16,13 +16,14 @@ from unpopular_bayes.scene.stars import Scene
 from unpopular_bayes.scene.window import Window
 
 KNOWN, UNKNOWN = 0.15, 0.4  # pixels: the error of a given position, and of one that is guessed
+_ROUNDED = 0.25  # and of one in whole numbers, which names a pixel and not a point in it
 _HALO = 1.5e-4  # of a star's light, in each pixel beyond its Gaussians, and the doubt about it
 _CENTRED = 0.75  # pixels: a target on the edge between two has no one middle
 _DRAWS = 400
 _FIELD_SHARE = 0.5  # the PSF varies with colour, and a confused field fixes it poorly
 
 
-class Position(NamedTuple):
+class PixelPosition(NamedTuple):
     """A row and column in the cutout, their error in pixels, and where they came from."""
 
     place: tuple[float, float]
@@ -30,7 +31,7 @@ class Position(NamedTuple):
     reason: str
 
 
-def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> Position:
+def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> PixelPosition:
     """The given target or the cutout's; or where the light is, in an aperture that lacks it."""
     place = cutout.target if target is None else cutout._position_of(target)
     known = target is not None or cutout._known_target is not None
@@ -46,14 +47,18 @@ def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> Positi
                 f"the target, at pixel {list(pixel)}, lies outside the aperture; give a mask "
                 "around it, or leave the aperture to be chosen"
             )
+        if target is not None and place == pixel:
+            return PixelPosition(place, _ROUNDED, "as given, to a whole pixel")
         if known:
-            return Position(place, KNOWN, "the cutout's target" if target is None else "as given")
-        return Position(place, UNKNOWN, "the central pixel")
+            return PixelPosition(
+                place, KNOWN, "the cutout's target" if target is None else "as given"
+            )
+        return PixelPosition(place, UNKNOWN, "the central pixel")
     light = cutout.median[aperture] - cutout.median[aperture].min()
     usual = np.median(cutout.median[cutout.usable]) - cutout.sky
     faint = max(usual, 10 * np.median(cutout.scatter[aperture]), 1e-30)
     row, column = np.average(np.argwhere(aperture), axis=0, weights=(light + faint) ** 2)
-    return Position((float(row), float(column)), UNKNOWN, "the middle of the aperture's light")
+    return PixelPosition((float(row), float(column)), UNKNOWN, "the middle of the aperture's light")
 
 
 def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[str]:
@@ -66,7 +71,7 @@ def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[str]:
         return []
     return [
         f"aperture={aperture} is a square on the central pixel {middle}, but the target is at "
-        f"({place[0]:.1f}, {place[1]:.1f}); give a boolean mask around it, or let ub.detrend choose"
+        f"({place[0]:.1f}, {place[1]:.1f}); give a mask around it, or leave it to ub.detrend"
     ]
 
 
@@ -154,7 +159,7 @@ class SourceImage:
         return self.given(*likelihood(image))
 
 
-def expected_image(scene: Scene, position: Position, aperture: Array) -> SourceImage:
+def expected_image(scene: Scene, position: PixelPosition, aperture: Array) -> SourceImage:
     """What φ may be before the source is seen to vary: the field's PSF, and its own mean image.
 
     `aperture` is the share (C,) of each cell that counts.

@@ -175,6 +175,16 @@ class _Problem:
         trial = self.improve(trial)
         return trial if self.cost(trial) < self.cost(guess) - 10 else guess
 
+    def merged(self, guess: _Guess) -> _Guess:
+        """If a brighter star has come to lie within the target's reach, that star as the target."""
+        apart = np.hypot(*(guess.position - self.start[:, :1]))
+        if not (star := np.argmax(guess.flux * (apart < 3.5 * self.reach))):
+            return guess
+        kept, flux = np.arange(len(guess.flux)) != star, guess.flux.copy()
+        position, flux[0] = guess.position.copy(), flux[0] + flux[star]
+        position[:, 0], self.start = position[:, star], self.start[:, : len(kept)][:, kept]
+        return self.improve(guess._replace(position=position[:, kept], flux=flux[kept]))
+
     def flux_error(self, guess: _Guess) -> float:
         """The target's, where unseen stars are confused with it and all else is free."""
         J, slopes, count = self._jacobian(guess), self._prior(guess)[1], len(guess.flux)
@@ -209,7 +219,7 @@ def fit_scene(
         if search and not len(flux):
             break
         guess = problem.improve(problem.add(guess, position, flux))
-    guess = problem.parted(guess)
+    guess = problem.parted(problem.merged(guess))
 
     by_flux, by_position, by_psf = problem.derivatives(guess)
     residual = problem.residual(guess)

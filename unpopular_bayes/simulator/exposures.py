@@ -81,7 +81,7 @@ class Placement:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Observation:
     """All that determines the pixels. `flux` is the target's in e-/s, in every frame."""
 
     seed: int

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from unpopular_bayes.simulator.exposures import LIVE_FRACTION, READ_NOISE, READ_SECONDS, Scene
+from unpopular_bayes.simulator.exposures import LIVE_FRACTION, READ_NOISE, READ_SECONDS, Observation
 from unpopular_bayes.version import __version__
 
 if TYPE_CHECKING:
@@ -20,26 +20,28 @@ _BTJD_ZERO = datetime(2014, 12, 8, 12)
 _IMAGE_COLUMNS = range(4, 9)
 
 
-def write_tesscut(scene: Scene, path: Path) -> None:
+def write_tesscut(observation: Observation, path: Path) -> None:
     """Write the PRIMARY, PIXELS and APERTURE units; gzipped if the name ends in .gz."""
     from astropy.io import fits
 
-    common = _common_cards(scene)
+    common = _common_cards(observation)
     primary = fits.PrimaryHDU().header
     primary.update({"EXTEND": True, "NEXTEND": 2, "EXTNAME": "PRIMARY", **common})
-    table = fits.BinTableHDU.from_columns(_columns(scene.shape), nrows=0, name="PIXELS")
-    table.header.update({"NAXIS2": len(scene.timeline.time), **_pixel_cards(scene), **common})
-    ones = np.ones(scene.shape, dtype=">i4")
+    table = fits.BinTableHDU.from_columns(_columns(observation.shape), nrows=0, name="PIXELS")
+    table.header.update(
+        {"NAXIS2": len(observation.timeline.time), **_pixel_cards(observation), **common}
+    )
+    ones = np.ones(observation.shape, dtype=">i4")
     aperture = fits.ImageHDU(ones, name="APERTURE").header
-    aperture.update({**scene.wcs(), "INHERIT": True, **common})
+    aperture.update({**observation.wcs(), "INHERIT": True, **common})
     row = table.columns.dtype.newbyteorder(">")
 
     with gzip.open(path, "wb", 1) if path.suffix == ".gz" else path.open("wb") as file:
         file.write((primary.tostring() + table.header.tostring()).encode("ascii"))
-        for span, flux, error in scene.chunks():
+        for span, flux, error in observation.chunks():
             rows = np.zeros(len(flux), dtype=row)
-            rows["TIME"] = scene.timeline.time[span]
-            rows["QUALITY"] = scene.timeline.quality[span]
+            rows["TIME"] = observation.timeline.time[span]
+            rows["QUALITY"] = observation.timeline.quality[span]
             rows["RAW_CNTS"], rows["FLUX"], rows["FLUX_ERR"] = -1, flux, error
             rows["FFI_FILE"] = "simulated"
             file.write(rows.tobytes())
@@ -68,29 +70,29 @@ def _columns(shape: tuple[int, int]) -> list["fits.Column"]:
     ]
 
 
-def _common_cards(scene: Scene) -> dict[str, Any]:
+def _common_cards(observation: Observation) -> dict[str, Any]:
     """The cards that TESScut repeats in every header."""
-    half = scene.cadence / 86400 / 2
-    start, stop = scene.timeline.time[0] - half, scene.timeline.time[-1] + half
+    half = observation.cadence / 86400 / 2
+    start, stop = observation.timeline.time[0] - half, observation.timeline.time[-1] + half
     return {
         "SIMDATA": (True, "file is based on simulated data"),
         "SIMULATR": (f"unpopular_bayes {__version__}", "software that made these pixels"),
         "SIMVER": (FORMAT_VERSION, "format version of the simulated file"),
-        "SIMSEED": (str(scene.seed), "seed of the simulation"),
+        "SIMSEED": (str(observation.seed), "seed of the simulation"),
         # Readers, lightkurve among them, know the layout by these two values.
         "ORIGIN": ("STScI/MAST", "layout imitated; not from the archive"),
         "CREATOR": ("astrocut", "layout imitated; see SIMULATR"),
         "TELESCOP": "TESS",
         "INSTRUME": "TESS Photometer",
-        "SECTOR": scene.sector,
-        "CAMERA": scene.placement.camera,
-        "CCD": scene.placement.ccd,
+        "SECTOR": observation.sector,
+        "CAMERA": observation.placement.camera,
+        "CCD": observation.placement.ccd,
         "OBJECT": "",
         "TICID": None,
         "RADESYS": "ICRS",
         "EQUINOX": 2000.0,
-        "RA_OBJ": (scene.ra, "[deg]"),
-        "DEC_OBJ": (scene.dec, "[deg]"),
+        "RA_OBJ": (observation.ra, "[deg]"),
+        "DEC_OBJ": (observation.dec, "[deg]"),
         "TIMEREF": "SOLARSYSTEM",
         "TIMESYS": "TDB",
         "TIMEUNIT": "d",
@@ -104,9 +106,9 @@ def _common_cards(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _pixel_cards(scene: Scene) -> dict[str, Any]:
+def _pixel_cards(observation: Observation) -> dict[str, Any]:
     """The exposure, and each image column's coordinates on the sky and on the CCD."""
-    days = scene.cadence / 86400
+    days = observation.cadence / 86400
     cards: dict[str, Any] = {
         "INHERIT": True,
         "BACKAPP": False,
@@ -117,7 +119,7 @@ def _pixel_cards(scene: Scene) -> dict[str, Any]:
         "INT_TIME": (READ_SECONDS, "[s]"),
         **{f"READNOI{output}": (READ_NOISE, "[electrons]") for output in "ABCD"},
     }
-    wcs = scene.wcs()
+    wcs = observation.wcs()
     for n in _IMAGE_COLUMNS:
         cards |= {f"WCAX{n}": 2, f"WCSN{n}P": "PHYSICAL", f"WCAX{n}P": 2}
         for axis, raw in (1, "RAWX"), (2, "RAWY"):
@@ -131,7 +133,7 @@ def _pixel_cards(scene: Scene) -> dict[str, Any]:
                 f"{axis}2PC{n}": wcs[f"PC{axis}_2"],
                 f"{axis}CTY{n}P": raw,
                 f"{axis}CUN{n}P": "PIXEL",
-                f"{axis}CRV{n}P": scene.placement.corner[-axis],
+                f"{axis}CRV{n}P": observation.placement.corner[-axis],
                 f"{axis}CDL{n}P": 1.0,
                 f"{axis}CRP{n}P": 1,
             }

@@ -13,7 +13,7 @@ from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.atomic import PathLike, atomic_path
 from unpopular_bayes.data.cutout import Cutout
 from unpopular_bayes.data.stack import FrameStack
-from unpopular_bayes.simulator.exposures import SPACECRAFT, Placement, Scene, stream
+from unpopular_bayes.simulator.exposures import SPACECRAFT, Observation, Placement, stream
 from unpopular_bayes.simulator.pixel_file import write_tesscut
 from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, observe
 from unpopular_bayes.simulator.target_flux import Source, target_flux, true_parameters
@@ -26,29 +26,34 @@ _FEWEST_FRAMES = 10
 class Simulation:
     """One simulated sector and its truth, as `simulate` returns it."""
 
-    _scene: Scene
+    _observation: Observation
     _name: str
     _parameters: dict[str, float]
 
     @cached_property
     def cutout(self) -> Cutout:
         """The pixels, without the flagged frames. They are made on first use."""
-        scene = self._scene
-        stack = FrameStack(len(scene.flux), *scene.shape)
-        for span, flux, error in scene.chunks():
+        observation = self._observation
+        stack = FrameStack(len(observation.flux), *observation.shape)
+        for span, flux, error in observation.chunks():
             stack.put_flux(span, flux)
             stack.append_errors(error)
         return Cutout(
-            scene.timeline.time,
+            observation.timeline.time,
             stack,
-            quality=scene.timeline.quality,
-            wcs=scene.wcs(),
-            sector=scene.sector,
-            camera=scene.placement.camera,
-            ccd=scene.placement.ccd,
-            target=tuple(scene.placement.position),
-            origin=scene.placement.corner,
-            meta={"format": "simulation", "simulated": True, "ra": scene.ra, "dec": scene.dec},
+            quality=observation.timeline.quality,
+            wcs=observation.wcs(),
+            sector=observation.sector,
+            camera=observation.placement.camera,
+            ccd=observation.placement.ccd,
+            target=tuple(observation.placement.position),
+            origin=observation.placement.corner,
+            meta={
+                "format": "simulation",
+                "simulated": True,
+                "ra": observation.ra,
+                "dec": observation.dec,
+            },
         )
 
     @property
@@ -68,9 +73,9 @@ class Simulation:
         Returns:
             (N,) e-/s at `cutout.time`, averaged over each exposure.
         """
-        scene = self._scene
-        share = scene.target_image()[_mask(aperture, scene.shape)].sum(dtype=float)
-        return frozen(share * scene.flux[scene.timeline.quality == 0])
+        observation = self._observation
+        share = observation.target_image()[_mask(aperture, observation.shape)].sum(dtype=float)
+        return frozen(share * observation.flux[observation.timeline.quality == 0])
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Save every frame, flagged or not, as a TESScut file marked SIMDATA, and return its path.
@@ -78,16 +83,16 @@ class Simulation:
         The frames are streamed, so the file may be larger than the memory.
         """
         with atomic_path(path, overwrite=overwrite) as partial:
-            write_tesscut(self._scene, partial)
+            write_tesscut(self._observation, partial)
         return Path(path).expanduser()
 
     def __repr__(self) -> str:
-        scene = self._scene
-        rows, columns = scene.shape
+        observation = self._observation
+        rows, columns = observation.shape
         parameters = ", ".join(f"{name}={value:.7g}" for name, value in self._parameters.items())
         return (
-            f"<Simulation of {self._name} ({parameters}): sector {scene.sector}, "
-            f"{rows}×{columns} pixels every {scene.cadence:g} s, seed {scene.seed}>"
+            f"<Simulation of {self._name} ({parameters}): sector {observation.sector}, "
+            f"{rows}×{columns} pixels every {observation.cadence:g} s, seed {observation.seed}>"
         )
 
 
@@ -159,7 +164,7 @@ def simulate(
     )
     rng = stream(seed, SPACECRAFT, sector)
     timeline = observe(rng, sector=sector, cadence=cadence, duration=duration)
-    scene = Scene(
+    observation = Observation(
         seed=seed,
         sector=sector,
         shape=shape,
@@ -171,7 +176,7 @@ def simulate(
         flux=target_flux(source, parameters, timeline.time, cadence),
     )
     name = "a custom source" if callable(source) else source or "a constant star"
-    return Simulation(scene, name, parameters)
+    return Simulation(observation, name, parameters)
 
 
 def _check(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> None:

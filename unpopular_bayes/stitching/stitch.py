@@ -8,16 +8,17 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.checks import duration
+from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.errors import warn
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.metrics import cadence
 from unpopular_bayes.results.modes import DeferredModes, Modes
 from unpopular_bayes.results.schema import COLUMNS
 from unpopular_bayes.stitching import joins
 from unpopular_bayes.stitching.gains import on_total_scale
+from unpopular_bayes.stitching.parts import gather, name_part
 
 _SECTOR_DAYS = 27.4
 _LEAST_OVERLAP = 20  # points; fewer would give a worse offset than the line does
@@ -57,7 +58,7 @@ def stitch(
             f"window must be a positive number of days and max_gap not negative, but they are "
             f"{window} and {max_gap}"
         )
-    parts, doubts = _gather(curves)
+    parts, doubts = gather(curves)
     if normalize:
         parts = [part.relative() for part in parts]
     if len({part.unit for part in parts}) > 1:
@@ -79,87 +80,6 @@ def stitch(
         warn(doubt)
     settings = {"normalize": normalize, "window": window, "max_gap": max_gap}
     return chain.result(_merge_meta(parts, records, settings, doubts))
-
-
-def _name(part: LightCurve) -> str:
-    return f"sector {part.sector[0]}" if part.sector[0] else f"the curve from {part.time[0]:.1f}"
-
-
-def _gather(curves: Iterable[LightCurve | Fit]) -> tuple[list[LightCurve], list[str]]:
-    """The single, distinct, usable curves in order of time, and what is doubtful about them."""
-    given = curves if isinstance(curves, Iterable) else [curves]
-    pieces = [piece for curve in map(_as_curve, given) for piece in _take_apart(curve)]
-    if not pieces:
-        raise ValueError("stitch needs at least one light curve, but got none")
-    # The order must not depend on the caller's, even for two cameras that start together.
-    pieces.sort(key=lambda p: (p.time[0], -len(p), np.nansum(p.flux_err), np.nansum(p.flux)))
-    parts: list[LightCurve] = []
-    doubts = []
-    for piece in pieces:
-        if not np.isfinite(piece.flux).any():
-            doubts.append(f"{_name(piece)} has no finite flux and was left out")
-        elif any(_same(piece, part) for part in parts):
-            doubts.append(f"{_name(piece)} was given twice and is used once")
-        else:
-            parts.append(piece)
-    if not parts:
-        raise ValueError("stitch needs finite flux, but every curve is all NaN")
-    if len({part.meta.get("barycentric") for part in parts} - {None}) > 1:
-        doubts.append("only some curves have barycentric times; the others are up to 8 minutes off")
-    ours = [part for part in parts if "version" in part.meta and part.meta.get("barycentric")]
-    others = [_name(part) for part in ours if part.meta.get("clock") != "target"]
-    if 0 < len(others) < len(ours):
-        doubts.append(
-            f"the clocks differ: the times of {', '.join(others)} were not corrected to the "
-            "target, as in 0.1.0, and are up to 75 s off if they are TESScut's; de-trend those "
-            "files again before you time anything"
-        )
-    return parts, doubts
-
-
-def _as_curve(given: Any) -> LightCurve:
-    if isinstance(given, Fit | LightCurve):
-        return given.lightcurve if isinstance(given, Fit) else given
-    kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
-    advice = "for pixels use ub.stitch(map(ub.detrend, pixels)), and for a file LightCurve.read"
-    if hasattr(given, "colnames"):
-        advice = "convert it with ub.LightCurve(lc.time, lc.flux, lc.flux_err)"
-    raise ValueError(
-        f"stitch takes the fits and LightCurve objects of this package, but got a "
-        f"{kind.removeprefix('builtins.')}; {advice}"
-    )
-
-
-def _same(a: LightCurve, b: LightCurve) -> bool:
-    return np.array_equal(a.time, b.time) and np.allclose(a.flux, b.flux, 1e-12, 1e-9, True)
-
-
-def _take_apart(curve: LightCurve) -> list[LightCurve]:
-    """The pieces of a curve as they were before any stitching, each sorted by time."""
-    modes = curve._modes.get()
-    metas, offsets = [curve.meta], [0.0]
-    added = modes.variance() - modes.variance(shifted=False) if modes.shifts.any() else 0.0
-    if len(curve.meta.get("parts", ())) == len(modes.blocks):
-        metas = curve.meta["parts"]
-        offsets += [join["offset"] for join in curve.meta["joins"]]
-        if curve.unit == "relative" and metas[0].get("unit") != "relative":
-            scaling = {key: curve.meta[key] for key in ("unit", "sky", "normalization")}
-            metas = [{**meta, **scaling} for meta in metas]
-            offsets = [offset / scaling["normalization"]["level"] for offset in offsets]
-    variance = np.maximum(curve.systematics_err**2 - added, 0)
-    columns = {name: getattr(curve, name) for name in COLUMNS}
-    columns.update(flux_err=np.sqrt(curve.noise**2 + variance), systematics_err=np.sqrt(variance))
-    pieces = []
-    for number, (meta, offset) in enumerate(zip(metas, offsets, strict=True)):
-        if not len(points := np.flatnonzero(modes.piece == number)):
-            continue  # a slice has left this piece out
-        order = np.argsort(curve.time[points], kind="stable")
-        own: dict[str, Any] = {name: values[points[order]] for name, values in columns.items()}
-        own["flux"] -= offset
-        own["systematics"] += offset
-        single = DeferredModes(modes.alone(number).taken(order))
-        pieces.append(LightCurve(**own, modes=single, meta=meta))
-    return pieces
 
 
 class _Chain:
@@ -207,7 +127,7 @@ class _Chain:
         self.flux[piece == number] += offset
         self.columns["systematics"][piece == number] -= offset
 
-        name, unit = _name(self.parts[number]), self.parts[number].unit
+        name, unit = name_part(self.parts[number]), self.parts[number].unit
         if join.method == "level":
             doubts.append(
                 f"no slope can bridge the {gap:.3g} days before {name}, so its mean level was "
@@ -310,7 +230,7 @@ def _merge_meta(
         if known := [other[key] for other in metas if other.get(key) is not None]:
             meta[key] = known[0]
     meta |= {key: metas[0][key] for key in ("sky", "sky_err", levels.KEY) if key in metas[0]}
-    inherited = [f"{_name(p)}: {text}" for p in parts for text in p.meta.get("warnings", ())]
+    inherited = [f"{name_part(p)}: {text}" for p in parts for text in p.meta.get("warnings", ())]
     return {
         **meta,
         "settings": {"stitch": settings, "parts": [other.get("settings") for other in metas]},

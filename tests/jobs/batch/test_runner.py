@@ -152,6 +152,7 @@ def test_the_summary_describes_each_light_curve(inputs, shared, capsys):
     assert curve.meta["object"] == "=1+1" and auto["signal"] == fit.choices["signal"].value
     assert float(auto["period"]) == pytest.approx(3.0, rel=0.05)
     assert float(auto["cdpp"]) == pytest.approx(fit.lightcurve.cdpp(), rel=1e-3)
+    assert float(auto["source_cdpp"]) == pytest.approx(fit.lightcurve.relative().cdpp(), rel=1e-3)
     assert (ridge["file"], ridge["lambda_p"], ridge["period"]) == ("up_x_lc.fits", "0.01", "")
     assert "far from white" in ridge["warnings"] and "bad.fits" in bad["reason"]
     assert not bad["file"] and sorted(path.name for path in Path().iterdir()) == ["in", "out"]
@@ -280,13 +281,13 @@ def test_a_run_whose_workers_are_all_gone_ends_with_a_true_summary(inputs, monke
     from distributed import Client, LocalCluster
 
     inputs("a", "b", "c", "d")
-    note = runner._Ledger.note
+    note = runner.Ledger.note
 
     def wall_time(ledger, ended):
         note(ledger, ended)
         own.scale(0)
 
-    monkeypatch.setattr(runner._Ledger, "note", wall_time)
+    monkeypatch.setattr(runner.Ledger, "note", wall_time)
     monkeypatch.setattr(dispatching, "_RECOUNT", 0.05)
     monkeypatch.setattr(dispatching, "_RESTART", 0.2)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}

@@ -3,7 +3,6 @@
 import math
 import multiprocessing
 import os
-import time
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.errors import count, warn
 from unpopular_bayes.jobs.batch import cluster, summary
 from unpopular_bayes.jobs.batch.dispatching import dispatch
-from unpopular_bayes.jobs.batch.folder import Existing, claimed, examine, set_aside
+from unpopular_bayes.jobs.batch.folder import Existing, claimed, examine
+from unpopular_bayes.jobs.batch.ledger import Ledger
 from unpopular_bayes.jobs.batch.tasks import Task, make_tasks
 from unpopular_bayes.jobs.batch.worker import Policy
 from unpopular_bayes.jobs.settings import Settings
@@ -23,7 +23,6 @@ from unpopular_bayes.progress import progress_bar
 from unpopular_bayes.version import __version__
 
 SUMMARY = "summary.csv"
-_CHECKPOINT = 2.0  # seconds, at least, between versions of the summary
 
 
 def batch(
@@ -103,7 +102,7 @@ def batch(
     with claimed(folder):
         others = _other_rows(folder / SUMMARY, tasks, targets, overwrite)
         rows, todo = _take_stock(tasks, policy)
-        ledger = _Ledger(folder / SUMMARY, rows, others)
+        ledger = Ledger(folder / SUMMARY, rows, others)
         if not todo:
             return list(rows.values())
         try:
@@ -123,41 +122,6 @@ def batch(
         finally:
             ledger.save()
     return list(rows.values())
-
-
-class _Ledger:
-    """Keeps the summary on disk true, without writing it for every target of thousands."""
-
-    def __init__(self, path: Path, rows: dict[Task, summary.Record], others: list[Any]) -> None:
-        self._path, self._rows, self._others = path, rows, others
-        self.save()
-
-    def save(self) -> None:
-        start = time.monotonic()
-        summary.write_summary(self._path, [*self._rows.values(), *self._others])
-        self._due = start + max(_CHECKPOINT, 50 * (time.monotonic() - start))
-        self._changed = False
-
-    def note(self, ended: tuple[Task, summary.Record] | None) -> None:
-        if ended:
-            task, row = ended
-            if row["status"] == "failed" and self._rows[task]["reason"] and task.path.exists():
-                kept = set_aside(task.path).relative_to(self._path.parent)
-                row["reason"] += f"; the earlier file is now {kept}"
-            self._rows[task], self._changed = row, True
-        if self._changed and time.monotonic() > self._due:
-            self.save()
-
-    def catch_up(self, policy: Policy) -> None:
-        """Take in the curves whose workers were lost before they could report them."""
-        for task, row in self._rows.items():
-            if row["status"] == "pending" and task.path.exists():
-                existing = examine(task, redo_older=policy.redo_older)
-                self._rows[task] = (existing and existing.row) or row
-
-    def state(self) -> str:
-        done = sum(row["status"] != "pending" for row in self._rows.values())
-        return f"{done} of {count(len(self._rows), 'target')} done; run the batch again to resume"
 
 
 def _check_downloads(tasks: list[Task], policy: Policy, *, given: bool) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.results.levels import stored_level
 from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.metrics import finite_median
 from unpopular_bayes.version import __version__
 
 Record = dict[str, Any]
@@ -19,7 +21,8 @@ Record = dict[str, Any]
 FORMAT_VERSION = 2
 COLUMNS = (
     *("target", "status", "reason", "file", "sectors", "method", "signal", "lambda_l", "lambda_p"),
-    *("period", "period_err", "cdpp", "warnings", "format_version", "version"),
+    *("period", "period_err", "cdpp", "warnings", "format_version"),
+    *("version", "source_cdpp"),
 )
 # Where a spreadsheet would start a formula, also one that parts cells at semicolons.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -52,9 +55,18 @@ def finished(label: str, path: Path, curve: LightCurve) -> Record:
         "method": parts[0]["settings"]["method"],
         "signal": ", ".join(dict.fromkeys(part["signal"] or "none" for part in parts)),
         "cdpp": cdpp if np.isfinite(cdpp) else None,
+        "source_cdpp": _of_source(cdpp, curve),
         "warnings": " | ".join(meta["warnings"]),
         "version": parts[0]["version"],
     }
+
+
+def _of_source(cdpp: float, curve: LightCurve) -> float | None:
+    """The CDPP as a share of the source alone, if that stands above the sky."""
+    if level := stored_level(curve.meta):
+        seen = level.flux > 2 * level.flux_err
+        cdpp *= finite_median(curve.flux) / (level.flux * level.fraction) if seen else np.nan
+    return cdpp if np.isfinite(cdpp) and (level or curve.unit == "relative") else None
 
 
 def is_older(row: Record) -> bool:
@@ -87,9 +99,12 @@ def read_summary(path: Path) -> list[Record] | None:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
-            if tuple(reader.fieldnames or ()) not in (COLUMNS, COLUMNS[:-1]):
+            if tuple(reader.fieldnames or ()) not in (COLUMNS, COLUMNS[:-2]):
                 return None
             # Format 1 has no version, and only 0.1.0 wrote it.
-            return [{"version": "0.1.0", **row, "format_version": FORMAT_VERSION} for row in reader]
+            return [
+                {"version": "0.1.0", "source_cdpp": None, **row, "format_version": FORMAT_VERSION}
+                for row in reader
+            ]
     except (ValueError, csv.Error):
         return None

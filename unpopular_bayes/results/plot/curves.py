@@ -50,7 +50,8 @@ def lightcurve(
     model = curve.systematics[order] + series.middle(flux)
     series.measurements(upper, time, raw, "raw", behind=True)
     error = reach * curve.systematics_err[order]
-    series.band(upper, time, model, error, style.VERMILION, f"systematics, {within}")
+    when, centre, width = series.thinned(time, model, error)
+    series.band(upper, when, centre, width, style.VERMILION, f"systematics, {within}")
     series.frame(upper, time, raw, series.limits(raw, model - error, model + error))
 
     modelled = isinstance(result, Fit) and bool(result.total.signal.any())
@@ -77,6 +78,7 @@ def _draw_model(ax: "Axes", fit: Fit, reach: float, within: str) -> list[Array]:
     if left_out.any():
         look: dict[str, Any] = {"color": style.PURPLE, "marker": "x", "markeredgewidth": 0.7}
         look |= {"markersize": 3.5 if left_out.sum() < 300 else 2, "label": "not trained on"}
+        look["zorder"] = 2 if left_out.sum() < 300 else 1.5  # many would hide the means
         series.points(ax, fit.time[left_out], total.flux[left_out], **look)
     if not (total.signal.any() or total.signal_err.any()):
         return []

@@ -104,7 +104,7 @@ def _folded(ax: "Axes", fit: Fit) -> None:
     series.points(ax, when, mean, color=style.BLUE, markersize=3.5, zorder=4, label="binned means")
     series.frame(ax, phase, flux, series.limits(flux[calm], mean))
     style.legend(ax, columns=1)
-    ax.set_xlabel(f"Phase at {fit.period:.5g} days, from BTJD {fit.time[0]:.3f}")
+    ax.set_xlabel(f"Phase at {fit.period:.5g} days\nfrom BTJD {fit.time[0]:.3f}")
     ax.set(xlim=(0, 1), ylabel=f"De-trended flux ({style.RATE})")
 
 

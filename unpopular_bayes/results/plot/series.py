@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.checks import positive_number
+from unpopular_bayes.results.metrics import finite_median
 from unpopular_bayes.results.plot import style
 
 if TYPE_CHECKING:
@@ -83,14 +84,23 @@ def measurements(
 
     Those that lie `behind` a model are paler, so that its line shows.
     """
-    known, colour = np.isfinite(values), style.PALE if behind else style.INK
-    if known.sum() <= _CROWDED or np.median(np.diff(time)) > _BIN_DAYS / 2:
-        points(ax, time, values, color=colour, label=label)
-        return
-    points(ax, time, values, color=style.MIST, zorder=0.9, label=label)
+    colour = style.PALE if behind else style.INK
+    if crowded := _is_crowded(time, values):
+        points(ax, time, values, color=style.MIST, zorder=0.9, label=label)
+    points(ax, *thinned(time, values), color=colour, label="30-min means" if crowded else label)
+
+
+def _is_crowded(time: Array, values: Array) -> bool:
+    return bool(np.isfinite(values).sum() > _CROWDED and np.median(np.diff(time)) < _BIN_DAYS / 2)
+
+
+def thinned(time: Array, values: Array, *more: Array) -> list[Array]:
+    """The series as they are, or their half-hour means if they are a crowd of short cadences."""
+    if not _is_crowded(time, values):
+        return [time, values, *more]
+    known = np.isfinite(values)
     _, index, count = np.unique(time[known] // _BIN_DAYS, return_inverse=True, return_counts=True)
-    when, mean = (np.bincount(index, x[known]) / count for x in (time, values))
-    points(ax, when, mean, color=colour, label="30-min means")
+    return [np.bincount(index, x[known]) / count for x in (time, values, *more)]
 
 
 def limits(values: Array, *curves: Array) -> Limits:
@@ -147,5 +157,4 @@ def frame(ax: "Axes", time: Array, values: Array, view: Limits) -> None:
 
 def middle(values: Array) -> float:
     """The median of the finite values, or 0 without any."""
-    finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if len(finite) else 0.0
+    return float(np.nan_to_num(finite_median(values)))

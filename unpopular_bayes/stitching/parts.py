@@ -1,0 +1,114 @@
+"""The single curves that are to be stitched, and whether they belong together."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from unpopular_bayes.data.motion import SAME_OBJECT, least_distance, stated_track
+from unpopular_bayes.results.fit import Fit
+from unpopular_bayes.results.lightcurve import LightCurve
+from unpopular_bayes.results.modes import DeferredModes
+from unpopular_bayes.results.schema import COLUMNS
+
+
+def name_part(part: LightCurve) -> str:
+    """What messages call it."""
+    return f"sector {part.sector[0]}" if part.sector[0] else f"the curve from {part.time[0]:.1f}"
+
+
+def gather(curves: Iterable[LightCurve | Fit]) -> tuple[list[LightCurve], list[str]]:
+    """The single, distinct, usable curves in order of time, and what is doubtful about them."""
+    given = curves if isinstance(curves, Iterable) else [curves]
+    pieces = [piece for curve in map(_as_curve, given) for piece in _take_apart(curve)]
+    if not pieces:
+        raise ValueError("stitch needs at least one light curve, but got none")
+    # The order must not depend on the caller's, even for two cameras that start together.
+    pieces.sort(key=lambda p: (p.time[0], -len(p), np.nansum(p.flux_err), np.nansum(p.flux)))
+    parts: list[LightCurve] = []
+    doubts = []
+    for piece in pieces:
+        if not np.isfinite(piece.flux).any():
+            doubts.append(f"{name_part(piece)} has no finite flux and was left out")
+        elif any(_same(piece, part) for part in parts):
+            doubts.append(f"{name_part(piece)} was given twice and is used once")
+        else:
+            parts.append(piece)
+    if not parts:
+        raise ValueError("stitch needs finite flux, but every curve is all NaN")
+    return parts, [*doubts, *_position_doubts(parts), *_clock_doubts(parts)]
+
+
+def _position_doubts(parts: list[LightCurve]) -> list[str]:
+    placed = [(part, track) for part in parts if (track := stated_track(part.meta))]
+    for part, track in placed[1:]:
+        first, origin = placed[0]
+        if (apart := least_distance(origin, track, (first.time[0], part.time[0]))) > SAME_OBJECT:
+            return [
+                f"{name_part(first)} and {name_part(part)} are of positions {apart:,.1f} "
+                "arcminutes apart, so this curve mixes different objects; stitch each by itself"
+            ]
+    return []
+
+
+def _clock_doubts(parts: list[LightCurve]) -> list[str]:
+    doubts = []
+    if len({part.meta.get("barycentric") for part in parts} - {None}) > 1:
+        doubts.append("only some curves have barycentric times; the others are up to 8 minutes off")
+    ours = [part for part in parts if "version" in part.meta and part.meta.get("barycentric")]
+    others = [part for part in ours if part.meta.get("clock") != "target"]
+    if 0 < len(others) < len(ours):
+        remedy = "de-trend the files of 0.1.0 again"
+        if all("clock" in part.meta for part in others):
+            remedy = "read those pixels from a file that has the target's position and TIMECORR"
+        doubts.append(
+            f"the clocks differ: the times of {', '.join(map(name_part, others))} were not "
+            f"corrected to the target, and are up to 75 s off if they are TESScut's; {remedy} "
+            "before you time anything"
+        )
+    return doubts
+
+
+def _as_curve(given: Any) -> LightCurve:
+    if isinstance(given, Fit | LightCurve):
+        return given.lightcurve if isinstance(given, Fit) else given
+    kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
+    advice = "for pixels use ub.stitch(map(ub.detrend, pixels)), and for a file LightCurve.read"
+    if hasattr(given, "colnames"):
+        advice = "convert it with ub.LightCurve(lc.time, lc.flux, lc.flux_err)"
+    raise ValueError(
+        f"stitch takes the fits and LightCurve objects of this package, but got a "
+        f"{kind.removeprefix('builtins.')}; {advice}"
+    )
+
+
+def _same(a: LightCurve, b: LightCurve) -> bool:
+    return np.array_equal(a.time, b.time) and np.allclose(a.flux, b.flux, 1e-12, 1e-9, True)
+
+
+def _take_apart(curve: LightCurve) -> list[LightCurve]:
+    """The pieces of a curve as they were before any stitching, each sorted by time."""
+    modes = curve._modes.get()
+    metas, offsets = [curve.meta], [0.0]
+    added = modes.variance() - modes.variance(shifted=False) if modes.shifts.any() else 0.0
+    if len(curve.meta.get("parts", ())) == len(modes.blocks):
+        metas = curve.meta["parts"]
+        offsets += [join["offset"] for join in curve.meta["joins"]]
+        if curve.unit == "relative" and metas[0].get("unit") != "relative":
+            scaling = {key: curve.meta[key] for key in ("unit", "sky", "normalization")}
+            metas = [{**meta, **scaling} for meta in metas]
+            offsets = [offset / scaling["normalization"]["level"] for offset in offsets]
+    variance = np.maximum(curve.systematics_err**2 - added, 0)
+    columns = {name: getattr(curve, name) for name in COLUMNS}
+    columns.update(flux_err=np.sqrt(curve.noise**2 + variance), systematics_err=np.sqrt(variance))
+    pieces = []
+    for number, (meta, offset) in enumerate(zip(metas, offsets, strict=True)):
+        if not len(points := np.flatnonzero(modes.piece == number)):
+            continue  # a slice has left this piece out
+        order = np.argsort(curve.time[points], kind="stable")
+        own: dict[str, Any] = {name: values[points[order]] for name, values in columns.items()}
+        own["flux"] -= offset
+        own["systematics"] += offset
+        single = DeferredModes(modes.alone(number).taken(order))
+        pieces.append(LightCurve(**own, modes=single, meta=meta))
+    return pieces
