@@ -2,15 +2,18 @@
 
 python -m tests.benchmarks.batch [METHOD [TARGETS]]
 
-The default is 12 targets by the method auto. Needs 0.5 GB of temporary disk space.
+The default is 12 targets by the method auto. Then 300 stars of one cutout are de-trended, as rows
+of a batch and in a loop. Needs 0.6 GB of temporary disk space.
 """
 
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import unpopular_bayes as ub
+from tests.benchmarks.speed import brightest_stars
 
 
 def measure(folder, method, workers):
@@ -24,6 +27,22 @@ def measure(folder, method, workers):
     start = time.perf_counter()
     ub.batch(folder, out, method=method, workers=workers, progress=False)
     return total, 60 * (len(ends) - 1) / (ends[-1] - ends[0]), time.perf_counter() - start
+
+
+def one_cutout(path, out):
+    warnings.simplefilter("ignore")
+    start = time.perf_counter()
+    cutout = ub.read(path)
+    stars = brightest_stars(cutout, 300)
+    for star in stars:
+        ub.detrend(cutout, target=star).extract()
+    middle = time.perf_counter()
+    rows = [{"file": path, "pixel_row": row, "pixel_column": column} for row, column in stars]
+    done = sum(row["status"] == "ok" for row in ub.batch(rows, out, workers=2, progress=False))
+    print(
+        f"{len(stars)} stars of one cutout: {middle - start:.0f} s in a loop, and "
+        f"{time.perf_counter() - middle:.0f} s on two workers, where {done} succeeded"
+    )
 
 
 def main(method="auto", count=12):
@@ -44,6 +63,7 @@ def main(method="auto", count=12):
             )
         sizes = [path.stat().st_size for path in folder.glob("out1/*_lc.fits")]
         print(f"a light curve takes {sum(sizes) / len(sizes) / 1e6:.2f} MB")
+        one_cutout(files[0], folder / "stars")
 
 
 if __name__ == "__main__":

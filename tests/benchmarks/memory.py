@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.memory
 
-It writes a 2.3 GB file to the temporary folder. Linux only.
+It writes a 4.7 GB file to the temporary folder. Linux only.
 """
 
 import os
@@ -34,14 +34,12 @@ def measure(*arguments):
 
 
 def main():
-    write = (
-        "import sys, unpopular_bayes as ub; ub.simulate('rotator', cadence={}).write(sys.argv[1])"
-    )
-    for cadence in (1800, 200):
+    write = "import sys, unpopular_bayes as ub; ub.simulate('rotator', {}).write(sys.argv[1])"
+    for case in ("cadence=1800", "cadence=200", "cadence=200, duration=55"):
         with tempfile.TemporaryDirectory() as folder:
             path, output = Path(folder, "cutout.fits"), Path(folder, "lc.fits")
-            measure("-c", write.format(cadence), path)
-            print(f"{cadence} s, {path.stat().st_size / 1e6:.0f} MB")
+            measure("-c", write.format(case), path)
+            print(f"{case}: {path.stat().st_size / 1e6:.0f} MB")
             for name, options in RUNS.items():
                 command = ["-m", "unpopular_bayes", "detrend", path, "-o", output, "--overwrite"]
                 seconds, peak = measure(*command, *options)

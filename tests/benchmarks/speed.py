@@ -3,7 +3,8 @@
     python -m tests.benchmarks.speed [--fast-cadence]
 
 The case is a simulated 100×100 sector, a 3×3 aperture, 256 predictors, a cubic and 126 sections.
-Times run from a loaded cutout to the light curve with its error bars.
+Times run from a loaded cutout to the light curve with its error bars. Each is also given over its
+limit: the leading terms of its floating-point work, at the rate of a large matrix product.
 """
 
 import argparse
@@ -13,7 +14,9 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,6 +24,9 @@ from threadpoolctl import threadpool_limits
 import unpopular_bayes as ub
 from tests.paper import paper_detrend
 from unpopular_bayes.model.aperture import as_aperture
+from unpopular_bayes.scene import maps
+
+PIXELS, COLUMNS, PROBES, KERNELS = 9, 260, 80, 12
 
 
 def seconds(function, repeats=1):
@@ -47,58 +53,104 @@ def cubic(cutout):
     return ub.CPM(cutout, signal=ub.Polynomial(3))
 
 
-def show(label, ours, paper):
-    print(f"{label:<44} {ours:7.3f} s   paper {paper:6.2f} s   {paper / ours:6.1f}× as fast")
+def peak_rate():
+    """Floating-point operations a second, on all cores."""
+    matrix = np.ones((2000, 2000))
+    return 2 * len(matrix) ** 3 / min(seconds(lambda: matrix @ matrix) for _ in range(5))
 
 
-def cold_start(simulation):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "cutout.fits")
-        simulation.write(path)
-        command = [sys.executable, "-m", "unpopular_bayes", "detrend", path, "--overwrite"]
-        command += ["-o", Path(folder, "lc.fits"), "--method", "ridge", "--degree", "3"]
-        # As after an installation, the byte code is already compiled.
-        environment = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-
-        def run():
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-
-        run()
-        return seconds(run, 3)
+def ridge_work(cadences, draws=False):
+    """The Gram matrix, its Cholesky inverse and the whitening; for draws, two passes of probes."""
+    each = 2 * cadences * COLUMNS**2 + 2 * COLUMNS**3 / 3
+    return PIXELS * (each + draws * 16 * cadences * COLUMNS * PROBES)
 
 
-def ridge(simulation):
-    """Print the ridge's times, and return the baseline's."""
-    cutout, n = simulation.cutout, len(simulation.cutout.time)
-
-    def ours():
-        return seconds(lambda: cubic(cutout).fit(sections=126).lightcurve, 9)
-
-    # In turns, since a shared machine's speed wanders.
-    rounds = np.array([(ours(), baseline(cutout)) for _ in range(5 if n < 2000 else 1)])
-    fast, paper = np.median(rounds, axis=0)
-    show("ridge", fast, paper)
-    print("  ratio in each round:", np.round(rounds[:, 1] / rounds[:, 0]))
-    show(
-        "ridge, and 200 draws", seconds(lambda: cubic(cutout).fit().lightcurve.draws(200), 3), paper
-    )
-    if n < 2000:
-        ours = seconds(lambda: cubic(cutout).fit(sections=n).lightcurve, 9)
-        show("ridge, k = N (paper: 9 × one pixel)", ours, 9 * baseline(cutout, 1, sections=n))
-        show("ridge, cold process from file to file", cold_start(simulation), paper)
-    return paper
+def detrend_work(function):
+    """The fits of the maps, whose every step inverts a covariance and uses each kernel 4 times."""
+    with mock.patch.object(maps, "half_inverse", wraps=maps.half_inverse) as spy:
+        function()
+    cells = np.array([len(call.args[0]) for call in spy.call_args_list], dtype=float)
+    return np.sum(cells**3 + 8 * KERNELS * cells**2)
 
 
-def bayesian(cutout, other, paper):
+class Table:
+    """Prints rows. A shared machine's speed wanders, so each is timed beside its own baseline."""
+
+    def __init__(self, cutout):
+        self._cutout, self._rate = cutout, peak_rate()
+        self._long, self._paper = len(cutout.time) > 2000, baseline(cutout)
+        print(f"the machine does {self._rate / 1e9:.0f} GFlop/s")
+        print("| | seconds | baseline | baselines | over the limit |\n" + "|---" * 5 + "|")
+
+    def row(self, label, function, work, repeats=3):
+        before, ours = self._paper, seconds(function, repeats)
+        self._paper = before if self._long else baseline(self._cutout)
+        paper, over = (before + self._paper) / 2, ours * self._rate / work
+        print(f"| {label} | {ours:.3g} | {paper:.3g} | {ours / paper:.3g} | {over:.0f}× |")
+
+
+def ridge(table, cutout):
+    n = len(cutout.time)
+    table.row("CPM.fit", lambda: cubic(cutout).fit(sections=126).lightcurve, ridge_work(n), 15)
+    table.row("k = N", lambda: cubic(cutout).fit(sections=n).lightcurve, ridge_work(n), 5)
+    table.row("200 draws", lambda: cubic(cutout).fit().lightcurve.draws(200), ridge_work(n, True))
+
+
+def bayesian(table, cutout):
     import arviz
 
-    for name in ("optimize", "sample"):
-        first = seconds(lambda name=name: getattr(cubic(other), name)().lightcurve)
-        show(f"{name}, first call: imports and compilation", first, paper)
-        again = seconds(lambda name=name: getattr(cubic(cutout), name)().lightcurve, 3)
-        show(f"{name}, another target", again, paper)
-    ess = arviz.ess(cubic(cutout).sample().inference_data)
-    print(f"  the least bulk ESS of that sample: {min(float(v.min()) for v in ess.values()):.0f}")
+    # The evidence needs an eigendecomposition for each pixel too.
+    work = ridge_work(len(cutout.time)) + PIXELS * 9 * COLUMNS**3
+    for name, options in (
+        ("optimize", {}),
+        ("sample", {}),
+        ("sample", {"warmup": 100, "draws": 200}),
+    ):
+        run = partial(getattr(cubic(cutout), name), **options)
+        if (data := run().inference_data) is not None:  # this call compiles
+            name += f" {options}, ESS {min(float(v.min()) for v in arviz.ess(data).values()):.0f}"
+        table.row(name, lambda run=run: run().lightcurve, work)
+
+
+def automatic(table, cadence):
+    def run(cutout, **options):
+        return ub.detrend(cutout, **options).lightcurve.draws(200)
+
+    for source in (None, "supernova", "rotator", "transit", "eclipsing_binary"):
+        cutout = ub.simulate(source, cadence=cadence, seed=2).cutout
+        first = partial(run, cutout)
+        table.row(f"detrend, {source or 'constant star'}", first, detrend_work(first))
+    stars = brightest_stars(cutout, 18)
+    work = detrend_work(lambda: [run(cutout, target=star) for star in stars[::2]]) / 9
+    table.row(
+        "a further target", lambda: ub.detrend(cutout, target=stars.pop()).lightcurve, work, 9
+    )
+
+
+def brightest_stars(cutout, count):
+    """The places of the brightest peaks of the median image, away from its edge."""
+    from scipy.ndimage import maximum_filter
+
+    peaks = (cutout.median == maximum_filter(cutout.median, 3))[2:-2, 2:-2]
+    places = np.argwhere(peaks) + 2
+    return places[np.argsort(-cutout.median[tuple(places.T)])[:count]].tolist()
+
+
+def cold(table, simulation):
+    """The command in a new process, from file to file, when it is run a second time."""
+    ridge = ridge_work(len(simulation.cutout.time), draws=True)
+    methods = {"auto": detrend_work(lambda: ub.detrend(simulation.cutout))}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "unpopular_bayes", "detrend", "--overwrite"]
+        command += [simulation.write(Path(folder, "cutout.fits")), "-o", Path(folder, "lc.fits")]
+        # As after an installation, the byte code is already compiled.
+        environment = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        environment["UNPOPULAR_BAYES_CACHE"] = folder
+        for method, work in (methods | {"ridge": ridge, "nuts": ridge}).items():
+            words = [*command, "--method", method, *["--degree", "3"] * (method != "auto")]
+            run = partial(subprocess.run, words, env=environment, check=True, capture_output=True)
+            run()
+            table.row(f"the command, {method}", run, work)
 
 
 def main():
@@ -108,12 +160,12 @@ def main():
     warnings.simplefilter("ignore")
     simulation = ub.simulate("supernova", cadence=cadence)
     print(simulation.cutout)
-    paper = ridge(simulation)
-    bayesian(simulation.cutout, ub.simulate(seed=1).cutout, paper)
-    for source in (None, "supernova", "rotator", "transit", "eclipsing_binary"):
-        cutout = ub.simulate(source, cadence=cadence, seed=2).cutout
-        ours = seconds(lambda cutout=cutout: ub.detrend(cutout).lightcurve, 3)
-        show(f"detrend, {source or 'constant star'}", ours, paper)
+    table = Table(simulation.cutout)
+    ridge(table, simulation.cutout)
+    automatic(table, cadence)
+    bayesian(table, simulation.cutout)
+    if cadence == 1800:
+        cold(table, simulation)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The commands put together, and every failure turned into one line."""
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -56,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     if arguments is None:  # this process is the command's own
         _keep_compiled_code()
+        atexit.register(gc.freeze)  # collecting the libraries' objects takes a tenth of a run
     # A leading space keeps a southern declination from being taken for an option.
     words = [f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in words]
     try:

@@ -98,7 +98,7 @@ def _whiteness_doubts(time: Array, total: Series) -> list[str]:
     return [
         f"the residuals are far from white ({redness:.1f} times the scatter of white noise over "
         "hours): a signal model is missing or too simple, so λ and the bands cannot be trusted; "
-        "add a signal, mask events with cadence_mask, or use ub.detrend without a signal"
+        "add a signal, mask events with cadence_mask, or use ub.detrend with its defaults"
     ]
 
 

@@ -19,6 +19,7 @@ from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, observe
 from unpopular_bayes.simulator.target_flux import Source, target_flux, true_parameters
 
 _LARGEST_SIDE = 500
+_LONGEST = 55.0  # days, as sectors 97 and 98
 _FEWEST_FRAMES = 10
 
 
@@ -130,7 +131,7 @@ def simulate(
         ra: The target's right ascension in degrees. It only labels the WCS.
         dec: Its declination, likewise.
         duration: Days. Less than a full sector squeezes both orbits, their systematics and a
-            transient's default rise into that time, for quick tests.
+            transient's default rise into that time, for quick tests. Up to 55 stretches them.
         aberration: From 0, a nearly round PSF, to 1, the flared one of a camera's corner.
         **parameters: Those of a named source, such as `period=2.5, depth=0.003`. Times are BTJD
             and spans are days. `amplitude` is the peak in e-/s for "supernova" and "tde";
@@ -148,7 +149,7 @@ def simulate(
     _check("seed", seed, 0, 2**64 - 1, whole=True)
     _check("sector", sector, 1, 9999, whole=True)
     _check("cadence (seconds)", cadence, 20, 86400)
-    _check("duration (days)", duration, 0, SECTOR_DAYS)
+    _check("duration (days)", duration, 0, _LONGEST)
     _check("aberration", aberration, 0, 1)
     _check("ra (degrees)", ra, 0, 360)
     _check("dec (degrees)", dec, -90, 90)
