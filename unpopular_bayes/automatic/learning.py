@@ -4,6 +4,8 @@ With a φ that is slightly wrong, a strong signal leaks into the components, whe
 removed. Two things show the error: a map that is almost φ, and components that follow the curve.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from unpopular_bayes.arrays import Array
@@ -38,7 +40,10 @@ def measure_source(
     first = measured(first, _from_maps(photometer, first, expected))
     weights = _weigh(frames, first)
     result = measured(first, _from_time(frames, first, weights, expected))
-    weights = weights if result is first else _weigh(frames, result)
+    if result is not first:
+        gain = result.source.overfit(frames.cell_variance, result.patterns)
+        result = replace(result, flux=result.flux / gain, cell_weights=result.cell_weights / gain)
+        weights = _weigh(frames, result)
     return result, _from_time(frames, result, weights, expected, settled=True), weights.mean
 
 
@@ -88,6 +93,7 @@ def _from_time(
     doubt = basis.band_sums(np.sum(weights.covariance @ columns * columns, axis=0))
     sure = np.repeat(np.clip(1 - 4 * doubt / basis.band_sums(curve**2), 0, 1), basis.counts)
     share = sure * weights.power / (1 + weights.power)
+    # The cells follow the star, not the curve's noise: a slope on the curve would be too small.
     teacher = curve * share
     if not teacher.any():
         return expected
@@ -98,9 +104,9 @@ def _from_time(
     if settled:
         components = columns[: len(result.maps)].T
         own = curve - components @ np.linalg.lstsq(components, curve)[0]
-    precision, pull = _outside_patterns(basis, cells, own, own * share, result, noise)
+    precision, pull = _outside_patterns(basis, cells, own * share, result, noise)
     series = patterns @ cells
-    strength, overlap = basis.band_sums(teacher * curve), basis.band_sums(teacher * series)
+    strength, overlap = basis.band_sums(teacher**2), basis.band_sums(teacher * series)
     reader = result.reader(weights.mean)
 
     def likelihood(image: Array) -> tuple[Array, Array]:
@@ -120,7 +126,6 @@ def _from_time(
 def _outside_patterns(
     basis: FrequencyBasis,
     cells: Array,
-    curve: Array,
     teacher: Array,
     result: Photometry,
     noise: Array,
@@ -132,4 +137,4 @@ def _outside_patterns(
     rest = projector @ cells
     power = basis.band_sums(np.sum(rest * cells, axis=0)) / max(len(noise) - len(taken), 1)
     weights = teacher / np.repeat(np.maximum(power / basis.counts, 1), basis.counts)
-    return projector * (weights @ curve), rest @ weights
+    return projector * (weights @ teacher), rest @ weights

@@ -23,6 +23,7 @@ from unpopular_bayes.model.signals import Signal
 from unpopular_bayes.model.terms import Term
 from unpopular_bayes.parallel import single_threaded_blas
 
+_TAILS = 1.4  # fitted amplitudes of sources in real pixels scatter by this many errors of the gain
 _FAINTEST = 1e-6  # of the noise's variance: the least that a mode of the star is given
 
 
@@ -222,7 +223,7 @@ class BoundedEstimate(Estimate):
         design = self.design
         known, undone = design.y[0] + 0 * self.raw, design.y[0] - self._sectioned[1]
         with single_threaded_blas(scipy=True):
-            gain = gain_modes(design.time, known, design.noise[0], self.image_gain_error)
+            gain = gain_modes(design.time, known, design.noise[0], _TAILS * self.image_gain_error)
         columns = [undone - np.median(undone), design.pool.curves.T, gain]
         return design.scale[0] * np.column_stack(columns)
 

@@ -18,7 +18,9 @@ _ADVICE = {
     "normalize=True": "--normalize",
     "overwrite=True": "--overwrite",
     "cache= or": "--cache or",
-    "add a signal, mask events with cadence_mask, or use ub.detrend": "use --method auto",
+    "add a signal, mask events with cadence_mask, or use ub.detrend with its defaults": (
+        "use --method auto, without --degree"
+    ),
 }
 
 

@@ -140,6 +140,18 @@ class SourceImage:
         system = np.eye(len(pull)) / widening + self.covariance @ precision
         return self.mean + np.linalg.solve(system, self.covariance @ (pull - precision @ self.mean))
 
+    def overfit(self, variance: Array, patterns: Array) -> float:
+        """The factor by which the mean overstates a signal that it was learned from.
+
+        It has fitted some of that signal's noise, of `variance` (C,). With φ marginalised, the
+        amplitude in a map d is φᵀd / E[φᵀφ] in units of the noise, and not φᵀd / φᵀφ. The source
+        is not measured along the systematics' `patterns`, so the doubt there does not count.
+        """
+        noise = np.sqrt(variance)
+        own, doubt = self.mean / noise, self.covariance / np.outer(noise, noise)
+        taken = np.vstack([patterns, own / np.linalg.norm(own)])
+        return float(1 + (np.trace(doubt) - np.sum(taken @ doubt * taken)) / (own @ own))
+
     def seen_in(self, sightings: Sequence[Sighting]) -> "SourceImage":
         """The belief after some maps, by Gauss and Newton's method, with their amounts free."""
 
