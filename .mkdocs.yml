@@ -19,27 +19,32 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
 nav:
-  - Quick start: index.md
-  - Which method: methods.md
-  - Error bars: errors.md
-  - Whose light it is: crowding.md
-  - Limits: limits.md
+  - Start here: index.md
+  - Tasks:
+      - A transit: transit.md
+      - A rotator: rotator.md
+      - A transient: transient.md
+      - A crowded field: crowding.md
+      - Many sectors: stitching.md
+      - Many stars: batches.md
+      - Every pixel: cube.md
+  - Help:
+      - Troubleshooting: troubleshooting.md
+      - Coming from lightkurve: lightkurve.md
+      - Coming from unpopular: unpopular.md
+      - Upgrading from 0.1.0: upgrading.md
   - How it works:
-      - The model and its priors: model.md
-      - What detrend does: detrend.md
-  - Inputs:
-      - Files and arrays: inputs.md
+      - Error bars: errors.md
+      - Limits: limits.md
+      - How detrend works: detrend.md
+      - The paper's method: methods.md
+      - The model of CPM: model.md
+      - Benchmarks: benchmarks.md
+  - Reference:
+      - Pixel files: inputs.md
       - Downloading: download.md
       - Simulator: simulator.md
-  - Outputs:
-      - Light curves: outputs.md
-      - Stitching: stitching.md
-      - Plots: plots.md
-  - At scale:
+      - Light curves, files and plots: outputs.md
       - Command line: command-line.md
-      - Batches: batches.md
-      - Every pixel: cube.md
-  - Coming from unpopular: unpopular.md
-  - Benchmarks: benchmarks.md
-  - API: api.md
-  - Developing: developing.md
+      - API: api.md
+      - Developing: developing.md

@@ -18,3 +18,16 @@ def test_a_pages_examples_run_from_top_to_bottom(page, tmp_path):
     script.write_text("\n".join(EXAMPLES[page]), encoding="utf-8")
     result = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_every_picture_is_shown():
+    shown = re.findall(r"images/(\w+\.png)", "".join(page.read_text("utf-8") for page in PAGES))
+    assert set(shown) == {path.name for path in ROOT.glob("docs/images/*")}
+
+
+def test_troubleshooting_quotes_the_warnings_as_they_are():
+    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8").partition("## Without")[0]
+    quoted = re.findall("`([^`]+)`", " ".join(re.findall(r"^\| (`.*?) \|", page, re.MULTILINE)))
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("unpopular_bayes/**/*.py"))
+    source = re.sub(r'"\s+f?"', "", source)
+    assert len(quoted) > 40 and [words for words in quoted if words not in source] == []

@@ -1,4 +1,4 @@
-"""Every notebook runs on the simulator, and on its real target's path against a loopback server."""
+"""Every notebook runs offline, and any real target's path against a loopback server."""
 
 import json
 import re
@@ -21,7 +21,6 @@ TARGETS = {
     "1_supernova": ("ASASSN-18tb", [1], {"source": "supernova"}),
     "2_choosing_lambda": ("ASASSN-18tb", [1], {"source": "supernova"}),
     "3_rotator": ("TIC 395130640", [11], {"source": "rotator", "period": 0.413, "duration": 14}),
-    "4_transit": ("TIC 29857954", [1], {"source": "transit", "period": 9.48, "duration": 14}),
     "5_tidal_disruption": ("ASASSN-19bt", list(range(7, 14)), {"source": "tde"}),
 }
 
@@ -61,7 +60,7 @@ def execute(tmp_path, monkeypatch):
     def run(name, expressions, *, real=False):
         notebook = load(name)
         switch = next(cell for cell in notebook.cells if cell.cell_type == "code")
-        switch.source = f"{GUARD}\nREAL = {real}"
+        switch.source = GUARD + switch.source.replace("REAL = False", f"REAL = {real}")
         notebook.cells.append(nbformat.v4.new_code_cell(REPORT.format(expressions)))
         NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
         assert count_figures(notebook) == count_figures(load(name))
@@ -73,7 +72,7 @@ def execute(tmp_path, monkeypatch):
 
 def test_every_notebook_is_tested_and_listed():
     readme = (ROOT / "notebooks" / "README.md").read_text(encoding="utf-8")
-    assert list(TARGETS) == NOTEBOOKS
+    assert sorted([*TARGETS, "4_transit", "6_whose_signal"]) == NOTEBOOKS
     assert all(f"({name}.ipynb)" in readme for name in NOTEBOOKS)
 
 
@@ -81,8 +80,8 @@ def test_every_notebook_is_tested_and_listed():
 def test_stored_notebook_is_executed_small_and_clean(name):
     notebook = load(name)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert code[0].source == "REAL = False"
-    assert "The data are simulated" in notebook.cells[0].source
+    assert (code[0].source == "REAL = False") == (name in TARGETS)
+    assert re.search("The data are (simulated|real)", notebook.cells[0].source)
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert count_figures(notebook) >= 2
     assert (ROOT / "notebooks" / f"{name}.ipynb").stat().st_size < 250_000
@@ -126,11 +125,21 @@ def test_rotator_period_and_amplitude(execute):
 
 
 @pytest.mark.notebooks
-def test_transit_parameters(execute):
-    rows, truth = execute("4_transit", "rows, dict(sim.parameters)")
-    assert {name for _, name, _, _ in rows} == {"depth", "epoch", "period", "width"}
-    for _, name, value, error in rows:
-        assert abs(value - truth[name]) < 3 * error < (5e-4 if name == "depth" else 0.02)
+def test_toi_813_has_its_published_depth_and_duration(execute):
+    depth, error, hours = execute("4_transit", "depth, depth_err, samples['duration']")
+    assert abs(depth - 1195) < 2 * error < 400
+    assert abs(np.mean(hours) - 13.28) < 2 * np.std(hours) < 2.5
+
+
+@pytest.mark.notebooks
+def test_a_false_transit_is_traced_to_its_star_and_a_planet_is_not(execute):
+    signal, place, truth, kept, verdicts = execute(
+        "6_whose_signal",
+        "fit.choices['signal'].value, (where.row, where.column), true_place, kept, "
+        "(where.on_target, planet.on_target)",
+    )
+    assert (signal, verdicts) == ("constant", [False, True])
+    assert place == pytest.approx(truth, abs=0.15) and kept == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.notebooks
@@ -144,7 +153,7 @@ def test_tidal_disruption_peak_and_decline(execute):
 
 
 @pytest.mark.notebooks
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", TARGETS)
 def test_real_switch_fetches_the_papers_target(name, execute, tmp_path):
     target, sectors, source = TARGETS[name]
     source = source | {"ra": POSITION[0], "dec": POSITION[1], "size": 23}
