@@ -285,7 +285,8 @@ def test_a_run_whose_workers_are_all_gone_ends_with_a_true_summary(inputs, monke
 
     def wall_time(ledger, ended):
         note(ledger, ended)
-        own.scale(0)
+        if ended:
+            own.scale(0)
 
     monkeypatch.setattr(runner.Ledger, "note", wall_time)
     monkeypatch.setattr(dispatching, "_RECOUNT", 0.05)

@@ -43,13 +43,13 @@ class _Watch:
             self._alive, self._had_workers, self._warned = now, True, False
             return
         patience = self._patience or (_LOST_PATIENCE if self._had_workers else _FIRST_PATIENCE)
-        if now - self._alive > patience:
-            raise ConnectionError(f"the cluster has had no workers for {patience:g} s")
         # A local worker that has died is back within seconds.
         if not self._warned and (not self._had_workers or now - self._alive > _RESTART):
             state = "every worker is gone" if self._had_workers else "there are no workers yet"
             warn(f"{state}; waiting up to {patience:g} s for some")
             self._warned = True
+        if now - self._alive > patience:
+            raise ConnectionError(f"the cluster has had no workers for {patience:g} s")
 
 
 def dispatch(
