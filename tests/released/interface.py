@@ -12,6 +12,7 @@ import typer
 import unpopular_bayes as ub
 from unpopular_bayes.cli.app import app
 from unpopular_bayes.results.fit import Choice, Components
+from unpopular_bayes.scene.location import Location
 
 _SPECIAL = ("__add__", "__getitem__", "__len__")
 
@@ -62,6 +63,7 @@ def interface():
     names = {name: getattr(ub, name) for name in ub.__all__ if callable(getattr(ub, name))}
     names |= {f"plot.{name}": getattr(ub.plot, name) for name in ub.plot.__all__}
     names |= {"results.fit.Components": Components, "results.fit.Choice": Choice}
+    names["scene.location.Location"] = Location
     program = typer.main.get_command(app)
     commands = {"": program, **program.commands}
     return {
