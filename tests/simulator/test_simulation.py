@@ -299,3 +299,11 @@ def test_aberration_makes_the_psf_slanted_but_keeps_its_light_and_centre():
     assert tilts[0] < 0.02 and tilts[1] > 0.08
     with pytest.raises(ValueError, match="aberration must be a number from 0 to 1"):
         ub.simulate(aberration=2)
+
+
+def test_a_double_sector_is_de_trended_as_well_as_any():
+    simulation = ub.simulate("rotator", size=11, duration=55, cadence=3600)
+    fit = ub.detrend(simulation.cutout)
+    assert np.ptp(fit.time) > 54 and fit.period == pytest.approx(3.7, rel=0.02)
+    error = fit.total.flux - simulation.truth(fit.aperture)
+    assert 0.7 < np.std((error - error.mean()) / fit.total.flux_err) < 1.4

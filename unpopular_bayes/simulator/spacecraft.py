@@ -41,7 +41,7 @@ def sector_start(sector: int) -> float:
 
 
 def observe(rng: np.random.Generator, *, sector: int, cadence: float, duration: float) -> Timeline:
-    """One sector, whose two orbits and gap are squeezed into `duration` days."""
+    """One sector, whose two orbits and gap are squeezed or stretched into `duration` days."""
     step = cadence / 86400
     elapsed = (np.arange(int(duration / step)) + 0.5) * step
     orbit, day = np.divmod(elapsed * SECTOR_DAYS / duration, ORBIT_DAYS + GAP_DAYS)
@@ -60,7 +60,7 @@ def observe(rng: np.random.Generator, *, sector: int, cadence: float, duration: 
 
     # Jitter grows as the reaction wheels spin up. A dump calms them and moves the pointing.
     dump, spin = np.divmod(elapsed / _DUMP_INTERVAL + rng.uniform(), 1)
-    shift += rng.normal(0, 0.003, (12, 2))[dump.astype(int)]
+    shift += rng.normal(0, 0.003, (max(12, int(dump.max()) + 1), 2))[dump.astype(int)]
     shake = 0.0012 * (1 + 2.5 * spin**8)
     dumping = np.r_[False, np.diff(dump) > 0] & (spin * _DUMP_INTERVAL < 1.5 * step)
     shake[dumping] = 0.03
