@@ -65,7 +65,9 @@ def execute(tmp_path, monkeypatch):
         NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
         assert count_figures(notebook) == count_figures(load(name))
         assert not list(folder.iterdir())
-        return json.loads(notebook.cells[-1].outputs[-1].text)
+        # The kernel may send one line in several pieces.
+        printed = [o.text for o in notebook.cells[-1].outputs if o.get("name") == "stdout"]
+        return json.loads("".join(printed))
 
     return run
 
@@ -96,7 +98,8 @@ def test_supernova_rise_time(execute):
     value, error, truth, white, systematic = execute(
         "1_supernova",
         "rise_time, rise_time_err, sim.parameters['rise_time'], "
-        "samples['white noise'].std(), samples['systematics'].std()",
+        "curve_fit(outburst, lc.time, lc.flux, best, lc.noise, absolute_sigma=True)[1][0, 0]**0.5, "
+        "samples['systematics'].std()",
     )
     assert abs(value - truth) < 3 * error < 0.1 * truth
     assert error == pytest.approx(np.hypot(white, systematic), rel=0.15)
