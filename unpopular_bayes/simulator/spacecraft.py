@@ -60,6 +60,7 @@ def observe(rng: np.random.Generator, *, sector: int, cadence: float, duration: 
 
     # Jitter grows as the reaction wheels spin up. A dump calms them and moves the pointing.
     dump, spin = np.divmod(elapsed / _DUMP_INTERVAL + rng.uniform(), 1)
+    # Fewer than 12 draws would change the pixels that each seed gives.
     shift += rng.normal(0, 0.003, (max(12, int(dump.max()) + 1), 2))[dump.astype(int)]
     shake = 0.0012 * (1 + 2.5 * spin**8)
     dumping = np.r_[False, np.diff(dump) > 0] & (spin * _DUMP_INTERVAL < 1.5 * step)
