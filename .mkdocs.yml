@@ -31,6 +31,8 @@ nav:
       - Many stars: batches.md
       - A survey: survey.md
       - Every pixel: cube.md
+      - The paper's method: methods.md
+      - The Bayesian layer: bayesian.md
   - Help:
       - Troubleshooting: troubleshooting.md
       - Coming from lightkurve: lightkurve.md
@@ -40,7 +42,6 @@ nav:
       - Error bars: errors.md
       - Limits: limits.md
       - How detrend works: detrend.md
-      - The paper's method: methods.md
       - The model of CPM: model.md
       - Benchmarks: benchmarks.md
   - Reference:

@@ -25,7 +25,7 @@ def announce(flags: Iterable[Flag]) -> None:
 
 
 def flags_in(meta: Mapping[str, Any]) -> list[Flag]:
-    """Those that metadata record. Warnings of releases before 0.3.0 have no codes of their own."""
+    """The flags that metadata record. Warnings from before 0.3.0 have no codes of their own."""
     codes = chain(meta.get("flags") or (), repeat("uncoded"))
     return list(map(Flag, codes, meta.get("warnings") or ()))
 

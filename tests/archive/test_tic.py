@@ -90,7 +90,7 @@ def test_plain_coordinates_never_get_the_stars_files(mast):
 def test_a_doubtful_match_is_none(mast, name, stars):
     mast.stars = stars
     for _ in range(2):
-        with pytest.warns(ub.ReliabilityWarning, match="no star of the TIC is plainly"):
+        with pytest.warns(ub.ReliabilityWarning, match="no star of the TIC clearly matches"):
             (path,) = ub.download(name, sectors=3)
         assert path.read_bytes().startswith(mast.sectors[3])
         mast.stop()
@@ -149,7 +149,7 @@ def test_a_failed_query_for_the_stars_is_said_by_the_fit_and_mended_by_the_next_
     with pytest.warns(ub.ReliabilityWarning, match="cannot fetch the TIC's stars") as caught:
         path, _ = ub.download(FAST[:2])
     assert len(caught) == 1
-    with pytest.warns(ub.ReliabilityWarning, match="goes without.*database is down"):
+    with pytest.warns(ub.ReliabilityWarning, match="are not used.*database is down"):
         assert "no_catalog" in ub.detrend(path, target=(4, 4)).flags
     assert ub.download(FAST[:2])[0] == path and mast.count("astrocut") == 2
     assert listed(path) == [8, 7] and "catalog_error" not in ub.read(path).meta

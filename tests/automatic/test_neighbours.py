@@ -45,7 +45,7 @@ def test_a_closer_neighbours_signal_is_never_passed_on_in_silence(simulation, di
     fit = ub.detrend(crowds.with_stars(simulation, ((0, distance), 12, change)), aperture=3)
     lc = fit.lightcurve
     within_band = np.abs((lc.flux - np.median(lc.flux)) / lc.flux_err).max() < 5
-    assert within_band or any("beside the target" in w or "told from" in w for w in fit.warnings)
+    assert within_band or any("beside the target" in w or "could also" in w for w in fit.warnings)
 
 
 def test_the_targets_own_signal_survives_a_variable_neighbour():

@@ -54,7 +54,7 @@ def test_the_example_is_small_and_shows_its_planet():
     assert 1100 < known_stars.toi813_depth(fit.time, fit.lightcurve.flux) < 1550
     assert not fit.lightcurve.trained[np.abs(fit.time - known_stars.TOI813_EPOCH) < 0.2].any()
     names = [line.split()[0] for line in repr(fit).splitlines()[1:]]
-    assert names[:7] == ["target", "signal", "periods", "dips,", "level", "precision", "warnings"]
+    assert names[:7] == ["target", "signal", "periods", "dips,", "source", "precision", "warnings"]
     assert "1 dip at BTJD 1454.6" in repr(fit)
     assert "TOI-813, sector 5" in repr(fit) and "sigma" not in repr(fit)
 

@@ -163,4 +163,4 @@ def test_a_magnitude_that_the_pixels_cannot_check_must_still_hold_the_dips():
     fits = [ub.detrend(cutout, magnitude=listed) for listed in (15, 18)]
     assert ["magnitude_mismatch" in fit.flags for fit in fits] == [False, True]
     assert "below its usual level" in " ".join(fits[1].warnings)
-    assert "can hardly check" in fits[0].lightcurve.relative().meta["warnings"][-1]
+    assert "cannot confirm" in fits[0].lightcurve.relative().meta["warnings"][-1]

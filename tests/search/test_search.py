@@ -62,7 +62,7 @@ def test_each_source_has_one_row_that_describes_it(zoo, kind, magnitude, day):
     assert SkyCoord(row["ra"], row["dec"], unit="deg").separation(place).arcsec < 0.01
 
 
-def test_rows_are_surest_first_and_go_into_detrend(zoo):
+def test_rows_are_sorted_by_significance_and_go_into_detrend(zoo):
     found = zoo.search()
     assert (np.diff(found["significance"]) <= 0).all()
     assert len(invented(found, quiet(), *PLACES.values())) == 0

@@ -70,10 +70,10 @@ class FullFrames:
         Args:
             target: A `SkyCoord`, (ra, dec) in degrees, or coordinates as text. Names are not
                 looked up.
-            size: Pixels a side, or (rows, columns). Those beyond the image are NaN.
-            sector: Picks one, if the target is in several.
-            camera: Likewise.
-            ccd: Likewise.
+            size: The pixels on a side, or (rows, columns). Those beyond the image are NaN.
+            sector: The sector to use, if the target is in several.
+            camera: The camera to use, if several saw the target.
+            ccd: The CCD to use, if several saw the target.
             quality_mask: As in `read`.
 
         Raises:
@@ -140,7 +140,7 @@ def on_the_sky(target: Any) -> Position:
 
 
 def track_at(position: Position) -> Track:
-    """With the star's proper motion, if that is known."""
+    """The position as a track, with the star's proper motion if that is known."""
     return position.star.track if position.star else Track(position.ra, position.dec)
 
 

@@ -164,7 +164,7 @@ class Archive:
             position = self._cache.identified(position) or self._look_up(position)
             if position.star is not None:
                 return position, []
-            cause = f"no star of the TIC is plainly {position}"
+            cause = f"no star of the TIC clearly matches {position}"
             if tic_number(position):
                 cause += " (it is missing, or marked ARTIFACT, DUPLICATE, SPLIT or EXTENDED)"
         except Exception as error:  # the pixels matter more than any fault of the catalogue
@@ -228,7 +228,7 @@ class Archive:
         return self._cache.files(replace(position, star=None), sector, self._size)
 
     def _stars(self, position: Position) -> StarTable:
-        """Those on a position's cutouts. A query that fails is not repeated for its next sector."""
+        """The stars on a position's cutouts. A failed query is not repeated for other sectors."""
         if self._failed and self._failed[0] == position:
             return self._failed[1]
         if (rows := self._cache.field_stars(position, self._size)) is None:
@@ -238,7 +238,10 @@ class Archive:
             try:
                 table = star_table(rows := self._service.field_stars(position, radius))
             except Exception as error:  # as in `identify`
-                warn(f"cannot fetch the TIC's stars around {position} ({error}); fits go without")
+                warn(
+                    f"cannot fetch the TIC's stars around {position} ({error}); "
+                    "fits will use no catalogue"
+                )
                 self._failed = position, star_table([], str(error))
                 return self._failed[1]
             self._cache.save_field_stars(position, self._size, rows)

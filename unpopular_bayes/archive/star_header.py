@@ -52,7 +52,7 @@ class StarTable(NamedTuple):
 
 
 def star_table(rows: Iterable[Mapping[str, Any]], failure: str = "") -> StarTable:
-    """That of some rows of the TIC. Without a star or a failure, there is nothing to add."""
+    """The extension for some rows of the TIC. It is empty without a star or a failure."""
     from astropy.io import fits
 
     stars = [star for row in rows if is_star(row) and (star := as_star(dict(row)))]

@@ -40,7 +40,7 @@ class Position:
 
     Attributes:
         ra: ICRS, in degrees, as given or resolved. With `dec` it names the folder in the cache.
-        dec: Likewise.
+        dec: The declination, in the same frame.
         name: The name that led to them, if any.
         stellar: Whether the resolver took that name for a star's; None if that is not known.
         star: The star there, if it is known.
@@ -131,7 +131,7 @@ def _parse_coordinates(text: str) -> Position:
 
 
 def _halves(text: str) -> list[str] | None:
-    """RA and Dec, parted at a comma, at the sign of Dec, or else in the middle."""
+    """RA and Dec, split at a comma, at the sign of Dec, or else in the middle."""
     for separator in (r"[,;]", r"(?<=[\shdms])(?=[-+])"):
         if len(parts := re.split(separator, text)) > 1:
             return [part.strip() for part in parts] if len(parts) == 2 else None

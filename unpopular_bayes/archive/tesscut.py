@@ -157,7 +157,7 @@ class Tesscut:
         return self._portal_rows("Mast.Catalogs.Tic.Cone", position, radius)
 
     def field_stars(self, position: Position, radius: float) -> list[dict[str, Any]]:
-        """The same, for the stars that TESS can see. A plain cone sends a hundred times as much."""
+        """The TIC's rows for stars that TESS can see. A plain cone sends 100 times as much."""
         bright = [{"paramName": "Tmag", "values": [{"min": -3, "max": _FAINTEST}]}]
         options = {"columns": "ID,ra,dec,pmRA,pmDEC,Tmag,objType,disposition", "filters": bright}
         try:

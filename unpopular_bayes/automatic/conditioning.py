@@ -51,12 +51,12 @@ class Conditioned(Solution):
         sections: They only say how leaving out a section moves the coefficients.
         photometry: The curve from the image alone.
         raw: The aperture's sum.
-        mean: (K,), of the coefficients.
-        covariance: (K, K).
+        mean: (K,), the mean of the coefficients.
+        covariance: (K, K), their covariance.
         prior: (K,), the standard deviations that the image alone leaves.
         signal: The star, about zero.
-        signal_variance: That of its error.
-        converged: Whether the sampler or the optimiser did.
+        signal_variance: The variance of the error of `signal`.
+        converged: Whether the sampler or the optimiser converged.
         search: The search for the hyperparameters of a given signal.
     """
 
@@ -80,12 +80,12 @@ class Conditioned(Solution):
 
     @cached_property
     def flux(self) -> Array:
-        """About its mean, with the coefficients of all the data."""
+        """The flux about its mean, with the coefficients fitted to all the data."""
         return self.photometry.flux - self.mean @ self.columns
 
     @cached_property
     def star(self) -> Array:
-        """About zero: the signal, and the curve itself in events and where it was masked."""
+        """The star about zero: the signal, or the curve itself in events and masked cadences."""
         trained = self.design.trained
         level = np.median((self.flux - self.signal)[trained])
         star = np.where(trained | self.photometry.bridged, self.signal, self.flux - level)

@@ -21,13 +21,13 @@ class Cycle(NamedTuple):
     """A periodic signal.
 
     Attributes:
-        frequency: Of the fundamental, per day.
-        error: Its standard deviation.
+        frequency: The fundamental's frequency, per day.
+        error: The standard deviation of that frequency.
         harmonics: How many the model has.
         curve: (N,), the model.
-        share: Of the curve's variance that it holds.
+        share: The share of the curve's variance that it explains.
         modulation: The share of its variance that lies in changes of amplitude and phase.
-        log_bayes_factor: Over the continuum alone.
+        log_bayes_factor: The evidence for it, over that for the continuum alone.
         support: (N,), what each cadence adds to the match of the whitened curve and model.
     """
 
@@ -88,7 +88,7 @@ class Spectrum:
         self._from_middle = time - (time[0] + time[-1]) / 2
 
     def only(self, kept: Array) -> "Spectrum":
-        """That of the cadences where `kept` is True."""
+        """The spectrum of the cadences where `kept` is True."""
         return Spectrum(self.time[kept], self.noise[kept], self._modes[kept])
 
     def _alone(self, y: Array) -> _Solution:

@@ -27,7 +27,7 @@ from unpopular_bayes.scene.surroundings import Surroundings
 
 
 def _signal_to_noise(solution: Conditioned, signal: Array, good: Array) -> float:
-    """That of a signal (N,) in e-/s, against the noise and twice the band, as real drifts reach."""
+    """The S/N of a signal (N,) in e-/s. The systematics count twice, as real drifts require."""
     noise = solution.photometry.noise[good]
     level = np.full(len(noise), 1e3 * np.median(noise))
     errors, white = np.vstack([2 * solution.errors[:, good], level]) / noise, signal[good] / noise
@@ -142,7 +142,9 @@ def describe(
         "signal": kind,
         "dips_and_flares": Choice(tuple(episodes), describe_episodes(episodes)),
         "location": Choice(where, str(where)),
-        "neighbours": Choice(places, "; ".join(words + foreign) or "none is seen to vary"),
+        "neighbours": Choice(
+            places, "; ".join(words + foreign) or "no variable neighbour was found"
+        ),
     }
     return Findings(
         periods, float(log_evidence[0]), choices, _variation(solution, waves, where, allowed)

@@ -27,10 +27,10 @@ def _place(place: Array | tuple[float, float]) -> str:
 
 
 def about_cadences(cutout: Cutout) -> list[Flag]:
-    """A warning if there are too few."""
+    """A warning if there are too few cadences."""
     message = (
-        f"{len(cutout.time)} cadences are too few to tell systematics from noise, which takes "
-        "100; the band is not reliable, so use the whole sector"
+        f"{len(cutout.time)} cadences are too few to separate systematics from noise, which takes "
+        "100; the error bars are not reliable, so use the whole sector"
     )
     return [Flag("few_cadences", message)] * (len(cutout.time) < 100)
 
@@ -38,7 +38,7 @@ def about_cadences(cutout: Cutout) -> list[Flag]:
 def about_input(
     cutout: Cutout, position: PixelPosition, options: TimeOptions, *, refuse: bool
 ) -> list[Flag]:
-    """With `refuse`, a cutout that cannot show a PSF is an error."""
+    """Warnings about the input. With `refuse`, a cutout too small for a PSF is an error."""
     window = Window.around(cutout, position.place)
     flags, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
     few = f"the {rows}×{columns} cutout has only {count(pixels, 'usable pixel')} around the target"
@@ -47,7 +47,7 @@ def about_input(
     if len(window.sizes) < (FEWEST_CELLS if refuse else 2):
         raise ValueError(f"{few}, too few to predict from; {advice}")
     if pixels < 7**2:
-        message = f"{few}, too few to tell the star from the sky well; {advice}"
+        message = f"{few}, too few to separate the star from the sky well; {advice}"
         flags.append(Flag("few_pixels", message))
     flags += about_cadences(cutout)
     if window.spills:
@@ -59,7 +59,7 @@ def about_input(
         flags.append(Flag("bleed_off_cutout", message + narrower))
     if (lambda_l := float(np.squeeze(options.pinned["lambda_l"]))) > 4:
         message = (
-            f"lambda_l is too large: {lambda_l:g} makes the band narrower than the image allows; "
+            f"lambda_l is too large: {lambda_l:g} makes the errors too small for the images; "
             "leave it unset"
         )
         flags.append(Flag("lambda_too_large", message))
@@ -136,7 +136,7 @@ def _about_signal(around: Surroundings, target: PixelPosition, found: Centroid) 
     if not found.agrees_with(target):
         message = (
             f"the signal comes from {math.dist(found.place, target.place):.1f} pixels beside the "
-            f"target, so it is a neighbour's or the position is off; pass "
+            f"target, so a neighbour varies or the position is off; pass "
             f"target={_place(found.place)} to measure it there"
         )
         return [Flag("signal_off_target", message)]
@@ -146,7 +146,7 @@ def _about_signal(around: Surroundings, target: PixelPosition, found: Centroid) 
     for star in np.flatnonzero(possible & (apart < 2) & (scene.flux > 0.2 * scene.flux[0])):
         if star and apart[star] > 0.6:
             message = (
-                f"the signal cannot be told from that of the star at "
+                f"the signal could also come from the star at "
                 f"{_place(scene.position[:, star])}, {apart[star]:.1f} pixels away; check which of "
                 "them varies with sharper images"
             )
@@ -190,7 +190,7 @@ def _about_frames(around: Surroundings, curve: Photometry) -> list[Flag]:
     if hot := [place for place, rms in curve.hot_pixels if rms > np.median(curve.noise) / 2]:
         pixels = " and at ".join(str(list(nearest_pixel(place))) for place in hot)
         message = (
-            f"the pixel at {pixels} changes on its own, as a hot or dropping one does; that was "
+            f"the pixel at {pixels} changes on its own, as a hot pixel does; this was "
             "removed, but some may be left, so check the curve where that pixel jumps"
         )
         flags.append(Flag("hot_pixel", message))
@@ -242,7 +242,7 @@ def diagnose(
     flags, found = _about_frames(around, curve) + _about_systematics(solution), curve.centroid
     if not solution.converged:
         message = (
-            "the sampler's last two rounds gave curves that differ by over half the band; treat "
+            "the sampler's last two rounds differ by over half of systematics_err; treat "
             "slow changes of that size with care"
         )
         flags.append(NOT_REACHED if solution.search else Flag("not_converged", message))

@@ -36,7 +36,7 @@ def _on_usable_pixel(cutout: Cutout, place: tuple[float, float]) -> tuple[float,
 
 
 def _centroid(around: Surroundings, solution: Conditioned) -> Centroid | None:
-    """That of a clear point source at the lead. No single frame counts: it may be a cosmic ray."""
+    """The centroid of a clear point source at the lead. One frame alone may be a cosmic ray."""
     noise, time, good = solution.photometry.noise, solution.design.time, solution.measured
     usual = float(np.median(noise))
     both = np.array([solution.flux, solution.star])[:, good]
@@ -56,7 +56,7 @@ def _centroid(around: Surroundings, solution: Conditioned) -> Centroid | None:
 def _nearest_star(
     place: tuple[float, float], catalog: Catalog, image: tuple[Surroundings, Conditioned] | None
 ) -> Star | None:
-    """In the catalogue; or without one, in the mean image, where a transient is not a star."""
+    """The nearest star of the catalogue, or else of the mean image. A transient is not one."""
     position, magnitude, tic = catalog[:3]
     if image and not len(magnitude):
         around, solution = image
@@ -116,7 +116,7 @@ def discover(
     measure: Measure,
     advance: Callable[[float], None],
 ) -> list[Candidate]:
-    """All that varies or moves, surest first. `advance` is told each share of the work done."""
+    """All that varies or moves, by significance. `advance` is told each share of the work done."""
     leads, tracks = scan(cutout, noise, lambda share: advance(share / 3))
     movers = [
         mover._replace(star=_nearest_star(mover.place, catalog, None))

@@ -10,7 +10,7 @@ MOST_HARMONICS = 80  # enough for a transit of 2% of its orbit
 
 
 def has_dips(cycle: Cycle) -> bool:
-    """Whether it goes twice as far below its median as above."""
+    """Whether the curve goes twice as far below its median as above."""
     below, above = np.abs(np.percentile(cycle.curve, [0, 100]) - np.median(cycle.curve))
     return bool(below >= 2 * above)
 

@@ -18,9 +18,9 @@ class Episode(NamedTuple):
 
     Attributes:
         time: The BTJD of a flare's brightest cadence, or of a dip's middle.
-        duration: In days, to about a quarter.
-        height: That of a flare's peak, or a dip's mean, in the curve's units. A dip's is negative.
-        significance: In standard deviations of the curve's own scatter on that time scale.
+        duration: Its length in days, good to about 25%.
+        height: A flare's peak, or a dip's mean (which is negative), in the curve's units.
+        significance: Its height over the curve's own scatter on that time scale.
     """
 
     time: float
@@ -53,7 +53,7 @@ def _boxes(time: Array, sums: Array, width: float) -> Array:
 
 
 def find_episodes(time: Array, flux: Array, noise: Array) -> list[Episode]:
-    """Those of two cadences to a day, the most significant first."""
+    """The flares and dips that last from two cadences to a day, the most significant first."""
     weights, calm = noise**-2.0, without_spikes(flux[None], 2 * noise)[0]
     sums = np.cumsum(np.pad([weights, weights * (calm - calm.mean())], ((0, 0), (1, 0))), axis=1)
     longest = max(EVENT_WINDOW / cadence(time), 2)
@@ -75,7 +75,7 @@ def find_episodes(time: Array, flux: Array, noise: Array) -> list[Episode]:
 
 
 def describe_episodes(episodes: list[Episode]) -> str:
-    """How many dips and flares there are, and the times of the three surest of each."""
+    """How many dips and flares there are, and the times of the three most significant of each."""
     words = []
     for name, sign in ("dip", -1), ("flare", 1):
         if own := [one for one in episodes if sign * one.height > 0]:
@@ -83,6 +83,6 @@ def describe_episodes(episodes: list[Episode]) -> str:
                 f"{one.time:.2f} ({24 * one.duration:.2g} h, {one.significance:.0f}σ)"
                 for one in sorted(own[:3])
             )
-            among = ", the surest" * (len(own) > 3)
+            among = ", the most significant" * (len(own) > 3)
             words.append(f"{count(len(own), name)}{among} at BTJD {listed}")
     return "; ".join(words) or "none"

@@ -19,7 +19,7 @@ class Predictors(NamedTuple):
     """The zone's size and image, and the predictors.
 
     Attributes:
-        exclusion: In pixels.
+        exclusion: The zone's reach in pixels.
         excluded: (rows, columns) boolean image.
         pixels: Flat indices.
         far: (F, N), the leading principal components of those beyond the window, with unit noise

@@ -46,17 +46,19 @@ if TYPE_CHECKING:
 
 
 class Field:
-    """The pixels of one cutout with what all its stars share, which is found when first needed.
+    """A cutout whose stars are to be listed, searched or de-trended one after another.
 
-    A star's result does not depend on which others were asked for.
+    What the stars share, such as the noise of each frame and the catalogue's zero point, is
+    computed once, when it is first needed. A star's result does not depend on which other stars
+    were de-trended.
 
     Args:
         pixels: A `Cutout`, or anything that `read` takes.
-        catalog: The stars in and around the image: an Astropy table, a DataFrame, a dictionary,
+        catalog: The stars in and around the image, as an Astropy table, a DataFrame, a dictionary,
             or a FITS, VOTable, ECSV or text file. It needs `ra` and `dec` in degrees, or `row` and
-            `column`, and a TESS `magnitude`. The TIC's and Gaia's column names serve too, and their
-            proper motions are used. By default it is the TIC's stars that `download` kept with the
-            pixels. False means none.
+            `column`, and a TESS `magnitude`. The column names of the TIC and of Gaia are recognised
+            too, and their proper motions are used. The default is the TIC's stars that `download`
+            saved with the pixels. Pass False to use no catalogue.
 
     Attributes:
         cutout: The pixels.
@@ -75,7 +77,7 @@ class Field:
             if not len(self._as_given.magnitude):
                 used = "zero-based row and column" if "row" in columns else "ra and dec"
                 lost = f"none with a magnitude lies on the cutout by its {used}"
-        message = f"the fit goes without the catalogue's stars, since {lost}"
+        message = f"the catalogue's stars are not used, because {lost}"
         self._lost = [Flag("no_catalog", message)] if lost else []
         self._candidates: list[Candidate] | None = None
 
@@ -116,11 +118,12 @@ class Field:
 
     @property
     def stars(self) -> "Table":
-        """The catalogue's stars on the cutout and any more that the image shows, brightest first.
+        """A table of the catalogue's stars and any others that the image shows, brightest first.
 
-        The columns are `row`, `column` and `magnitude`; `ra` and `dec` at the time of the frames,
-        if there is a WCS; and with a catalogue, `catalog_index` for the star's row in it and any
-        `tic`. Each row is a `target`.
+        It has the columns `row`, `column` and `magnitude`. If the cutout has a WCS, `ra` and `dec`
+        give the position at the time of the frames. With a catalogue, `catalog_index` gives the
+        star's row in it, and `tic` its TIC number if that is known. Any row can be passed to
+        `detrend` as `target`.
         """
         from astropy.table import MaskedColumn, Table
 
@@ -201,18 +204,19 @@ class Field:
         )
 
     def search(self, *, progress: bool | None = None) -> "Table":
-        """Find every point source that varies or moves, whether or not a star is there.
+        """Find every point source that varies or moves, whether or not a star is known there.
 
         Args:
             progress: Whether to show a progress bar. By default it is shown in a terminal or a
                 notebook.
 
         Returns:
-            An Astropy table with one row for each source, surest first. Each row is a `target`
-            for `detrend`. It gives the position, the `kind` ("transient", "flare", "dip",
-            "periodic", "irregular" or "moving"), the `significance`, the `peak_time` or the
-            `period`, the `amplitude` and its `magnitude`, the nearest known star, and a moving
-            source's track. Each column has a `description`. What does not apply is NaN.
+            An Astropy table with one row for each source, the most significant first. Any row can
+            be passed to `detrend` as `target`. The columns give the position, the `kind`
+            ("transient", "flare", "dip", "periodic", "irregular" or "moving"), the `significance`,
+            the `peak_time` or the `period`, the `amplitude` and its `magnitude`, the nearest known
+            star, and the track of a moving source. Each column has a `description`. Values that do
+            not apply are NaN.
         """
         table = as_table(self.cutout, self._search(progress), self._calibration.sensitivity().ratio)
         announce(flags := self._flags + diagnosis.about_cadences(self.cutout))
@@ -225,7 +229,7 @@ class Field:
             return self._candidates
         if (pixels := int(cutout.usable.sum())) < FEWEST_CELLS:
             raise ValueError(
-                f"the cutout has only {count(pixels, 'usable pixel')}, too few to tell a point "
+                f"the cutout has only {count(pixels, 'usable pixel')}, too few to separate a point "
                 "source from the sky; search one of at least 8×8"
             )
         options = _time_options(
@@ -342,7 +346,7 @@ def _choices(
         "exclusion": Choice(predictors.exclusion, count(predictors.exclusion, "pixel")),
         "n_predictors": Choice(len(predictors.pixels), predictors.reason),
         "level": Choice(ReadOnlyDict(level._asdict()), describe_level(level)),
-        "contamination": Choice(share, f"{share:.1%} of the aperture's starlight is other stars'"),
+        "contamination": Choice(share, f"{share:.1%} of the starlight is from other stars"),
         "events": Choice(events, f"{count(events.sum(), 'cadence')} in events or sharp peaks"),
         "moving_source": Choice(passing, f"its light is in {count(passing.sum(), 'cadence')}"),
     }

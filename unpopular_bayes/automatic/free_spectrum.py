@@ -29,7 +29,7 @@ _CHAINS, _STEPS = 16, 5  # steps in a round; more of either changes no benchmark
 
 
 class Posterior(NamedTuple):
-    """That of K coefficients and of the star's spectrum.
+    """The posterior of K coefficients and of the star's spectrum.
 
     Attributes:
         mean: (K,).
@@ -48,7 +48,7 @@ class Posterior(NamedTuple):
 
 @cache
 def _transitions() -> Array:
-    """From a bin's level to the next one's. The steps were tuned on the injected signals."""
+    """The odds of each step in power from one bin to the next, as the injection benchmark asks."""
     step = _LOG_POWER - _LOG_POWER[:, None]
     odds = np.exp(-np.where(step < 0, -step / 3.0, step / 0.7))
     odds += 0.003 * np.exp(-np.abs(step) / 5)  # a peak
@@ -174,7 +174,7 @@ class _Chains:
 def posterior(
     basis: FrequencyBasis, modes: Array, lossy: Array, lambda_l: float = 1.0
 ) -> Posterior:
-    """For the `modes` (1 + K, …) of y and X. The draws are seeded, so the result repeats.
+    """The posterior given the `modes` (1 + K, …) of y and X. It is seeded, so it repeats.
 
     `lambda_l` multiplies the prior precision of each coefficient.
     """

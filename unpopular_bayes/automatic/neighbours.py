@@ -100,7 +100,7 @@ def variable_stars(
     places, images, pulls, shown = places[:, tried], images[tried], pulls[:, tried], tried < known
     norms = np.abs(np.vecdot(images @ fit.precision, images)) + 1e-300
 
-    # The source is innocent: a change of a few per cent in its own wings is pointing or focus.
+    # The source is kept: a change of a few per cent in its own wings is pointing or focus.
     rms = np.abs(pulls / norms) * vectors.series.std(axis=1)[:, None]
     own = images @ (scene.flux[0] * scene.images[0]) / np.vecdot(images, images)
     z = np.max(np.abs(pulls) / np.sqrt(norms) * (rms > 0.03 * own), axis=0, initial=0)

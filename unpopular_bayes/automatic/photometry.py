@@ -53,9 +53,9 @@ class Photometry:
         lossy: (K,), the share of each one's variance that comes from `LOSS` and `GAIN`. Those are
             upper limits, and the next step infers one rate by which both are smaller.
         red: (M, N), the modes of the slow noise.
-        amplitude_error: That of the scale of the source's variation, as a share.
-        prf: The source's, as a share of the aperture.
-        centroid: Of what varies in the curve, before any neighbour was removed.
+        amplitude_error: The relative error of the amplitude of the source's variation.
+        prf: The source's PRF, as a share of the aperture.
+        centroid: The centroid of what varies in the curve, before any neighbour was removed.
         neighbours: The other stars that vary, and were removed.
         hot_pixels: The pixels that vary alone, and were removed.
         wild: (N,), True in the frames that hold nothing of use.

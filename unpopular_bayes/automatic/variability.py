@@ -43,7 +43,7 @@ def _slow_change(time: Array, smooth: Array, light: float) -> Variation:
 
 
 def variation_of(solution: Conditioned, light: float) -> Variation | None:
-    """In e-/s in the aperture, where the source has the mean `light`. None if it may be a drift.
+    """How a source of mean `light` varies, in e-/s in the aperture. None if it may be a drift.
 
     The kind is the one that holds most of the change. Flares and dips count in full, and slow
     changes only as far as they exceed the band, since a drift can outweigh a sure transit.

@@ -38,7 +38,7 @@ def _program(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Light curves from TESS full-frame images, de-trended with a Bayesian causal pixel model."""
+    """Make light curves from TESS pixels, with scattered light and pointing drift removed."""
     if version or context.invoked_subcommand is None:
         print(f"{PROGRAM} {__version__}" if version else context.get_help())
         raise typer.Exit

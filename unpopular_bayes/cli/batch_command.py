@@ -22,56 +22,73 @@ def batch(
         Path,
         typer.Argument(
             metavar="TABLE|FOLDER|FILE",
-            help="A CSV or ECSV table of files, names or coordinates; or one or many cutouts.",
+            help="A CSV or ECSV table of targets, a cutout, or a folder of cutouts.",
         ),
     ],
     *,
     output: Annotated[
         Path,
         typer.Option(
-            "-o", "--output", metavar="FOLDER", help="For the light curves and summary.csv."
+            "-o",
+            "--output",
+            metavar="FOLDER",
+            help="The folder for the light curves and summary.csv.",
         ),
     ],
     frames: Annotated[
         Path | None,
-        typer.Option(metavar="PATH", help="Cut the pixels from local full-frame images or a cube."),
+        typer.Option(
+            metavar="PATH",
+            help="Cut the pixels from this folder of full-frame images, or this astrocut cube.",
+        ),
     ] = None,
     faintest: Annotated[
         float | None,
-        typer.Option(metavar="T", help="De-trend every star of each cutout to this magnitude."),
+        typer.Option(
+            metavar="T", help="De-trend every star in each cutout, down to this TESS magnitude."
+        ),
     ] = None,
     report: Annotated[
         bool, typer.Option("--report", help="Write report.html, with each star's pictures.")
     ] = False,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one a core by default.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of local processes. The default is one per core."
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask cluster.")
     ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace results of other inputs or settings.")
+        bool,
+        typer.Option(
+            "--overwrite", help="Replace curves that were made from other inputs or settings."
+        ),
     ] = False,
     redo_older: Annotated[
-        bool, typer.Option("--redo-older", help="Make again the curves of earlier versions.")
+        bool, typer.Option("--redo-older", help="Remake the curves that an earlier version wrote.")
     ] = False,
     worker_timeout: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", help="End after this long without workers; 300 by default."
+            metavar="SECONDS", help="Stop after this long without any worker. The default is 300."
         ),
     ] = None,
     settings: Settings,
     cache: Cache = None,
     timeout: Timeout = None,
     discard_downloads: Annotated[
-        bool, typer.Option("--discard-downloads", help="Delete each target's pixels when done.")
+        bool,
+        typer.Option(
+            "--discard-downloads", help="Delete each target's pixels once it is de-trended."
+        ),
     ] = False,
 ) -> None:
-    """De-trend many targets on Dask. Run it again to resume.
+    """De-trend many targets in parallel. Run the same command again to resume.
 
-    A column named after an option sets it for each row. The exit status is 3 if some targets
-    failed, and 1 if all did.
+    A column of the table that is named after an option sets that option for each row. The exit
+    status is 3 if some targets failed, and 1 if all did.
     """
     logging.disable()  # Dask logs tracebacks of what the summary reports in a line
     try:
@@ -109,10 +126,12 @@ def batch(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The output of a batch.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="The folder that a batch wrote.")
+    ],
     *,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a report.html that is not a batch's.")
+        bool, typer.Option("--overwrite", help="Replace report.html even if no batch wrote it.")
     ] = False,
 ) -> None:
     """Write report.html for a batch's folder, without fitting anything again."""

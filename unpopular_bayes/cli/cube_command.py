@@ -35,14 +35,15 @@ def cube(
     region: Annotated[
         str | None,
         typer.Option(
-            metavar="ROWS,COLUMNS", help="Only these pixels, as in NumPy: 40:60,30:70. From 0."
+            metavar="ROWS,COLUMNS",
+            help="De-trend only these pixels, given as zero-based slices such as 40:60,30:70.",
         ),
     ] = None,
     mode: Annotated[
         str,
         typer.Option(
             metavar="|".join(MODES),
-            help="In fast, tiles of pixels share their predictors. exact gives each its own.",
+            help="fast lets nearby pixels share predictors. exact gives each pixel its own.",
         ),
     ] = "fast",
     settings: Settings,

@@ -25,7 +25,7 @@ def demo(
 ) -> None:
     """De-trend a simulated supernova, or a real star, offline.
 
-    Writes a light curve and a figure into the current folder, under names that are still free.
+    It writes a light curve and a figure into the current folder, and replaces no file.
     """
     from unpopular_bayes import plot
 
@@ -38,7 +38,9 @@ def demo(
 
 
 def _real_star() -> tuple[LightCurve, None]:
-    print_line("TOI-813 in real pixels from NASA's TESS mission, with a transit at BTJD 1454.66.")
+    print_line(
+        "Real NASA TESS pixels of TOI-813, binned to 30 minutes, with a transit at BTJD 1454.66."
+    )
     describe_fit(fit := detrend(example()))
     return fit.lightcurve, None
 

@@ -31,12 +31,15 @@ def detrend(
             "-o",
             "--output",
             metavar="FILE",
-            help="The light curve: .fits, .ecsv or .csv. NAME_lc.fits by default.",
+            help="The light curve to write, as .fits, .ecsv or .csv. The default is NAME_lc.fits.",
         ),
     ] = None,
     plot: Plot = None,
     posterior: Annotated[
-        Path | None, typer.Option(metavar="FILE.nc", help="Save the posterior of nuts as netCDF.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.nc", help="With --method nuts, save the posterior as a netCDF file."
+        ),
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,

@@ -23,18 +23,27 @@ def magnitudes(
             "-o",
             "--output",
             metavar="FILE",
-            help="The table: .ecsv or .csv. NAME_magnitudes.ecsv by default.",
+            help="The table to write, as .ecsv or .csv. The default is NAME_magnitudes.ecsv.",
         ),
     ] = None,
     quiet: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="START STOP", help="BTJD of a time without the transient's light."),
+        typer.Option(
+            metavar="START STOP",
+            help="Subtract the mean flux between these two BTJD, when the transient was absent.",
+        ),
     ] = None,
     width: Annotated[
-        float | None, typer.Option("--bin", metavar="DAYS", help="First average over this time.")
+        float | None,
+        typer.Option(
+            "--bin", metavar="DAYS", help="First average the curve in bins of this width."
+        ),
     ] = None,
     significance: Annotated[
-        float, typer.Option(metavar="SIGMA", help="Of detections and of upper limits.")
+        float,
+        typer.Option(
+            metavar="SIGMA", help="The significance of a detection, and of an upper limit."
+        ),
     ] = 3.0,
     plot: Plot = None,
     overwrite: Overwrite = False,

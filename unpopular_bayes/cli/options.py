@@ -17,14 +17,14 @@ Command = Callable[..., Any]
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also draw it: .png, .pdf or .svg.")
+    Path | None, typer.Option(metavar="FILE", help="Also save a figure, as .png, .pdf or .svg.")
 ]
 Cache = Annotated[
     Path | None,
     typer.Option(metavar="FOLDER", help="Keep downloads here, not in ~/.cache/unpopular_bayes."),
 ]
 Timeout = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Time allowed for each request to MAST.")
+    float | None, typer.Option(metavar="SECONDS", help="The time allowed for each request to MAST.")
 ]
 
 

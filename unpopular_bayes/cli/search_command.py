@@ -36,25 +36,30 @@ def search(
             "-o",
             "--output",
             metavar="FILE",
-            help="The table, as .csv, .ecsv or .fits. NAME_search.csv by default.",
+            help="The table to write, as .csv, .ecsv or .fits. The default is NAME_search.csv.",
         ),
     ] = None,
     figure: Annotated[
         Path | None,
         typer.Option(
-            "--plot", metavar="FILE", help="The pictures. By default a .png beside the table."
+            "--plot",
+            metavar="FILE",
+            help="The figure to write. The default is a .png beside the table.",
         ),
     ] = None,
     catalog: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The known stars. By default, those of a download."),
+        typer.Option(
+            metavar="FILE",
+            help="A catalogue of known stars. The default is the one that a download saved.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,
     cache: Cache = None,
     timeout: Timeout = None,
 ) -> None:
-    """Find what varies or moves in one sector's cutout; write a table and a page of pictures."""
+    """Find the sources that vary or move in one cutout, and write a table and a figure."""
     source = Source.parse(inputs)
     job = Job(source, settings)
     archive = archive_for(job, cache, timeout)

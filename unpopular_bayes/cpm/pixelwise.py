@@ -35,29 +35,37 @@ from unpopular_bayes.scene.source import find_position, off_centre
 
 
 class CPM:
-    """Each aperture pixel as a linear combination of distant pixels, plus a signal. Immutable.
+    """The causal pixel model of Hattori et al. (2022). It cannot be changed once it is made.
+
+    Each aperture pixel is modelled as a linear combination of distant pixels, the predictors, plus
+    a model of the star. `fit` solves it at a given regularization λ, `optimize` infers λ, and
+    `sample` gives the posterior of λ.
 
     Args:
-        cutout: The pixels: a `Cutout`, or anything that `read` takes.
-        aperture: A boolean image, the odd side of a square on [rows // 2, columns // 2], or
-            "pipeline" for that of a SPOC file.
-        n_predictors: For each pixel. The paper finds 64 to 256 about equally good.
-        exclusion: No predictor lies within this many pixels of the pixel that it predicts. 5 is
-            the paper's 11×11 square; raise it for bright stars and wide apertures.
-        zone: The shape of that zone: "square", or whole "rows", "columns" or both, a "cross".
-        predictors: How they are chosen: by similar "brightness", by the "cosine" similarity of
-            their curves, or at "random".
-        seed: Of the random choice.
+        cutout: A `Cutout`, or anything that `read` takes.
+        aperture: A boolean image, the odd side of a square centred on [rows // 2, columns // 2], or
+            "pipeline" for the aperture of a SPOC file.
+        n_predictors: The number of predictors for each pixel. The paper finds 64 to 256 about
+            equally good.
+        exclusion: No predictor lies within this many pixels of the pixel that it predicts. The
+            value 5 gives the paper's 11×11 square. Raise it for bright stars and wide apertures.
+        zone: The shape of the exclusion zone: "square", whole "rows", whole "columns", or a "cross"
+            of both.
+        predictors: How the predictors are chosen: by similar "brightness", by the "cosine"
+            similarity of their light curves, or at "random".
+        seed: The seed for a random choice of predictors.
         signal: A model of the star, such as `Polynomial(3)`, which is fitted but not removed.
-            Without one that suits it, the predictors absorb part of a variable star.
-        regressors: (N,) or (N, R) further curves to remove, such as the pointing. They are used as
-            given, so scale them like the pixels, to fractional changes, or set `lambda_r` to suit.
-        weighted: Whether to weigh cadences by the inverse square of FLUX_ERR. The error bars follow
-            FLUX_ERR either way.
-        denoise: Whether to take the predictors' own noise out of them first, which the paper does
-            not do. By default it is done if `signal` holds a Gaussian process: noisy predictors
-            would then leave slow systematics in the curve, outside the band.
-        target: As in `detrend`. It says only whose level `relative` and `magnitudes` use.
+            Without a suitable one, the predictors absorb part of a variable star's signal.
+        regressors: Further curves to remove, such as the pointing, shaped (N,) or (N, R). They are
+            used as given, so scale them to fractional changes like the pixels, or choose `lambda_r`
+            to suit them.
+        weighted: Whether to weight cadences by the inverse square of FLUX_ERR. The error bars
+            follow FLUX_ERR either way.
+        denoise: Whether to filter out the predictors' own noise first, which the paper does not do.
+            By default this is done if `signal` holds a Gaussian process, because noisy predictors
+            would then leave slow systematics in the curve that exceed the error bars.
+        target: As in `detrend`. It only chooses the source whose flux `relative` and `magnitudes`
+            use.
         magnitude: As in `detrend`.
         aperture_mask: lightkurve's name for `aperture`.
     """
@@ -116,7 +124,7 @@ class CPM:
             flags.append(
                 Flag(
                     "no_flux_err",
-                    "the aperture has no valid FLUX_ERR, so all cadences weigh the same",
+                    "the aperture has no valid FLUX_ERR, so all cadences have equal weight",
                 )
             )
         announce(flags)
@@ -153,20 +161,22 @@ class CPM:
         sections: Sections = "auto",
         cadence_mask: ArrayLike | None = None,
     ) -> Fit:
-        """The paper's sectioned ridge regression, which is the MAP at the given λ.
+        """Run the paper's sectioned ridge regression, which is the MAP estimate at the given λ.
 
-        Each λ is a prior precision in units of the noise precision: one number, or one for each
-        pixel. Zero means no penalty. What a signal leaves open is inferred at these λ.
+        Each λ is a prior precision in units of the noise precision. Give one number, or one for
+        each pixel. Zero means no penalty. Any free parameters of the signal are inferred at these
+        λ.
 
         Args:
-            lambda_l: Of the predictors. Raise it if they absorb the star, and lower it if
-                scattered light remains.
-            lambda_p: Of a `Polynomial`.
-            lambda_r: Of the regressors.
-            sections: Each of this many runs of cadences is de-trended with weights trained on the
-                others, which protects signals shorter than a run. "auto" makes them about five
-                hours long, and None trains on everything.
-            cadence_mask: (N,), True where a cadence is trained on. All are de-trended.
+            lambda_l: The regularization of the predictors. Raise it if they absorb the star, and
+                lower it if scattered light remains.
+            lambda_p: The regularization of a `Polynomial`.
+            lambda_r: The regularization of the regressors.
+            sections: The cadences are split into this many consecutive sections, and each is
+                de-trended with weights trained on the others. That protects signals shorter than a
+                section. "auto" makes them about five hours long, and None trains on everything.
+            cadence_mask: A boolean array (N,), True for the cadences to train on. Every cadence is
+                de-trended.
         """
         count = arguments.count_sections(sections, self._design.time)
         design = add_signal(self._trained(cadence_mask), self._signal)
@@ -199,15 +209,16 @@ class CPM:
         sections: Sections = "auto",
         cadence_mask: ArrayLike | None = None,
     ) -> Fit:
-        """The fit at the marginal likelihood's maximum, where each pixel has its own λ and σ.
+        """Fit at the maximum of the marginal likelihood, with a λ and a noise σ for each pixel.
 
-        Give the model a signal that suits the star: otherwise λ falls until the predictors fit it.
+        Give the model a signal that suits the star. Otherwise λ falls until the predictors fit the
+        star.
 
         Args:
-            lambda_l: Pins λ of the predictors, as one number or one for each pixel.
-            lambda_p: Pins λ of a `Polynomial`.
-            lambda_r: Pins λ of the regressors.
-            sigma: Pins the noise, as a fraction of each pixel's median.
+            lambda_l: Fixes the predictors' λ, as one number or one for each pixel.
+            lambda_p: Fixes the λ of a `Polynomial`.
+            lambda_r: Fixes the regressors' λ.
+            sigma: Fixes the noise, as a fraction of each pixel's median.
             sections: As in `fit`. The hyperparameters are inferred from all sections together.
             cadence_mask: As in `fit`.
         """
@@ -245,16 +256,16 @@ class CPM:
         cadence_mask: ArrayLike | None = None,
         progress: bool | None = None,
     ) -> Fit:
-        """NUTS on the hyperparameters, and exact draws of the weights.
+        """Sample λ and the other hyperparameters with NUTS, and draw the weights exactly.
 
-        The bands take in the uncertainty of the hyperparameters. It warns unless R-hat is at most
-        1.01, the bulk ESS at least 400, and nothing diverged.
+        The error bars then include the uncertainty of the hyperparameters. There is a warning
+        unless R-hat is at most 1.01, the bulk ESS is at least 400, and nothing diverged.
 
         Args:
             seed: The same seed gives the same draws.
-            chains: How many chains.
-            warmup: Steps of adaptation in each.
-            draws: Steps kept of each.
+            chains: The number of chains.
+            warmup: The steps of adaptation in each chain.
+            draws: The samples that are kept from each chain.
             priors: NumPyro distributions by hyperparameter, to replace the broad log-normal ones:
                 `{"lambda_l": numpyro.distributions.LogNormal(-4, 1)}`.
             lambda_l: As in `optimize`.
@@ -293,7 +304,7 @@ class CPM:
                 Flag(
                     "not_converged",
                     f"NUTS may not have converged: {'; '.join(faults)}; "
-                    "raise warmup and draws, or pin what the data do not determine",
+                    "raise warmup and draws, or fix the parameters that the data do not determine",
                 )
             )
         described = {name: nuts_results.describe_prior(p) for name, p in (priors or {}).items()}
@@ -321,9 +332,9 @@ class CPM:
     ) -> Callable[..., None]:
         """The model as a NumPyro function, `model(source=None)`, to call inside your own.
 
-        `source` is flux of your making, such as a transit, in e-/s for each pixel and cadence,
+        `source` is your model's flux, such as a transit, in e-/s for each pixel and cadence,
         shaped (P, N). It is subtracted from the data. The sites are named as in
-        `Fit.hyperparameters`, and `numpyro.handlers.condition` pins them. Run it in float64.
+        `Fit.hyperparameters`, and `numpyro.handlers.condition` fixes them. Run it in float64.
         The pixels' noise is taken as independent, which understates the errors of a source where
         they share some.
 

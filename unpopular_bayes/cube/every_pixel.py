@@ -66,15 +66,15 @@ def detrend_cube(
         mode: In "fast", tiles of up to about a hundred pixels share their predictors, and
             flares and asteroids are kept out of those. "exact" gives what `CPM.fit` gives for each
             pixel, and takes some thirty times as long on a large cutout.
-        n_predictors: For each pixel. Small cutouts need fewer, such as 64.
+        n_predictors: The number of predictors for each pixel. Small cutouts need fewer, such as 64.
         exclusion: No predictor lies within this many pixels of a pixel that it predicts.
         signal: A model that is fitted to each pixel but not removed. Without one, the predictors
             absorb much of any change that lasts for days; `Polynomial(3)` suits supernovae. The
-            fast mode takes only signals that leave nothing to infer.
+            fast mode takes only signals that have no free parameters.
         lambda_l: The predictors' prior precision, as in `CPM.fit`.
-        lambda_p: That of a `Polynomial`.
+        lambda_p: The prior precision of a `Polynomial`.
         sections: As in `CPM.fit`. Events shorter than a section keep their flux.
-        cadence_mask: (N,), True where a cadence is trained on. All are de-trended.
+        cadence_mask: As in `CPM.fit`.
         overwrite: Whether to replace an existing file.
         progress: Whether to show a progress bar. By default it is shown in a terminal or a
             notebook.
@@ -126,7 +126,7 @@ def detrend_cube(
                 Flag(
                     "not_converged",
                     f"the signal's best parameters were not reached in {unfinished} of "
-                    f"{count(wanted.sum(), 'pixel')}; pin some of them or use a simpler signal",
+                    f"{count(wanted.sum(), 'pixel')}; fix some of them or use a simpler signal",
                 )
             )
         announce(warnings)

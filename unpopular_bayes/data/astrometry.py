@@ -111,7 +111,7 @@ def off_image(wcs: Any, shape: tuple[int, int], ra: float, dec: float) -> str:
 
 
 def sky_positions(wcs: Any, rows: Any, columns: Any) -> tuple[Array, Array]:
-    """The same for many positions, by a WCS that has celestial axes."""
+    """The sky coordinates of many positions, from a WCS that has celestial axes."""
     wcs = wcs if wcs.is_celestial else wcs.celestial
     world = wcs.all_pix2world(columns, rows, 0)
     return world[wcs.wcs.lng], world[wcs.wcs.lat]

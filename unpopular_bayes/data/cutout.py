@@ -44,7 +44,7 @@ class Cutout:
         target: The zero-based (row, column) of the target. By default it comes from `wcs` and
             `meta["ra"]`, `meta["dec"]` in degrees, or else is the central pixel. With
             `meta["proper_motion"]`, (RA cos Dec, Dec) in mas a year, these are of epoch J2000.
-        origin: The one-based CCD (row, column) of pixel [0, 0], which tells collateral pixels.
+        origin: The one-based CCD (row, column) of pixel [0, 0], which identifies collateral pixels.
         pipeline_aperture: (rows, columns) boolean image of the mission pipeline's aperture.
         meta: Anything else to keep, in types that JSON can hold.
 

@@ -44,7 +44,7 @@ def variances(
         design: What was fitted.
         series: One index, or several whose series were trained on the same cadences.
         sigma: The noise at unit weight, in normalised flux: one number, or a column of them.
-        model_variance: That of the prediction, in normalised flux.
+        model_variance: The variance of the prediction, in normalised flux.
     """
     noise, stretch = _stretch(design, series)
     return (sigma * noise) ** 2, stretch**2 * model_variance

@@ -68,7 +68,7 @@ def _closed_form_tangents(primals: Any, tangents: Any) -> Any:
 
 
 def log_evidence(stats: Statistics, lambda_l: Any, precision: Any, sigma: Any) -> Any:
-    """Of each series, differentiable in the hyperparameters and in y, but not in the columns."""
+    """Each series' log evidence. It is differentiable in the hyperparameters and y alone."""
     data = stats.Xy, stats.Ty, stats.yy
     log_det, misfit = _log_det_and_misfit(stats, data, lambda_l, precision)
     return evidence.log_evidence(stats, log_det, misfit, sigma, jnp)

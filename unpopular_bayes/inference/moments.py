@@ -18,9 +18,9 @@ class Moments(NamedTuple):
 
     Attributes:
         weights: (P, R), the mean weights of the R removed columns.
-        covariance: (P, R, R), theirs.
+        covariance: (P, R, R), the covariance of those weights.
         signal: (P, N), the mean of the star's signal.
-        signal_variance: (P, N), of the signal about its average over time.
+        signal_variance: (P, N), the variance of the signal about its average over time.
     """
 
     weights: Array

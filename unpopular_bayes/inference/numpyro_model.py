@@ -23,7 +23,7 @@ class Layout(NamedTuple):
     Attributes:
         n_series: The size of the plate "pixel".
         sites: The name of each free hyperparameter, and whether it is in that plate.
-        rules: Of the terms.
+        rules: Each term's rule for its prior precisions.
     """
 
     n_series: int

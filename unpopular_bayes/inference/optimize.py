@@ -102,7 +102,7 @@ class Likelihood:
         return log_evidence, sigma, slopes, precision
 
     def log_evidence(self, values: Values) -> Array:
-        """Of each series, shaped (P,), at its best σ unless `values` holds one."""
+        """The log evidence of each series, (P,), at its best σ unless `values` holds one."""
         return self._evaluate(values)[0]
 
     def score(self, values: Values) -> tuple[Array, Values]:
@@ -139,7 +139,7 @@ class Likelihood:
         return self._spread(_unit)
 
     def prior_precision(self) -> Array:
-        """Of each element of x."""
+        """The prior precision of each element of x."""
         return self._spread(lambda p: (_unit(p) / p.width) ** 2)
 
     def bounds(self) -> Array:

@@ -101,7 +101,7 @@ class PeriodSearch:
         return total
 
     def periodogram(self, limits: tuple[float, float] | None = None) -> Periodogram:
-        """For one sinusoid, on the grid of `frequency_grid`."""
+        """The periodogram for one sinusoid, on the grid of `frequency_grid`."""
         frequencies = frequency_grid(self.time, limits)
         return Periodogram(1 / frequencies, self.log_bayes_factor(frequencies))
 

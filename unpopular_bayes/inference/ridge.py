@@ -37,7 +37,7 @@ class Prediction(NamedTuple):
         section_variance: What leaving out the section adds to it.
         signal: The kept columns, fitted to all the data.
         signal_variance: Its variance about its mean.
-        residual: Of the fit to all the data.
+        residual: The residual of the fit to all the data.
         leverage: The diagonal of the hat matrix.
     """
 

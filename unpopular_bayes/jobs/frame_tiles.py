@@ -21,11 +21,11 @@ class Tile:
     """A rectangle of one series of frames, not yet read. It is cheap to pickle.
 
     Attributes:
-        path: Of the folder or the cube.
+        path: The path of the folder or the cube.
         place: The series' sector, camera and CCD.
         state: The series' digest when the batch began.
-        rows: The first, and the one after the last.
-        columns: Likewise.
+        rows: The first row, and the one after the last.
+        columns: The first column, and the one after the last.
     """
 
     path: Path

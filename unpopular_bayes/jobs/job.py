@@ -46,7 +46,7 @@ class _Part(NamedTuple):
     entries: Callable[[], Iterable[Entry | Tile]]
 
 
-class _Sighting(NamedTuple):
+class _Epoch(NamedTuple):
     """A cutout's name, its target's track, and its BTJD."""
 
     source: str
@@ -197,7 +197,7 @@ class Job:
         parts, about, flags = self._parts(archive)
         _check_single(len(parts), only_one)
         curves: list[LightCurve] = []
-        sightings: list[_Sighting] = []
+        epochs: list[_Epoch] = []
         failed: list[dict[str, Any]] = []
         fit = None
         for part in parts:
@@ -211,7 +211,7 @@ class Job:
                 fit = None  # it holds the last cutout, which must go before the next is read
                 on_start(_label(entry))
                 try:
-                    fit = self._fit(read(entry, self.settings), sightings, progress)
+                    fit = self._fit(read(entry, self.settings), epochs, progress)
                     curves.append(self._curve(fit, about))
                 except _MixedObjectsError:
                     raise
@@ -219,7 +219,7 @@ class Job:
                     fit = None
                     failed.append(_failure(_label(entry), error))
                 else:
-                    sightings += _sightings(fit.cutout)
+                    epochs += _epochs(fit.cutout)
                     on_fit(fit)
         return Result(self._join(curves, failed, flags), fit if len(curves) == 1 else None)
 
@@ -246,8 +246,8 @@ class Job:
         ]
         return parts, {"object": position.name} if position.name else {}, flags
 
-    def _fit(self, field: Field, earlier: list[_Sighting], progress: bool | None) -> Fit:
-        for first, second in product(earlier, _sightings(field.cutout)):
+    def _fit(self, field: Field, earlier: list[_Epoch], progress: bool | None) -> Fit:
+        for first, second in product(earlier, _epochs(field.cutout)):
             _check_same_object(first, second)
         return _fit_field(field, _placed(self.source, field.cutout, self.settings), progress)
 
@@ -335,14 +335,14 @@ def _file_parts(source: Source, wanted: tuple[int, ...] | None) -> list[_Part]:
     return lost + [_Part(_label(entry), [entry].copy) for entry in entries]
 
 
-def _sightings(cutout: Cutout) -> list[_Sighting]:
-    """One sighting, or none if the cutout states no position."""
+def _epochs(cutout: Cutout) -> list[_Epoch]:
+    """The target at this epoch, or nothing if the cutout states no position."""
     if (track := cutout._track) is None:
         return []
-    return [_Sighting(cutout.meta["source"], track, cutout._epoch)]
+    return [_Epoch(cutout.meta["source"], track, cutout._epoch)]
 
 
-def _check_same_object(first: _Sighting, second: _Sighting) -> None:
+def _check_same_object(first: _Epoch, second: _Epoch) -> None:
     apart = least_distance(first.track, second.track, (first.time, second.time))
     if apart > SAME_OBJECT:
         raise _MixedObjectsError(

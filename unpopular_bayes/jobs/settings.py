@@ -115,51 +115,58 @@ class Settings:
     method: str | None = _setting(
         partial(one_of, options=METHODS),
         "|".join(METHODS),
-        "auto, the default, makes every choice from the data. ridge is the paper's method; "
-        "evidence and nuts infer its lambdas.",
+        "auto, the default, needs no tuning. ridge is the paper's method at a fixed "
+        "regularization. evidence optimises that regularization, and nuts samples it.",
     )
     aperture: int | str | None = _setting(
         _aperture,
         "N|pipeline",
-        "Odd side of a square on the central pixel, or on the pixel given; or a SPOC file's own.",
+        "Use a square of N by N pixels, centred on the cutout or on the given pixel. N must be "
+        "odd. pipeline uses the aperture of a SPOC file.",
     )
     n_predictors: int | None = _setting(
-        partial(_integer, least=1), "N", "How many pixels predict the systematics."
+        partial(_integer, least=1), "N", "The number of pixels that predict the systematics."
     )
     exclusion: int | None = _setting(_integer, "N", "No predictor lies within this many pixels.")
     degree: int | None = _setting(
         _degree, "N", "Model the source as a polynomial of this degree; 0 for a constant."
     )
-    lambda_l: float | None = _setting(_precision, "X", "Regularization of the predictors.")
-    lambda_p: float | None = _setting(_precision, "X", "Regularization of the polynomial.")
+    lambda_l: float | None = _setting(_precision, "X", "The regularization of the predictors.")
+    lambda_p: float | None = _setting(_precision, "X", "The regularization of the polynomial.")
     sections: int | str | None = _setting(
         partial(_integer, least=2, words=("auto", "none")),
         "N|auto|none",
-        "De-trend each of N sections with weights from the others. auto makes them 5 hours long.",
+        "Split the sector into N sections, and de-trend each with weights trained on the others. "
+        "auto makes them five hours long.",
     )
-    seed: int | None = _setting(_integer, "N", "Random seed of nuts; 0 by default.")
+    seed: int | None = _setting(_integer, "N", "The random seed for nuts. The default is 0.")
     sectors: tuple[int, ...] | str | None = _setting(
         _sectors, "LIST", "Use only these sectors, such as 7 or 7-9,12."
     )
     size: tuple[int, int] | None = _setting(
-        _size, "N|RxC", "Pixels to download, a side or rows x columns; 100 by default."
+        _size, "N|RxC", "The size of the cutout to download, in pixels. The default is 100."
     )
     quality_mask: str | int | None = _setting(
         _quality_mask,
         "MASK",
-        "Flags that drop a frame: all (the default), none, default, hard, hardest or a bit mask.",
+        "The quality flags that drop a frame: all (the default), none, lightkurve's default, hard "
+        "or hardest, or a bit mask.",
     )
     background: int | None = _setting(
         _integer, "N", "First subtract the median curve of the N faintest pixels."
     )
     normalize: bool | None = _setting(
-        _switch, None, "Make each sector relative instead of shifting it; for periodic stars."
+        _switch,
+        None,
+        "Divide each sector by its median before stitching. Use it for periodic stars.",
     )
     keep_times: bool | None = _setting(
         _switch, None, "Leave a file's times as they are, if you have corrected them yourself."
     )
-    pixel_row: float | None = _setting(_pixel, "Y", "The source's row in one cutout, from 0.")
-    pixel_column: float | None = _setting(_pixel, "X", "The source's column, likewise.")
+    pixel_row: float | None = _setting(
+        _pixel, "Y", "The source's row in the cutout, counted from 0."
+    )
+    pixel_column: float | None = _setting(_pixel, "X", "The source's column, counted from 0.")
     tess_magnitude: float | None = _setting(
         _magnitude, "T", "The source's TESS magnitude, in place of the file's or the TIC's."
     )
@@ -180,7 +187,7 @@ class Settings:
         return cls(**values)
 
     def given(self, *names: str) -> dict[str, Any]:
-        """Those of the named settings, or of all, that are set."""
+        """The settings that are set, among the named ones or among all."""
         values = {name: getattr(self, name) for name in names or vars(self)}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -192,19 +199,19 @@ class Settings:
         return self.pixel_row, self.pixel_column
 
     def model_options(self) -> dict[str, Any]:
-        """The keywords that these settings pin among those of `CPM`."""
+        """The keywords that these settings give to `CPM`."""
         options = self.given("aperture", "n_predictors", "exclusion")
         if self.degree is not None:
             options["signal"] = Polynomial(self.degree) if self.degree else None
         return options
 
     def fit_options(self) -> dict[str, Any]:
-        """The keywords that these settings pin among those of `CPM.fit`."""
+        """The keywords that these settings give to `CPM.fit`."""
         options = self.given("lambda_l", "lambda_p", "sections")
         return options | {"sections": None} if self.sections == "none" else options
 
     def idle(self, *, sized: bool) -> dict[str, str]:
-        """Those that are set but would have no effect, with the reasons. Files are not `sized`."""
+        """The settings that would have no effect, with the reasons. Files are not `sized`."""
         rules = {
             "lambda_p": (self.degree, "lambda_p has no effect without a polynomial; give a degree"),
             "seed": (self.method == "nuts", "seed has no effect unless the method is nuts"),
@@ -222,4 +229,6 @@ class Settings:
         if self.method != "ridge":
             for name, value in self.given("lambda_l", "lambda_p").items():
                 if value == 0:
-                    raise ValueError(f"{name}=0 has no evidence; use method ridge or a small value")
+                    raise ValueError(
+                        f"{name}=0 has no marginal likelihood; use method ridge or a small value"
+                    )

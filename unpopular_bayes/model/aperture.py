@@ -24,7 +24,7 @@ def either_name(aperture: Any, aperture_mask: Any, default: Any = None) -> Any:
         raise ValueError("aperture_mask is another name for aperture; give only one of them")
     if isinstance(aperture_mask, str) and aperture_mask != "pipeline":
         raise ValueError(
-            f"aperture_mask={aperture_mask!r} is known only to lightkurve; leave it out, or type "
+            f"aperture_mask={aperture_mask!r} is known only to lightkurve; leave it out, or pass "
             "aperture=tpf.create_threshold_mask() or give any other boolean image"
         )
     return aperture_mask

@@ -83,7 +83,7 @@ def training_flags(mask: Array) -> list[Flag]:
 
 
 def pinned_values(design: Design, *, or_zero: bool = False, **given: Any) -> dict[str, Array]:
-    """Those of the given hyperparameters that are set and that the design has, each shaped (P,)."""
+    """The given hyperparameters that are set and that the design has, each shaped (P,)."""
     names = {"sigma", *(parameter.name for parameter in design.parameters)}
     count, pinned = len(design.y), {}
     for name, value in given.items():

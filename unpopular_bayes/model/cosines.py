@@ -13,7 +13,7 @@ class Cosines:
     """An orthonormal transform along the last axis, stretch by stretch.
 
     Attributes:
-        frequency: (N,), of each coefficient, per day.
+        frequency: (N,), the frequency of each coefficient, per day.
         bins: Boolean masks (N,) of the coefficients between `BIN_EDGES`, slowest first.
     """
 

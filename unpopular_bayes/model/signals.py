@@ -103,7 +103,8 @@ class Aperiodic(Part):
         timescale: The correlation time in days. Inferred if None.
         amplitude: The RMS, in units of the noise per cadence. Inferred if None.
         shortest_period: The process has no power at periods below this, in days. By default it
-            reaches as far as the data show power, to about 0.15 d. Time grows as its inverse cube.
+            reaches as far as the data show power, to about 0.15 d.
+            Halving it makes a fit take eight times as long.
     """
 
     _: KW_ONLY
@@ -139,7 +140,7 @@ class Harmonics(Part):
     """A strictly periodic signal, for pulsators and binaries.
 
     Args:
-        period: In days. A pair (shortest, longest) or None searches the periodogram for it.
+        period: The period in days. Give a range (shortest, longest), or None, to search for it.
         n_harmonics: How many multiples of the frequency, the fundamental included.
         amplitude: The fundamental's RMS, in units of the noise per cadence. Inferred if None.
     """
@@ -161,11 +162,11 @@ class Harmonics(Part):
 
 @dataclass(frozen=True)
 class QuasiPeriodic(Part):
-    """Harmonics whose amplitudes and phases wander: a Gaussian process for spotted stars.
+    """Harmonics whose amplitudes and phases are modulated: a Gaussian process for spotted stars.
 
     Args:
-        period: In days. With a pair (shortest, longest) or None it is inferred, around the
-            periodogram's highest peak.
+        period: The period in days. With a range (shortest, longest) or None, it is inferred near
+            the periodogram's highest peak.
         n_harmonics: How many multiples of the frequency, the fundamental included.
         coherence: The time over which the pattern changes, in days. Inferred if None.
         amplitude: The fundamental's RMS, in units of the noise per cadence. Inferred if None.

@@ -79,7 +79,7 @@ def quasi_periodic_basis(time: Array, period: float, n_harmonics: int) -> tuple[
 def quasi_periodic_precision(
     xp: Any, grid: Array, amplitude: Any, falloff: Any, period: Any, coherence: Any
 ) -> Any:
-    """Harmonics whose amplitudes and phases wander as Matérn-3/2 processes."""
+    """Harmonics whose amplitudes and phases are modulated by Matérn-3/2 processes."""
     low, high, order = grid
     power = matern_power(xp, low - order / period, high - order / period, coherence)
     return harmonic_precision(xp, order, amplitude, falloff) / power + LEAST_PRECISION

@@ -43,7 +43,7 @@ _T_MINUS_G, _WITHOUT_COLOUR = (-0.00522555, 0.0891337, -0.633923, 0.0324473), -0
 
 
 def read_catalog(source: Any) -> Columns:
-    """From an Astropy table, a DataFrame, a dictionary of columns, or a file that holds a table."""
+    """Read an Astropy table, a DataFrame, a dictionary of columns, or a file with a table."""
     if isinstance(source, str | os.PathLike):
         try:
             return read_catalog(_open(Path(source).expanduser()))

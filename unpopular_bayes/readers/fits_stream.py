@@ -199,7 +199,7 @@ class FitsStream:
         return _scaled(values, self._header.get("BSCALE"), self._header.get("BZERO"))
 
     def rows(self, names: Iterable[str], runs: Iterable[slice]) -> Iterator[dict[str, Array]]:
-        """Those of the named columns that this table has, for each consecutive run of rows."""
+        """The named columns that this table has, for each consecutive run of rows."""
         header, columns = self._header, table_columns(self._header)
         wanted = {name: columns[name] for name in names if name in columns}
         width = header["NAXIS1"]

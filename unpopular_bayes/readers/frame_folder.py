@@ -73,7 +73,7 @@ def _examine(path: Path) -> tuple[_Image, Header]:
             raise ValueError(TRUNCATED)
         shape, header = image_shape(own), headers.merged(own, primary)
         if own.get("XTENSION", "IMAGE") != "IMAGE" or len(shape) != 2 or own["BITPIX"] > 0:
-            raise ValueError("it is no calibrated full-frame image")
+            raise ValueError("it is not a calibrated full-frame image")
         if not 0 < shape[0] * shape[1] <= MAX_PIXELS:
             raise ValueError(f"its {shape[0]}×{shape[1]} pixels are not those of a CCD")
         frame, dtype = describe_frame(header, path.name), np.dtype(f">f{-own['BITPIX'] // 8}")
@@ -127,7 +127,7 @@ def _fill(images: list[_Image], stack: FrameStack, box: Box) -> list[str]:
 
 
 def _series(folder: Path, images: list[_Image], faults: list[str]) -> Series:
-    """Those of one CCD's images that are of one kind and show one field."""
+    """The series of one CCD's images that are of one kind and show one field."""
 
     def kind(image: _Image) -> tuple[bool, tuple[int, int]]:
         return image.frame.exposure is None, image.shape
@@ -171,7 +171,7 @@ def read_folder(folder: Path) -> list[Series]:
         raise ValueError(f"{folder} holds no SPOC or TICA full-frame image{first}")
 
     def faults_of(place: Place) -> list[str]:
-        """All but those whose names are of another series."""
+        """The faults of all files but those whose names belong to another series."""
         return [fault for named, fault in faults if named == place or named not in found]
 
     order = sorted(found, key=lambda place: [value or 0 for value in place])

@@ -31,10 +31,10 @@ class Frame(NamedTuple):
     """One image.
 
     Attributes:
-        name: Its file's.
+        name: The name of its file.
         place: Its sector, camera and CCD.
         time: At mid-exposure, in days from JD 2457000.
-        correction: The barycentric one in `time`, in days.
+        correction: The barycentric correction in `time`, in days.
         quality: The mission's bits.
         exposure: For TICA, the seconds in which it gathered its electrons. SPOC gives rates.
         centre: The right ascension and declination of its WCS's reference, if it has a WCS.
@@ -50,7 +50,7 @@ class Frame(NamedTuple):
 
 
 def describe_frame(header: Header, name: str) -> Frame:
-    """From the merged keywords of a SPOC or a TICA image."""
+    """The frame that is described by the merged keywords of a SPOC or a TICA image."""
 
     def number(key: str) -> float:
         return headers.number(header, key) or 0.0
@@ -72,7 +72,9 @@ def describe_frame(header: Header, name: str) -> Frame:
         time += (number("TJD_ZERO") or BTJD_ZERO) - BTJD_ZERO
         return Frame(name, place, time, 0.0, quality, number("EXPTIME"), centre)
     if not (number("TSTART") and number("TSTOP")):
-        raise ValueError("it has neither TSTART and TSTOP nor MIDTJD, so it is no full-frame image")
+        raise ValueError(
+            "it has neither TSTART and TSTOP nor MIDTJD, so it is not a full-frame image"
+        )
     time = headers.to_btjd(np.array([number("TSTART"), number("TSTOP")]), header).mean()
     quality = _bits(number("DQUALITY"))
     return Frame(name, place, float(time), number("BARYCORR"), quality, None, centre)
@@ -103,7 +105,7 @@ class Series:
     """The frames of one CCD in one sector, in order of time.
 
     Attributes:
-        name: Of the folder or the cube.
+        name: The name of the folder or the cube.
         frames: At least one.
         shape: The rows and columns of each.
         wcs: The keywords of the reference frame's, or None if no frame has one.

@@ -42,12 +42,12 @@ def read(
             or a list of such. The format is told from the contents, not from the name.
         sector: Picks from a zip or a list of several cutouts. A file of another sector is
             refused, and one that states no sector is given this one.
-        camera: Likewise, for a target that two cameras saw in one sector.
-        ccd: Likewise.
+        camera: Picks a camera in the same way, if two saw the target in one sector.
+        ccd: Picks a CCD in the same way.
         quality_mask: The flags that drop a frame: "all", one of lightkurve's "none", "default",
             "hard" and "hardest", or an integer bit mask.
         keep_times: Whether to leave the file's times as they are. Give it if you have corrected
-            them for the target yourself, since that cannot always be seen.
+            them for the target yourself, since that cannot always be detected.
 
     Raises:
         ValueError: The file is damaged, holds no pixels, or holds several cutouts that match.
@@ -115,7 +115,7 @@ def _pick(collection: Any, wanted: Place) -> Any:
 
 
 def _read_opened(source: Any, wanted: Place, quality_mask: QualityMask, keep_times: bool) -> Cutout:
-    """From an `HDUList`, or from the frames that a lightkurve pixel file shows."""
+    """Read an `HDUList`, or the frames that a lightkurve pixel file shows."""
     if hasattr(source, "hdu"):
         hdus, shown = source.hdu, source.quality_mask
         path, name = getattr(source, "path", None), "lightkurve pixel file"

@@ -56,13 +56,13 @@ class Components:
     Attributes:
         raw: The flux as observed.
         flux: The de-trended flux, `raw − systematics`.
-        flux_err: Its error, from the noise and the systematics.
+        flux_err: The error of `flux`, from the noise and the systematics.
         systematics: All that is removed: the predictors, the regressors and the offset.
-        systematics_err: The error of its shape.
+        systematics_err: The error of `systematics`, apart from a constant.
         offset: The part of `systematics` that is each section's constant.
         trend: The signal model with each section's own weights. It stays in `flux`.
-        signal: The signal model fitted to all the data, about zero.
-        signal_err: The error of its shape.
+        signal: The signal model fitted to all the data, with a mean of zero.
+        signal_err: The error of `signal`, apart from a constant.
     """
 
     raw: Array
@@ -134,7 +134,7 @@ class Fit:
         aperture: (rows, columns) boolean image.
         excluded: (rows, columns), True in the exclusion zone of any aperture pixel.
         predictors: (P, K, 2), the row and column of each series' predictors.
-        settings: What repeats the fit, in JSON's types. `settings["method"]` names the method.
+        settings: The options that repeat the fit. `settings["method"]` names the method.
         warnings: Every warning that was raised about the cutout and the fit.
         flags: A short code for each of `warnings`, such as "moving_source", which stays the same
             in every release. The manual's page on troubleshooting explains each.
@@ -169,8 +169,9 @@ class Fit:
     def periods(self) -> Periods:
         """A (period, error) pair in days for each periodic signal.
 
-        From `detrend` the strongest is first, and they are searched for when first asked for. Those
-        of a given `signal` are in its order, and the error of a given period is 0.
+        `detrend` searches for them when they are first asked for, and lists the strongest first. If
+        you gave a `signal`, its periods are listed in its order, and a period that you fixed has an
+        error of 0.
         """
         return self._found.periods
 
@@ -178,7 +179,8 @@ class Fit:
     def period_significances(self) -> tuple[float, ...]:
         """The signal-to-noise of each period that `detrend` found, against noise and systematics.
 
-        Below about 10, a period can be noise or a neighbour's. A given `signal` has none.
+        A period below about 15 can be noise, or come from a faint neighbour. The tuple is empty if
+        you gave a `signal`.
         """
         return tuple(self._found.variation.get("period_significances", ()))
 
@@ -189,12 +191,12 @@ class Fit:
 
     @cached_property
     def choices(self) -> Mapping[str, Choice]:
-        """From `detrend`, each thing that it decided, as a (value, reason) pair."""
+        """Each thing that `detrend` decided, as a (value, reason) pair."""
         return ReadOnlyDict({**self._choices, **self._found.choices})
 
     @cached_property
     def time(self) -> Array:
-        """(N,) BTJD, for the direction of the source."""
+        """The times (N,) in BTJD, with the barycentric correction for the source's direction."""
         place = self._position.place
         return self.cutout.time if self.cutout._is_target(place) else self.cutout._time_at(place)
 
@@ -252,7 +254,7 @@ class Fit:
 
     @cached_property
     def _position(self) -> PixelPosition:
-        """The source's. A `CPM` needs it only for the level and for `locate`."""
+        """The source's position. A `CPM` needs it only for the mean flux and for `locate`."""
         return self._source or find_position(
             self.cutout, self.settings.get("target"), self.aperture
         )
@@ -304,15 +306,15 @@ class Fit:
         return meta | ({levels.KEY: level._asdict()} if level else {})
 
     def locate(self, signal: ArrayLike | None = None) -> Location:
-        """Where a signal comes from, within the 13×13 pixels around the target.
+        """The centroid of a signal's difference image, in the 13×13 pixels around the target.
 
         Args:
-            signal: (N,), of any shape and scale, such as a mask of the cadences in transit. By
-                default it is whatever varies in the light curve beyond its errors.
+            signal: An array (N,) of any scale, such as a mask of the cadences in transit. The
+                default is whatever varies in the light curve beyond its errors.
 
         Returns:
-            Its `row`, `column` and their `error` in pixels, its `coord` on the sky, and whether it
-            is `on_target`.
+            A `Location` with the `row`, the `column` and their `error` in pixels, the `coord` on
+            the sky, and whether that is `on_target`.
         """
         if signal is None and "location" in self.choices:
             return self.choices["location"].value
@@ -396,7 +398,7 @@ class Fit:
         return summary(self, **options)
 
     def outliers(self, threshold: float = 4.0, *, window: float = 1.0) -> Array:
-        """(N,), True in flares, transits and glitches. Refit with `cadence_mask=~fit.outliers()`.
+        """A mask (N,) of flares, transits and glitches. Refit with `cadence_mask=~fit.outliers()`.
 
         Args:
             threshold: How many robust standard deviations an event must stand out by.
@@ -413,7 +415,7 @@ class Fit:
     def evidence_grid(self, **grids: ArrayLike) -> Array:
         """The log evidence of each series over a grid of hyperparameters.
 
-        Those not named stay at this fit's values, and σ is at its best at every point.
+        The other hyperparameters stay at this fit's values, and σ is optimised at every point.
 
         Args:
             **grids: Values to try, by name: `lambda_l=numpy.logspace(-6, 2, 33)`, for instance.
@@ -451,7 +453,7 @@ class Fit:
                 self.periods, self.period_significances, cadence(self.time)
             ),
             **({"dips, flares": chosen["dips_and_flares"].reason} if chosen else {}),
-            "level": levels.describe_level(level) if level else "not measured",
+            "source flux": levels.describe_level(level) if level else "not measured",
             "precision": describe_precision(self.time, curve.noise, curve.systematics_err, level),
         }
         if warnings:

@@ -27,7 +27,7 @@ def nyquist_alias(period: float, step: float) -> float | None:
 def describe_periods(
     periods: Sequence[tuple[float, float]], significances: Sequence[float], step: float
 ) -> str:
-    """Each to the second digit of its error; if it was detected, with its S/N and any alias."""
+    """Each period to the second digit of its error, with any S/N and any alias."""
     words = []
     for (period, error), significance in zip_longest(periods, significances):
         text = f"{period:.6g} d"

@@ -24,7 +24,7 @@ class SourceFlux(NamedTuple):
         flux: (N,).
         error: (N,), with all that the points share.
         own_error: (N,), from the noise and the systematics alone.
-        zero_error: That of the flux's zero, which moves all points alike.
+        zero_error: The error of the flux's zero, which moves all points alike.
     """
 
     flux: Array
@@ -45,7 +45,7 @@ def stored_level(meta: Mapping[str, Any]) -> Level | None:
 
 
 def measured_magnitude(level: Level) -> float | None:
-    """That of the source's flux; None if no source is seen, but only its changes."""
+    """The magnitude of the source's flux; None if only its changes are seen."""
     if not level.flux > 2 * level.flux_err:
         return None
     return ZERO_POINT - 2.5 * float(np.log10(level.flux / (level.sensitivity or 1)))
@@ -55,12 +55,12 @@ def describe_level(level: Level) -> str:
     """One line for summaries."""
     digits = 0 if level.flux_err >= 10 else 2
     magnitude = ZERO_POINT - 2.5 * np.log10(level.flux / (level.sensitivity or 1))
-    origin = (
-        level.origin if level.magnitude is None else f"scene and a listed T = {level.magnitude:.2f}"
-    )
+    origin = "pixels" if level.origin == "scene" else level.origin
+    if level.magnitude is not None:
+        origin = f"pixels and the listed T = {level.magnitude:.2f}"
     return (
         f"{level.flux:,.{digits}f} ± {level.flux_err:,.{digits}f} e-/s (T = {magnitude:.2f}) "
-        f"by the {origin}, {level.fraction:.0%} of it in the aperture"
+        f"from the {origin}; flux fraction {level.fraction:.0%}"
     )
 
 
@@ -84,7 +84,7 @@ def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, 
         seen, least = seen or usual - sky > 2 * sky_err, 2 * sky_err
     if not (seen and (level := usual - sky) > 0):
         raise ValueError(
-            f"relative flux needs a source whose level is clearly above the sky (over "
+            f"relative flux needs a source whose flux is clearly above the sky (over "
             f"{least:.3g} e-/s here), but it is {usual - sky:.3g} e-/s; for a transient or a "
             "very faint source keep the flux in e-/s, or give its magnitude"
         )
@@ -98,7 +98,7 @@ def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, 
     if sky_err > 0.1 * level:
         advice = "give the source's magnitude when you de-trend it"
         if known and known.origin == "catalogue":
-            advice = "the pixels can hardly check the source's magnitude, so make sure of it"
+            advice = "the pixels cannot confirm the source's magnitude, so check that it is right"
         flag = Flag(
             "uncertain_level",
             f"the sky in the aperture is uncertain by about {sky_err:.3g} e-/s, other stars "
@@ -159,7 +159,7 @@ def _quiet_weights(quiet: Any, time: Array, flux: Array) -> Array:
 
 
 def _variance_above(weights: Array, variance: Array, modes: Modes) -> Array:
-    """(N,), that of each point less a weighted mean, given each point's whole `variance`."""
+    """(N,), the variance of each point less a weighted mean, given its whole `variance`."""
     index = np.flatnonzero(weights)
     mean = modes.combine(index, weights[None, index])[0]
     own = np.nan_to_num(np.fmax(variance - modes.variance(), 0))

@@ -45,8 +45,9 @@ _UNCORRELATED = Flag(
 class LightCurve:
     """A de-trended light curve. Immutable, with read-only arrays of shape (N,).
 
-    The errors describe the shape of the curve. `relative` and `magnitudes` also use its level.
-    `lc[mask]` and `lc[start:stop]` keep the correlations of the errors.
+    `flux_err` is the error of the curve's shape. The source's mean flux has an error of its own,
+    which `relative` and `magnitudes` use. `lc[mask]` and `lc[start:stop]` keep the correlations of
+    the errors.
 
     Args:
         time: BTJD, which is BJD − 2457000, in days; or an astropy `Time`.
@@ -150,7 +151,7 @@ class LightCurve:
 
     @cached_property
     def meta(self) -> Mapping[str, Any]:
-        """The target, the source's level, the settings of the run and its warnings."""
+        """The target, the source's mean flux, the settings of the run and its warnings."""
         later = self._later  # what a fit leaves to work out until it is wanted
         if later is not None:
             vars(self).update(_meta=freeze({**self._meta, **later()}), _later=None)
@@ -189,13 +190,13 @@ class LightCurve:
         return "relative" if self._meta.get("unit") == "relative" else "e-/s"
 
     def draws(self, n: int, *, seed: int = 0, noise: bool = False) -> Array:
-        """(n, N) versions of the flux, each with the systematics drawn anew.
+        """Draw n versions of the flux, shaped (n, N), from the posterior of the systematics.
 
-        Measure something on each draw: the spread is the error that de-trending adds to it,
-        correlations included.
+        Repeat a measurement on each draw. The spread of the results is the error that de-trending
+        adds to it, correlations included.
 
         Args:
-            n: How many.
+            n: The number of draws.
             seed: The same curve and seed give the same draws. Other curves get independent ones.
             noise: Whether to add white noise too, so that the spread is the measurement's whole
                 error.
@@ -217,27 +218,27 @@ class LightCurve:
         return CurveLikelihood(self.flux, self.flux_err, self.noise, self._modes.get())
 
     def log_likelihood(self, model: ArrayLike, *, jitter: Any = None) -> Any:
-        """The log density of the curve under a model of its source.
+        """The log likelihood of a model of the source, with the systematics marginalised.
 
-        The correlated systematics and the level are integrated out, so adding a constant to the
-        model changes nothing. Each stitched sector has a level of its own. A curve from `detrend`
-        is taken as the image alone gives it, with the errors that assume nothing about time.
+        The mean flux of each sector is marginalised too, so adding a constant to the model changes
+        nothing. For a curve from `detrend`, the flux and errors used are those that the images
+        alone give, which assume nothing about the source's behaviour in time.
 
-        All else that the source does must be in the model, or it biases the result. To fit a
-        transit of a star that varies, slice out the days around it and add a line to the model.
+        Everything that the source does must be in the model, or it biases the result. To fit a
+        transit of a variable star, select the days around it and add a polynomial to the model.
 
-        With JAX arrays it can be jitted and differentiated. In NumPyro, use
+        With JAX arrays this can be jitted and differentiated. In NumPyro, use
         `numpyro.factor("curve", lc.log_likelihood(model))`.
 
         Args:
-            model: (N,) in the curve's unit, or a quantity. It is ignored where the flux is NaN.
-                NaN anywhere else is an error, except in a JAX array.
-            jitter: The standard deviation of more white noise, in that unit.
+            model: The model's flux (N,) in the curve's unit, or a quantity. It is ignored where the
+                flux is NaN. NaN anywhere else is an error, except in a JAX array.
+            jitter: The standard deviation of additional white noise, in the curve's unit.
         """
         return self._likelihood(*self._in_own_unit(model, jitter))
 
     def residuals(self, model: ArrayLike, *, jitter: Any = None) -> Array:
-        """(N,) flux − model, with the systematics and level that are most probable under the model.
+        """Flux − model (N,), with the systematics and offset that best fit under that model.
 
         These are the residuals that `log_likelihood` scores, and it takes the same arguments. Under
         a good model they are white, and scatter by `noise`.
@@ -253,30 +254,31 @@ class LightCurve:
         return model, jitter
 
     def bin(self, width: Any) -> "LightCurve":
-        """The means over stretches of time, with their correlated errors.
+        """Average the curve in bins of time, and keep the correlations of its errors.
 
         A bin lies at the mean time of its points, has all their quality flags, and is `trained` if
         they all are. Empty bins are left out, and none spans two sectors.
 
         Args:
-            width: In days, or a quantity.
+            width: The width of a bin in days, or a quantity.
         """
         days = checks.positive_number("width", checks.duration("width", width))
         columns, modes = binned(self._columns, self._modes.get(), days)
         return self._replace(**columns, modes=DeferredModes(modes))
 
     def relative(self, *, quiet: ArrayLike | None = None) -> "LightCurve":
-        """The source's flux over its median, without the sky and other stars, and with its errors.
+        """The source's own flux, without the sky and other stars, divided by its median.
 
-        The error of the level scales all amplitudes alike, and is not in `flux_err`. It is in
-        `meta["normalization"]`, and raises a warning above 10%.
+        The error of this normalization scales all amplitudes alike, so it is not in `flux_err`. Its
+        relative size is `level_err / level` in `meta["normalization"]`, and there is a warning if
+        that exceeds 10%.
 
         Args:
-            quiet: (start, stop) in BTJD, or a boolean mask. The flux is then relative to its mean
-                in that time, which is also what a catalogue's magnitude is taken to be of.
+            quiet: A (start, stop) in BTJD, or a boolean mask. The flux is then divided by its mean
+                in that time, and a catalogue magnitude is taken to refer to that time too.
 
         Raises:
-            ValueError: If the source's own level is not significantly above zero.
+            ValueError: If the source's own flux is not significantly above zero.
         """
         if self.unit == "relative" and quiet is None:
             return self
@@ -325,20 +327,22 @@ class LightCurve:
     def magnitudes(
         self, zero_point: float = ZERO_POINT, *, quiet: ArrayLike | None = None
     ) -> tuple[Array, Array]:
-        """TESS magnitudes of the source alone, with the light outside the aperture, and errors.
+        """TESS magnitudes of the source alone, corrected for light outside the aperture.
 
-        The errors include those of the level, which all points share; `magnitude_table` keeps the
-        two apart. A curve that records no level gives `zero_point − 2.5 log₁₀(flux − sky)`, with
-        the errors of its shape alone.
+        The errors include those of the background, the flux fraction and the zero point, which all
+        points share. `magnitude_table` lists the shared error separately. A curve without
+        `meta["source_level"]` gives `zero_point − 2.5 log₁₀(flux − sky)`, with the errors from
+        `flux_err` alone.
 
         Args:
             zero_point: The magnitude of a source that gives 1 e-/s. The default corresponds to
                 15,000 e-/s at magnitude 10.
-            quiet: (start, stop) in BTJD, or a boolean mask. The magnitudes are then those of the
-                light above its mean in that time, as for a transient on a host.
+            quiet: A (start, stop) in BTJD, or a boolean mask. The mean flux in that time is
+                subtracted first, which removes a transient's host.
 
         Returns:
-            Magnitudes and errors, each (N,), and NaN where the source's flux is not above zero.
+            The magnitudes and their errors, each (N,). They are NaN where the source's flux is not
+            above zero.
         """
         flux, error, *_ = levels.source_flux(self._contents, quiet)
         flux = np.where(flux > 0, flux, np.nan)
@@ -351,13 +355,15 @@ class LightCurve:
 
         Args:
             quiet: As in `magnitudes`. Give it for any transient.
-            significance: How many standard deviations a point must be above zero to count as
-                detected. Any other gets the limit of its flux, or of zero, plus that many.
+            significance: How many standard deviations above zero a point must be to count as
+                detected. For any other point, the limit is its flux (or zero, if that is negative)
+                plus that many standard deviations.
 
         Returns:
-            An Astropy table of `time`, `magnitude`, `magnitude_err` and `upper_limit`. Where that
-            is True, the source is fainter than `magnitude`, and the error is NaN. The error that
-            all points share is `meta["shared_magnitude_err"]`. Cadences without flux are left out.
+            An Astropy table of `time`, `magnitude`, `magnitude_err` and `upper_limit`. Where
+            `upper_limit` is True, the source is fainter than `magnitude`, and the error is NaN. The
+            error that all points share is `meta["shared_magnitude_err"]`. Cadences without flux are
+            left out.
         """
         return magnitude_table(
             self._contents, quiet, checks.positive_number("significance", significance)
@@ -427,7 +433,7 @@ class LightCurve:
         """lightkurve's name for `relative()`, which first takes out the sky and other stars."""
         if unit != "unscaled":
             raise ValueError(
-                f"a curve cannot be kept in {unit!r}; type lc.relative().to_lightkurve()"
+                f"a curve cannot be kept in {unit!r}; use lc.relative().to_lightkurve()"
                 f".normalize({unit!r}), or 1e6 * lc.relative().flux for ppm"
             )
         return self.relative()

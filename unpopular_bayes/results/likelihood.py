@@ -31,7 +31,7 @@ class _Piece(NamedTuple):
 
 
 class CurveLikelihood:
-    """For a curve's flux, its errors and their modes. Points without either are skipped."""
+    """The likelihood of a flux with errors and modes. Points that lack either are skipped."""
 
     def __init__(self, flux: Array, flux_err: Array, noise: Array, modes: Modes) -> None:
         self._size, self._pieces = len(flux), []

@@ -19,7 +19,7 @@ _PER_SHARE = 2.5 / np.log(10)  # magnitudes for a small relative change of flux
 _DESCRIPTIONS = {
     "time": "BJD - 2457000 (BTJD), in TDB",
     "magnitude": "TESS magnitude of the source alone, or its limit",
-    "magnitude_err": "from the noise and the systematics, without shared_magnitude_err",
+    "magnitude_err": "the error from noise and systematics, without shared_magnitude_err",
     "upper_limit": "True where the source is not detected, and is fainter than magnitude",
 }
 

@@ -20,7 +20,7 @@ from unpopular_bayes.results.fit import Fit, Periods
 NOT_REACHED = Flag(
     "not_converged",
     "the marginal likelihood's maximum was not reached; "
-    "pin some hyperparameters or use a simpler signal",
+    "fix some hyperparameters or use a simpler signal",
 )
 
 
@@ -34,7 +34,7 @@ class Setup:
         excluded: Boolean image of the exclusion zones.
         predictors: (P, K) flat indices.
         settings: The options that led to these.
-        warnings: Those about them, already raised.
+        warnings: The warnings about these pixels, which have been raised already.
     """
 
     cutout: Cutout
@@ -86,7 +86,7 @@ def _trend_flags(total: Series) -> list[Flag]:
     return [
         Flag(
             "systematics_in_trend",
-            f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its band, "
+            f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its error, "
             "because λ and the predictors' own noise shrink their weights; use ub.detrend, or "
             "optimize with CPM(denoise=True)",
         )
@@ -104,7 +104,7 @@ def _whiteness_flags(time: Array, total: Series) -> list[Flag]:
         Flag(
             "correlated_residuals",
             f"the residuals are far from white ({redness:.1f} times the scatter of white noise "
-            "over hours): a signal model is missing or too simple, so λ and the bands cannot be "
+            "over hours): a signal model is missing or too simple, so λ and the errors cannot be "
             "trusted; add a signal, mask events with cadence_mask, or use ub.detrend with its "
             "defaults",
         )
@@ -134,7 +134,7 @@ def optimum_flags(design: Design, optimum: Optimum) -> list[Flag]:
                 Flag(
                     "parameter_at_bound",
                     f"{parameter.name} ended on its bound {cut[0]:.3g} for {len(cut)} of "
-                    f"{len(bounds)} series, so the data do not determine it; pin it, or use sample",
+                    f"{len(bounds)} series, so the data do not determine it; fix it, or use sample",
                 )
             )
     return late
@@ -152,7 +152,7 @@ def stiffness_flags(design: Design, values: Values) -> list[Flag]:
             "lambda_too_large",
             f"lambda_l is too large for {stiff.sum()} of {len(stiff)} series, whose evidence asks "
             f"for about {np.median(free.values['lambda_l'][stiff]):.1g}: the signal model may "
-            "hold systematics that the band does not show; lower it, or let it be inferred",
+            "hold systematics that the errors do not cover; lower it, or let it be inferred",
         )
     ]
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.results import levels
+from unpopular_bayes.results.best_sector import best_part, periods_of
 from unpopular_bayes.results.display import name_of
 from unpopular_bayes.results.fit_summary import describe_periods, describe_precision
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.surest import periods_of, surest_part
 
 
 def describe_curve(curve: LightCurve) -> dict[str, str]:
     """Rows like those of a fit. What the curve does not hold is left out."""
-    meta, part = curve.meta, surest_part(curve.meta)
+    meta, part = curve.meta, best_part(curve.meta)
     level, choices = levels.stored_level(meta), dict(part.get("choices") or {})
     time, sure = np.sort(curve.time), (part.get("variation") or {}).get("period_significances", ())
     rows = {
@@ -25,7 +25,7 @@ def describe_curve(curve: LightCurve) -> dict[str, str]:
         if "period" in part
         else "",
         "dips, flares": choices.get("dips_and_flares"),
-        "level": curve._describe_level(),
+        "source flux": curve._describe_level(),
     }
     if curve.unit != "relative" and len(curve) > 1 and np.isfinite(curve.flux_err).any():
         rows["precision"] = describe_precision(time, curve.noise, curve.systematics_err, level)

@@ -42,7 +42,7 @@ def stamp_of(cutout: Cutout, place: tuple[float, float], aperture: Array) -> dic
 
 
 def stored_stamp(meta: Mapping[str, Any]) -> Stamp | None:
-    """That of a curve, or of its first sector. Curves from before 0.3.0 have none."""
+    """The stamp of a curve, or of its first sector. Curves from before 0.3.0 have none."""
     try:
         record = (meta.get("parts") or [meta])[0]["stamp"]
         aperture = np.array([[x == "1" for x in row] for row in record["aperture"]])

@@ -71,7 +71,7 @@ def _longest_line(time: Array, places: Array, strength: Array) -> Array:
 
 
 def _flux(track: Track, window: Window, time: Array, excess: Array, weights: Array) -> float:
-    """That of a source on a track; 0 unless it is seen all the way across, as no star is."""
+    """The flux of a source on a track; 0 unless it is seen all the way across the window."""
     crossing = np.flatnonzero(track.within(window, time))
     light = track.light(window, time[crossing])
     inside = light.sum(axis=0) > 0.5

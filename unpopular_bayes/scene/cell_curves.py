@@ -44,7 +44,7 @@ class FrameNoise:
         self.cosines = Cosines(time)
 
     def variance(self, curves: Array, errors: Array | None) -> Array:
-        """That of each value of some curves, by their FLUX_ERR if they have one."""
+        """The variance of each value of some curves, from their FLUX_ERR if they have one."""
         photons = curves / exposure(self.time)
         law = np.maximum(photons + self._offset, self._least) if errors is None else errors**2
         # Rounding sets the least noise of a cube that has none.
@@ -74,7 +74,7 @@ class Frames:
         curves: (C, N), in e-/s about `mean`. Holes and cosmic rays are filled in. Wild frames, and
             the M in which a moving source is `crossing`, are bridged by straight lines.
         mean: (C,), weighted by the frames' noise.
-        variance: (C, N), of the noise. It is about `cell_variance[:, None] * noise.scale**2`.
+        variance: (C, N), the noise's variance: about `cell_variance[:, None] * noise.scale**2`.
         cell_variance: (C,), in a usual frame.
         tracks: The moving sources.
         crossing: (N,).

@@ -23,8 +23,8 @@ class Calibration(NamedTuple):
 
     Attributes:
         stars: (M,), their indices.
-        log_ratio: (M,), of the flux that each shows to the flux of its magnitude.
-        offset: (2, M), of each from its listed row and column.
+        log_ratio: (M,), the log of each star's measured flux over that of its magnitude.
+        offset: (2, M), each star's offset from its listed row and column.
     """
 
     stars: Array
@@ -82,7 +82,7 @@ def _whole_pixels_off(cutout: Cutout, listed: Array) -> Array:
 
 
 def calibrate(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> Calibration:
-    """By those of the twelve brightest stars of T = 7 to 14 that the pixels measure to 10%."""
+    """Calibrate on the twelve brightest stars of T = 7 to 14, if they are measured to 10%."""
     suitable = catalog.within(cutout._box, -1) & (np.abs(catalog.magnitude - 10.5) < 3.5)
     stars, rows = np.flatnonzero(suitable)[:12], []
     step = _whole_pixels_off(cutout, catalog.position[:, stars])

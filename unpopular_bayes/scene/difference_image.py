@@ -29,7 +29,7 @@ class DifferenceImage(NamedTuple):
     white: Array
 
     def covariance(self, around: Surroundings, prf: Prf) -> Array:
-        """(C, C), of all in it but a source with this PRF.
+        """(C, C), the covariance of everything in the image but a source with this PRF.
 
         Time cannot show a systematic that has the signal's own shape, so kernels are fitted too.
         """
@@ -64,12 +64,12 @@ def significant_part(basis: FrequencyBasis, curve: Array, errors: Array) -> Arra
 
 
 def difference_image(around: Surroundings, signal: Array, curve: Array) -> DifferenceImage:
-    """By generalised least squares, which trusts most the frequencies with the least systematics.
+    """Fit the image by generalised least squares, which favours the cleanest frequencies.
 
     Args:
         around: The pixels.
         signal: The modes of the signal.
-        curve: Those of the curve that it is the significant part of; or the signal again.
+        curve: The modes of the curve whose significant part it is, or else of the signal.
     """
     frames, basis = around.frames, around.noise.basis
     noise = np.sqrt(frames.cell_variance)

@@ -38,7 +38,7 @@ class Level(NamedTuple):
     """The source in a usual frame. The aperture then holds `background + fraction × flux`.
 
     Attributes:
-        flux: The source's, over all pixels, in e-/s.
+        flux: The source's flux over all pixels, in e-/s.
         flux_err: Its error.
         fraction: The share of it in the aperture, which the mission calls FLFRCSAP.
         fraction_err: Its error.
@@ -47,7 +47,7 @@ class Level(NamedTuple):
         origin: "catalogue" if a magnitude was weighed in, and otherwise "scene".
         magnitude: That magnitude. Curves of 0.2.0 lack it, since it alone gave their flux.
         catalogue_weight: The share that it has in the flux.
-        contamination: The share of the aperture's starlight that is other stars'. It is 1 less the
+        contamination: The share of the aperture's starlight from other stars. It is 1 less the
             mission's CROWDSAP.
         sensitivity: The light that the field's other stars show over what their magnitudes imply,
             if that sets the scale of the source's magnitudes.
@@ -118,7 +118,7 @@ def _weighed(first: tuple[float, float], second: tuple[float, float]) -> tuple[f
     return first[0] + weight * (second[0] - first[0]), second[1] * math.sqrt(weight), weight
 
 
-def _mismatch(around: Surroundings, seen: tuple[float, float], witness: str, flux: float) -> Flag:
+def _mismatch(around: Surroundings, seen: tuple[float, float], listing: str, flux: float) -> Flag:
     scene, advice = around.scene, "check the magnitude, the position and the proper motion"
     apart = scene.distances(around.position.place)
     # A near star can have moved five pixels since 2000.
@@ -128,7 +128,7 @@ def _mismatch(around: Surroundings, seen: tuple[float, float], witness: str, flu
     return Flag(
         "magnitude_mismatch",
         f"the pixels show {figure(seen[0])} ± {figure(seen[1])} e-/s at the target, where "
-        f"{witness} gives {figure(flux)}; {advice}",
+        f"{listing} gives {figure(flux)}; {advice}",
     )
 
 
@@ -153,15 +153,15 @@ def measure_level(
     prf: tuple[Array, Array],
     sensitivity: Sensitivity = UNCALIBRATED,
 ) -> tuple[Level, list[Flag]]:
-    """The level, and a warning for each witness that the pixels contradict.
+    """The level, and a warning for each listed value that the pixels contradict.
 
     Args:
         around: The pixels.
         curve: (N,), the aperture's de-trended flux in e-/s.
         errors: (N,), its standard deviation.
-        magnitude: The catalogue's.
-        prf: The source's, and its covariance.
-        sensitivity: The CCD's, by other stars.
+        magnitude: The catalogue's magnitude.
+        prf: The source's PRF and its covariance.
+        sensitivity: The CCD's sensitivity, as other stars measure it.
     """
     known = np.isfinite(curve) & ~around.noise.wild
     usual = float(np.median(curve[known]))

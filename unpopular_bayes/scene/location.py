@@ -30,9 +30,9 @@ class Location:
 
     Attributes:
         row: Zero-based, in the cutout.
-        column: Likewise.
-        error: The standard deviation of either, in pixels.
-        on_target: Whether a star at the target's position can be the cause, given the errors of
+        column: Zero-based, in the cutout.
+        error: The standard deviation of the row and of the column, in pixels.
+        on_target: Whether this agrees with the target's position, given the errors of
             both. It is False for a single pixel, and None if the pixels do not show the signal.
     """
 
@@ -153,7 +153,7 @@ def centroid(around: Surroundings, image: DifferenceImage, least: float = 0) -> 
 
 
 def centroid_of(around: Surroundings, signal: Array, *, in_curve: bool = False) -> Centroid | None:
-    """That of a signal (N,) of any shape and scale.
+    """The centroid of a signal (N,) of any shape and scale.
 
     With `in_curve` it is a part of the target's curve in e-/s, and so can only come from a source
     that puts about that much light on the target.
@@ -166,12 +166,12 @@ def centroid_of(around: Surroundings, signal: Array, *, in_curve: bool = False) 
 def centroid_of_curve(
     around: Surroundings, flux: Array, noise: float, errors: Array, events: Array | None = None
 ) -> Centroid | None:
-    """That of whatever varies in the target's curve beyond its errors.
+    """The centroid of whatever varies in the target's curve beyond its errors.
 
     Args:
         around: The pixels.
         flux: (N,), in e-/s, without NaN.
-        noise: That of a usual frame.
+        noise: The noise of a usual frame.
         errors: (R, N), the modes of the curve's correlated error.
         events: (N,), True in flares and dips. They are located alone if they outweigh the rest,
             since the two would not be weighed alike.

@@ -64,7 +64,7 @@ def _conserving(window: Window, light: Array, outside: float) -> Array:
 
 
 def field_kernels(scene: Scene, prf: Array) -> Kernels:
-    """Those of a scene whose source has this PRF (C,)."""
+    """The kernels of a scene whose source has this PRF (C,)."""
     window, prf = scene.window, np.maximum(prf, 0)
     areas, light = np.outer(window.sizes, window.sizes), window.collect(scene.light.ravel())
     own, others = scene.flux[0] * scene.images[0], scene.flux[1:] @ scene.images[1:]

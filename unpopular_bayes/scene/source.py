@@ -20,7 +20,7 @@ class PixelPosition(NamedTuple):
 
     Attributes:
         place: Its row and column.
-        error: Theirs, in pixels.
+        error: The error of that position, in pixels.
         reason: Where they came from.
         star: Its index in the field's catalogue, if it is listed.
         other: Whether the catalogue shows that it is not the cutout's target, however near.

@@ -34,7 +34,7 @@ class Scene:
         listed: (S,), the flux that a catalogue gives each, or 0.
         images: (S, C), the share of each one's light in each cell.
         shifts: (2, S, C), the change of each one's light as it moves by a row and by a column.
-        reshaping: (17, C), that of all the light as each parameter of the PSF moves by its spread.
+        reshaping: (17, C), the change of the light as each parameter of the PSF moves by 1σ.
         light: The window's rectangle as an image of starlight, with nothing bled, in e-/s.
         residual: (C,), what the model leaves, in e-/s.
         confusion: What faint stars and the flat field leave in any pixel, in e-/s.
@@ -56,11 +56,11 @@ class Scene:
 
     @property
     def usual_psf(self) -> Array:
-        """That to expect of any one source. It varies with colour, and a crowd fixes it poorly."""
+        """The PSF to expect of one source. It varies with colour, and a crowd fixes it poorly."""
         return (psf.TYPICAL + self.psf) / 2
 
     def distances(self, place: tuple[float, float] | Array) -> Array:
-        """(S,), of the stars from a place."""
+        """(S,), the distances of the stars from a place."""
         return np.hypot(*(self.position.T - place).T)
 
 
@@ -227,9 +227,9 @@ def _with_one_target(image: _Image, fit: _Fit) -> _Fit:
             two = _improve(image, swapped.only(np.arange(len(near) + 1) != star))
             fit = two if two.cost < fit.cost - _SPLIT_CHI2 else fit
     elif not near[0]:  # the target has been drawn to another star
-        parted = stars.plus(stars.position[:, :1], 0.8 * stars.flux[:1])
-        parted.position[:, 0], parted.flux[0] = stars.start[:, 0], 0.2 * stars.flux[0]
-        fit = two if (two := _improve(image, parted)).cost < fit.cost - _SPLIT_CHI2 else fit
+        split = stars.plus(stars.position[:, :1], 0.8 * stars.flux[:1])
+        split.position[:, 0], split.flux[0] = stars.start[:, 0], 0.2 * stars.flux[0]
+        fit = two if (two := _improve(image, split)).cost < fit.cost - _SPLIT_CHI2 else fit
     # A fainter companion that a change of the PSF could replace is a part of the target.
     stars, count = fit.stars, len(fit.stars.flux)
     variance = np.diag(np.linalg.inv(fit.curvature + 1e-6 * np.eye(len(fit.curvature))))[-count:]
@@ -278,7 +278,7 @@ def fit_scene(
     Args:
         window: The cells.
         values: (C,), the image in e-/s.
-        noise: Of a faint pixel in half an hour, in e-/s.
+        noise: The noise of a faint pixel in half an hour, in e-/s.
         target: A source that is fitted even if the image does not show it.
         catalog: The stars to start from. The image may show more.
     """

@@ -25,12 +25,12 @@ class Surroundings:
 
     Attributes:
         cutout: All the pixels.
-        position: The source's.
+        position: The source's position.
         noise: What the cutout's windows share.
         scene: The stars of the window's mean image.
         aperture: (rows, columns) boolean image.
         why_aperture: How it was chosen.
-        shares: (C,), of each cell in the aperture.
+        shares: (C,), the share of each cell in the aperture.
     """
 
     cutout: Cutout

@@ -35,7 +35,7 @@ class Window:
 
     @classmethod
     def around(cls, cutout: Cutout, position: tuple[float, float], side: int = SIDE) -> "Window":
-        """So many pixels a side, as far as the cutout allows, and any bleed columns whole."""
+        """The window of that size, within the cutout, and extended to hold any bleed columns."""
         rows, columns = (
             slice(low := int(np.clip(round(x) - side // 2, 0, max(n - side, 0))), low + side)
             for x, n in zip(position, cutout.shape, strict=True)
@@ -100,7 +100,7 @@ class Window:
         return self.join(images[..., self._members[0]])
 
     def shares(self, cutout: Cutout, aperture: Array) -> Array:
-        """(C,), of each cell's light in an aperture. Only a bleed column can lie partly in it."""
+        """(C,), each cell's share in an aperture. Only a bleed column can lie partly in it."""
         light = np.maximum(np.nan_to_num(cutout.median[self.box]), 1).ravel()
         return self.collect(light * aperture[self.box].ravel()) / self.collect(light)
 
@@ -114,7 +114,7 @@ class Window:
         return image
 
     def offsets(self, places: ArrayLike) -> Array:
-        """(2, S, used), of the used pixels from places shaped (2, S) or (2,)."""
+        """(2, S, used), the offsets of the used pixels from places shaped (2, S) or (2,)."""
         return self.pixels[:, None] - np.reshape(places, (2, -1, 1))
 
     @cached_property

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 KINDS = ("transient", "flare", "dip", "periodic", "irregular", "moving")
 _COLUMNS = {  # each one's type, format and meaning
-    "row": (float, ".2f", "zero-based; for a moving source, where it is at peak_time"),
-    "column": (float, ".2f", "zero-based"),
-    "error": (float, ".2f", "of the row and of the column, in pixels"),
+    "row": (float, ".2f", "the zero-based row; for a moving source, at peak_time"),
+    "column": (float, ".2f", "the zero-based column"),
+    "error": (float, ".2f", "the error of the row and of the column, in pixels"),
     "ra": (float, ".5f", "degrees"),
     "dec": (float, ".5f", "degrees"),
     "kind": (str, None, ", ".join(KINDS)),
@@ -27,13 +27,13 @@ _COLUMNS = {  # each one's type, format and meaning
     "period_err": (float, ".2g", "days"),
     "amplitude": (float, ".4g", "the whole range of the change, in e-/s over all pixels"),
     "magnitude": (float, ".2f", "the TESS magnitude of that flux"),
-    "star_row": (float, ".2f", "of the nearest known star"),
-    "star_column": (float, ".2f", "of the nearest known star"),
-    "star_distance": (float, ".2f", "pixels"),
-    "star_magnitude": (float, ".2f", "in the TESS band"),
+    "star_row": (float, ".2f", "the row of the nearest known star"),
+    "star_column": (float, ".2f", "the column of the nearest known star"),
+    "star_distance": (float, ".2f", "the distance to that star, in pixels"),
+    "star_magnitude": (float, ".2f", "the TESS magnitude of that star"),
     "star_tic": (np.int64, None, "its number in the TESS Input Catalog"),
-    "row_rate": (float, ".2f", "of a moving source, in pixels a day"),
-    "column_rate": (float, ".2f", "of a moving source, in pixels a day"),
+    "row_rate": (float, ".2f", "the speed of a moving source, in rows per day"),
+    "column_rate": (float, ".2f", "the speed of a moving source, in columns per day"),
     "first_time": (float, ".3f", "BTJD at which a moving source is first seen"),
     "last_time": (float, ".3f", "BTJD at which it is last seen"),
 }
@@ -63,13 +63,13 @@ class Candidate(NamedTuple):
 
     Attributes:
         place: Its row and column.
-        error: Theirs.
+        error: The error of that position, in pixels.
         significance: Its signal-to-noise.
         variation: What it does.
         curve: (3, M), the times, the flux about its usual level, and the errors.
         image: Its difference image.
         box: The rows and columns of that image.
-        star: The nearest known one.
+        star: The nearest known star.
         track: If it moves, its rows and columns a day, and the times of its first and last frame.
     """
 
@@ -85,7 +85,7 @@ class Candidate(NamedTuple):
 
 
 def as_table(cutout: Cutout, found: Sequence[Candidate], sensitivity: float) -> "Table":
-    """One row each. What does not apply is NaN, and a `star_tic` that is not known is 0."""
+    """One row for each candidate. What does not apply is NaN, and an unknown `star_tic` is 0."""
     from astropy.table import Column, Table
 
     wcs, rows = cutout._built_wcs, []

@@ -118,7 +118,7 @@ def _followed(cutout: Cutout, track: Track) -> Candidate | None:
 
 
 def distance_from(mover: Candidate, place: tuple[float, float] | Array, time: float) -> float:
-    """In pixels, of a place from a moving source at that BTJD."""
+    """The distance in pixels of a place from a moving source at that BTJD."""
     moved = np.multiply(mover.track[:2], time - mover.variation.peak_time)
     return math.dist(mover.place + moved, place)
 

@@ -8,7 +8,7 @@ something else may imitate a source by a share of that. So the test is
     T² = cᵀ (I + γ RᵀR)⁻¹ c.
 
 What the components leave is nearly white noise. PSF photometry of it is tested for excess power in
-bands of frequency, and for events of each duration.
+frequency bins, and for events of each duration.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ REACH = 3  # pixels: the radius that holds 95% of a star's light
 _IMITATION = 0.1  # γ, for a rest that is smooth, with about ten independent values around a place
 _EXCESS = 6.5  # standard deviations: white noise gives that less than once in 10⁵ pixels
 _MOVED = 0.02  # of a star's light, by pointing and focus: the most on the benchmarks' real stars
-_MOST_COMPONENTS = 40  # in each band of frequency; the crowded real stamps need 18 in all
+_MOST_COMPONENTS = 40  # in each frequency bin; the crowded real stamps need 18 in all
 
 _DISC = np.argwhere(np.hypot(*(np.indices((2 * REACH + 1,) * 2) - REACH)) < REACH + 0.2).T - REACH
 _THIRDS = (np.indices((3, 3)).reshape(2, -1) - 1) / 3
@@ -160,7 +160,7 @@ def point_sources(
 
     Args:
         window: The tile, whose cells are single pixels.
-        noise: The frames'.
+        noise: The noise of the frames.
         curves: (C, N), in e-/s.
         error: (C,), their noise in a usual frame.
         light: (C,), their starlight.

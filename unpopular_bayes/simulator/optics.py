@@ -11,14 +11,14 @@ REACH = 10  # pixels from a star beyond which its light is negligible
 
 _WEIGHTS = np.array([0.6, 0.32, 0.08])
 _WIDTHS = np.array([0.55, 1.05, 2.2])  # pixels
-_FLARE = np.array([0.13, 0.05, 0.02, 0.04, 0.04])  # a tail in three knots, and two horns
-_FLARE_REACH, _FLARE_ANGLES = np.array([0.9, 1.8, 2.7, 1.5, 1.5]), np.array([0, 0, 0, 2.2, -2.2])
+_COMA = np.array([0.13, 0.05, 0.02, 0.04, 0.04])  # a tail in three knots, and two horns
+_COMA_REACH, _COMA_ANGLES = np.array([0.9, 1.8, 2.7, 1.5, 1.5]), np.array([0, 0, 0, 2.2, -2.2])
 _NODES = (6, 6, 4)  # in row shift, column shift and width
 
 
 @dataclass(frozen=True, eq=False)
 class PSF:
-    """A core, a shoulder, wings and any flare: G Gaussians, elongated and off centre.
+    """A core, a shoulder, wings and any coma: G Gaussians, elongated and off centre.
 
     Attributes:
         width: (2, G) each Gaussian's standard deviation along rows and along columns, in pixels.
@@ -32,16 +32,16 @@ class PSF:
 
     @classmethod
     def draw(cls, rng: np.random.Generator, aberration: float = 0.0) -> "PSF":
-        """A random PSF. An `aberration` of 1 gives it the flare of a camera's corner."""
+        """A random PSF. An `aberration` of 1 gives it the coma of a camera's corner."""
         width = np.outer(rng.uniform(0.9, 1.1, 2), _WIDTHS)
         offset = np.outer(rng.uniform(-0.2, 0.2, 2), [0, 1, 2])
         weight = _WEIGHTS
         if aberration:
-            angle = rng.uniform(0, 2 * np.pi) + _FLARE_ANGLES
-            flare = _FLARE_REACH * np.array([np.sin(angle), np.cos(angle)])
-            offset = np.hstack([offset, flare])
-            width = np.hstack([width, np.full(flare.shape, 0.55)])
-            weight = np.r_[(1 - aberration * _FLARE.sum()) * weight, aberration * _FLARE]
+            angle = rng.uniform(0, 2 * np.pi) + _COMA_ANGLES
+            coma = _COMA_REACH * np.array([np.sin(angle), np.cos(angle)])
+            offset = np.hstack([offset, coma])
+            width = np.hstack([width, np.full(coma.shape, 0.55)])
+            weight = np.r_[(1 - aberration * _COMA.sum()) * weight, aberration * _COMA]
         return cls(width, offset - (offset @ weight)[:, None], weight)
 
     def render(
@@ -56,7 +56,7 @@ class PSF:
         Args:
             position: (S, 2) rows and columns.
             flux: (S,) e-/s.
-            shape: Of an image.
+            shape: The shape of an image.
             grid: Row shifts, column shifts and relative widths; by default the camera at rest.
 
         Returns:

@@ -64,7 +64,7 @@ class SampledPRF:
 
     Attributes:
         sharp: The table for the usual focus.
-        soft: That for light that is out of focus, which has another shape.
+        soft: The table for light that is out of focus, which has another shape.
     """
 
     sharp: Array
@@ -72,7 +72,7 @@ class SampledPRF:
 
     @classmethod
     def of(cls, prf: Any, rng: np.random.Generator, aberration: float) -> "SampledPRF":
-        """For the `prf` of `simulate`."""
+        """The tables for the argument `prf` of `simulate`."""
         from scipy.signal import fftconvolve
 
         optical = isinstance(prf, str) and prf == "optical"

@@ -20,11 +20,11 @@ def rotator(
     harmonic: float = 0.35,
     evolution_time: float = 40.0,
 ) -> Array:
-    """A spotted star: three harmonics whose strengths and relative phases wander.
+    """A spotted star: three harmonics whose strengths and relative phases are modulated.
 
     Args:
         time: Days, any shape.
-        period: Of the rotation, in days.
+        period: The rotation period in days.
         amplitude: The fundamental's mean semi-amplitude, about which it varies by up to 40%.
         epoch: A time of the fundamental's minimum. It also sets the phase of the evolution.
         harmonic: Each harmonic's amplitude over that of the one below; 0 leaves the fundamental.
@@ -75,8 +75,8 @@ def transit(
 
     Args:
         time: Days, any shape.
-        period: Of the orbit, in days.
-        depth: At mid-transit.
+        period: The orbital period in days.
+        depth: The depth at mid-transit.
         epoch: A time of mid-transit.
         width: Days from first to last contact.
         ingress: The fraction of `width` between first and second contact, below 0.5.
@@ -104,8 +104,8 @@ def eclipsing_binary(
 
     Args:
         time: Days, any shape.
-        period: Of the orbit, in days.
-        depth: Of the primary eclipse.
+        period: The orbital period in days.
+        depth: The depth of the primary eclipse.
         epoch: The middle of a primary eclipse.
         width: Days from first to last contact.
         secondary: The secondary eclipse's depth, as a fraction of `depth`.

@@ -131,20 +131,22 @@ def simulate(
             default is 12, and none under "supernova" and "tde". From about 6.8 up it saturates
             and bleeds along its columns.
         ra: The target's right ascension in degrees. It only labels the WCS.
-        dec: Its declination, likewise.
+        dec: The target's declination in degrees.
         duration: Days. Less than a full sector squeezes both orbits, their systematics and a
             transient's default rise into that time, for quick tests. Up to 55 stretches them.
-        aberration: From 0, a nearly round PSF, to 1, the flared one of a camera's corner.
+        aberration: From 0, a nearly round PSF, to 1, one with the coma of a camera's corner.
         focus: How much wider the PSF is at the start of each orbit than at its end, as a share
             from 0 to 0.2. It adds to the 1 to 2.5% by which the camera always settles.
         prf: The pixel response function. By default it is a sum of Gaussians. "optical" traces
             rays through a lens with coma and astigmatism, and adds power-law wings. An image is
             taken as sampled nine times a pixel about its middle, as the mission's PRFs are. With
             either, a change of focus also changes the shape, and the flat field is 1% off.
-        **parameters: Those of a named source, such as `period=2.5, depth=0.003`. Times are BTJD
-            and spans are days. `amplitude` is the peak in e-/s for "supernova" and "tde";
-            otherwise it and `depth` are fractions of the star's flux.
-            `simulate(name).parameters` shows them all.
+        **parameters: The parameters of a named source, such as `period=2.5, depth=0.003`.
+            `simulate(name).parameters` lists them with their defaults. Times are in BTJD, and
+            durations in days. A "supernova" or "tde" rises as t^`index` to a peak of `amplitude`
+            e-/s. Other amplitudes and depths are fractions of the star's flux. `width` runs from
+            first to last contact, or across a flare at half maximum. `ingress` is a fraction of
+            `width`, and `secondary` and `ellipsoidal` are fractions of `depth`.
 
     Returns:
         The simulation. Its pixels are made when `cutout` or `write` asks for them.

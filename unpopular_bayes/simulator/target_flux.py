@@ -52,7 +52,7 @@ def true_parameters(
         if name not in parameters:
             known = f"{source} takes {', '.join(parameters)}"
             advice = known if parameters else "only a named source takes parameters"
-            raise ValueError(f"{name!r} is no option of simulate, nor of this source: {advice}")
+            raise ValueError(f"{name!r} is not an option of simulate, nor of this source: {advice}")
         frozen_spots = name == "evolution_time" and value == math.inf
         if not isinstance(value, Real) or not (math.isfinite(value) or frozen_spots):
             raise ValueError(f"{name} must be a finite number, got {value!r}")

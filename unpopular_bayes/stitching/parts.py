@@ -20,7 +20,7 @@ def name_part(part: LightCurve) -> str:
 
 
 def gather(curves: Iterable[LightCurve | Fit]) -> tuple[list[LightCurve], list[Flag]]:
-    """The single, distinct, usable curves in order of time, and what is doubtful about them."""
+    """The single, distinct, usable curves in order of time, and the warnings about them."""
     given = curves if isinstance(curves, Iterable) else [curves]
     pieces = [piece for curve in map(_as_curve, given) for piece in _take_apart(curve)]
     if not pieces:

@@ -32,24 +32,28 @@ def stitch(
     window: float = 100 / 48,
     max_gap: float = 40.0,
 ) -> LightCurve:
-    """Join light curves of one source by shifting each onto those before it.
+    """Join light curves of one source, by shifting each onto those before it.
 
-    Each is first put on the scale of the source's total flux, so that a change of aperture is no
-    change of amplitude. The earliest keeps its background. The errors of each scale and offset are
-    added to `systematics_err` and `draws`. `meta["joins"]` gives each offset with its method and
-    error, and `meta["parts"]` each curve's own meta.
+    Each curve is first put on the scale of the source's total flux, so that a change of aperture
+    does not change the amplitude. The earliest curve keeps its background. The errors of each scale
+    and offset are added to `systematics_err` and `draws`.
+
+    `meta["parts"]` holds each curve's own meta, with the "gain" that it was multiplied by.
+    `meta["joins"]` gives each later "part" and "sector" its "method", "offset" and "error", in e-/s
+    even after `relative`. There, "step_error" is the error of that one join, "misfit_error" is the
+    part of it that comes from the source's variability, and "time" and "gap" say where the join is.
 
     Args:
-        curves: Or fits, in any order and at any cadences. They may overlap, but frames of one
-            camera are used only once. Curves that were stitched before are taken apart and joined
-            afresh. For several pixel files, use `stitch(map(detrend, files))`, which holds few of
-            them in memory at a time.
-        normalize: Make each curve `relative` and shift none. Choose this for a star that varies
-            on time scales well under a sector; it erases anything slower.
-        window: Days of data on each side of a join that the common slope is fitted to. The
+        curves: Light curves or fits, in any order and at any cadences. They may overlap, but frames
+            of one camera are used only once, from the longer curve or else the finer one. Curves
+            that were stitched before are taken apart and joined afresh. For several pixel files,
+            use `stitch(map(detrend, files))`, which holds few of them in memory at a time.
+        normalize: Whether to make each curve `relative` in place of shifting it. Choose this for a
+            star that varies much faster than a sector, because it erases anything slower.
+        window: The days of data on each side of a join to which the common slope is fitted. The
             default is the paper's 100 points at 30 minutes.
-        max_gap: The longest gap, in days, that a slope bridges. Across a longer one the levels
-            are matched, with a warning. The default bridges one missing sector, but not two.
+        max_gap: The longest gap, in days, that a slope may bridge. Across a longer gap the mean
+            fluxes are matched, with a warning. The default bridges one missing sector, but not two.
 
     Returns:
         One curve, sorted by time, in which each point keeps its sector.
@@ -135,7 +139,7 @@ class _Chain:
             warnings.append(
                 Flag(
                     "gap_not_bridged",
-                    f"no slope can bridge the {gap:.3g} days before {name}, so its mean level was "
+                    f"no slope can bridge the {gap:.3g} days before {name}, so its mean flux was "
                     f"matched to the earlier one (±{step_error:.2g} {unit} if the source drifts "
                     "as it does within sectors); any real change across the gap is lost",
                 )

@@ -53,7 +53,7 @@ def test_evidence_adds_the_posterior_of_what_was_sampled(fit):
         dex = np.log10(edges)
         assert (density * np.diff(dex)) @ (dex[1:] + dex[:-1]) / 2 == pytest.approx(mean, abs=0.03)
     assert sampled.get_xlim()[0] < 10**-4.5
-    assert [text.get_text() for text in pinned.texts] == ["pinned"]
+    assert [text.get_text() for text in pinned.texts] == ["fixed"]
 
 
 def test_grid_draws_each_fit_with_its_cdpp(model):

@@ -29,7 +29,9 @@ def _stars(row: Row, base: Path, shared: Settings, faintest: float) -> list[Row]
     with warnings.catch_warnings(
         action="ignore", category=ReliabilityWarning
     ):  # each curve has them
-        cutout = Job(source, settings).cutout(None, only_one="faintest takes a cutout a file")
+        cutout = Job(source, settings).cutout(
+            None, only_one="faintest needs one cutout in each file"
+        )
         stars = Field(cutout).stars
     cells = {k: v for k, v in row.cells.items() if k not in ("target", "tic")} | {"file": file}
     rows = []
@@ -43,7 +45,7 @@ def _stars(row: Row, base: Path, shared: Settings, faintest: float) -> list[Row]
 
 
 def every_star(rows: list[Row], base: Path, shared: Settings, faintest: float) -> list[Row]:
-    """One for each star of `Field.stars` down to a magnitude. A file that fails keeps its row."""
+    """A row for each star of `Field.stars` down to a magnitude. A failed file keeps its row."""
     if named := shared.given("pixel_row", "pixel_column", "tess_magnitude"):
         raise ValueError(f"faintest takes every star of a cutout, so leave out {min(named)}")
     found = []

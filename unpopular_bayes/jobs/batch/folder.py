@@ -24,7 +24,7 @@ class Existing(NamedTuple):
 
     Attributes:
         row: Its row in the summary; None if it is not what the task asks for.
-        final: Whether it lacks nothing that another try could bring.
+        final: Whether it is complete, so that another try would add nothing.
         fault: Why it has no row, as the rest of a sentence about it.
         outdated: Whether that is only because its version is to be redone.
     """
@@ -42,7 +42,7 @@ def examine(task: Task, *, redo_older: bool) -> Existing | None:
     try:
         curve = LightCurve.read(task.path)
     except (OSError, ValueError):
-        return Existing(fault="is damaged, or is no light curve of this package")
+        return Existing(fault="is damaged, or is not a light curve from this package")
     if curve.meta.get("fingerprint") != task.fingerprint and not _is_former(task, curve.meta):
         difference = _difference(task, curve.meta)
         return Existing(fault=f"came from other inputs or settings ({difference})")

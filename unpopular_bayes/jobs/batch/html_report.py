@@ -9,8 +9,8 @@ from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.jobs.batch import summary, vetting
 from unpopular_bayes.jobs.batch.thumbnails import thumbnails
 from unpopular_bayes.progress import progress_bar
+from unpopular_bayes.results.best_sector import best_part
 from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.surest import surest_part
 
 REPORT = "report.html"
 _MARK = b'<meta name="unpopular-bayes-report"'  # its content is the format version
@@ -35,7 +35,7 @@ def _star(folder: Path, row: summary.Record) -> dict[str, Any]:
     if row["file"]:
         try:
             curve = LightCurve.read(folder / Path(row["file"]).name)
-            pictures = thumbnails(curve, surest_part(curve.meta).get("period"))
+            pictures = thumbnails(curve, best_part(curve.meta).get("period"))
             row = row | {k: v for k, v in vetting.vetting(curve.meta).items() if row[k] is None}
         except (OSError, ValueError) as error:
             row = row | {"status": "unreadable", "reason": str(error)}
@@ -43,7 +43,7 @@ def _star(folder: Path, row: summary.Record) -> dict[str, Any]:
 
 
 def write_report(folder: Path, *, overwrite: bool = False, progress: bool | None = None) -> Path:
-    """From the folder's summary and light curves."""
+    """Write the report from the folder's summary and light curves."""
     if not (table := folder / summary.SUMMARY).is_file():
         raise FileNotFoundError(f"{table}: no such file; give the folder that a batch wrote")
     if (rows := summary.read_summary(table)) is None:

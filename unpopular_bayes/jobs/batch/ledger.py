@@ -22,7 +22,7 @@ class Ledger:
 
     @property
     def rows(self) -> list[summary.Record]:
-        """Those of this run's tasks, with the user's own columns."""
+        """The rows of this run's tasks, with the user's own columns."""
         return [summary.with_own(row, task.own) for task, row in self._rows.items()]
 
     def save(self) -> None:

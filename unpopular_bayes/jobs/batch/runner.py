@@ -47,8 +47,9 @@ def batch(
 ) -> list[dict[str, Any]]:
     """De-trend many targets on Dask, into a light curve each and `summary.csv`.
 
-    A target that fails costs only itself. Run it again to resume: finished targets are kept and
-    failed ones tried again. In a script, call it under `if __name__ == "__main__":`.
+    A target that fails does not stop the others. Run the batch again to resume it: finished
+    targets are kept, and failed ones are tried again. In a script, call it under
+    `if __name__ == "__main__":`.
 
     Args:
         targets: An Astropy table or a `DataFrame`; the path of a CSV or ECSV table, of a cutout or
@@ -57,9 +58,9 @@ def batch(
         folder: Where to write. It is made if need be.
         frames: Local full-frame images, as `FullFrames` takes them, in place of downloads. Each
             target then needs its ra and dec.
-        faintest: A TESS magnitude. Every star down to it, in each cutout, becomes a target.
+        faintest: Makes a target of every star in each cutout, down to this TESS magnitude.
         report: Whether to write `report.html` too, with each star's pictures.
-        workers: How many local processes. By default one a core, as far as the memory allows.
+        workers: The number of local processes. The default is one per core, if memory allows.
         scheduler: The address of your own Dask scheduler, or a Dask client or cluster. The
             scheduler and the workers must have this package, and the workers see the same files.
         overwrite: Whether to replace files that came from other inputs or settings. Without it
@@ -75,7 +76,7 @@ def batch(
             it is done.
         progress: Whether to show a progress bar. By default it is shown in a terminal or a
             notebook.
-        **settings: For the targets that do not set their own: `method`, `aperture`,
+        **settings: Defaults for the targets that do not set their own: `method`, `aperture`,
             `n_predictors`, `exclusion`, `degree`, `lambda_l`, `lambda_p`, `sections`, `seed`,
             `sectors`, `size`, `quality_mask`, `background`, `normalize`, `keep_times`,
             `pixel_row`, `pixel_column` and `tess_magnitude`, as on the command line.

@@ -13,10 +13,10 @@ import numpy as np
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch import vetting
+from unpopular_bayes.results.best_sector import best_part
 from unpopular_bayes.results.levels import measured_magnitude, stored_level
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.metrics import finite_median
-from unpopular_bayes.results.surest import surest_part
 from unpopular_bayes.version import __version__
 
 Record = dict[str, Any]
@@ -30,7 +30,7 @@ _FORMAT_1 = (
 _FORMAT_2 = (*_FORMAT_1, "version", "source_cdpp")
 COLUMNS = (*_FORMAT_2, *vetting.COLUMNS)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-# Where a spreadsheet would start a formula, also one that parts cells at semicolons.
+# Where a spreadsheet would start a formula, also one that splits cells at semicolons.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
@@ -41,7 +41,7 @@ def unfinished(label: str, status: str, reason: str = "") -> Record:
 
 
 def finished(label: str, path: Path, curve: LightCurve) -> Record:
-    """The row of a light curve. Over several sectors λ is the median, and the period the surest."""
+    """The row of a light curve. Over several sectors λ is the median, and the period the best."""
     meta = curve.meta
     parts = meta.get("parts") or [meta]
     reason = "; ".join(f"{failure['part']}: {failure['reason']}" for failure in meta["failed"])
@@ -49,7 +49,7 @@ def finished(label: str, path: Path, curve: LightCurve) -> Record:
     for name in ("lambda_l", "lambda_p"):
         if values := [x for part in parts for x in part["hyperparameters"].get(name, ())]:
             row[name] = float(np.median(values))
-    best = surest_part(meta)
+    best = best_part(meta)
     row.update(vetting.vetting(meta), period=best["period"], period_err=best["period_err"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)

@@ -30,7 +30,7 @@ _SPELLINGS = {
     "normalize": "normali[sz]e",
     "pixel_column": "pixelcol(umn)?",
 }
-# The names that catalogues and `Field.stars` have for settings, the surest first.
+# The names that catalogues and `Field.stars` have for settings, the preferred one first.
 _ALSO = {
     "pixel_row": ("row",),
     "pixel_column": ("column", "col"),
@@ -110,7 +110,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     if found is None:
         first = next((line.strip() for line in lines if line.strip()), None)
         raise ValueError(
-            f"{_EXPECTED}, parted by commas, semicolons or tabs, but "
+            f"{_EXPECTED}, separated by commas, semicolons or tabs, but "
             + (f"the table starts with {first[:60]!r}" if first else "the file is empty")
         )
     return found

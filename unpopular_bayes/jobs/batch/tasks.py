@@ -200,7 +200,7 @@ def _task(
     idle = {k: v for k, v in merged.idle(sized=not source.files).items() if k not in own}
     if frames and not source.files:
         if merged.given("pixel_row", "pixel_column"):
-            raise ValueError("a row and column name no place on full frames; give ra and dec alone")
+            raise ValueError("with full frames, give only ra and dec, and not a row and column")
         source = replace(source, tiles=tiles_of(frames, on_the_sky(source.target), merged))
     job = Job(source, replace(merged, **dict.fromkeys(idle)))
 

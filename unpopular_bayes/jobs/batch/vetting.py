@@ -5,8 +5,8 @@ from typing import Any
 
 from unpopular_bayes.flags import flags_in
 from unpopular_bayes.results import levels
+from unpopular_bayes.results.best_sector import best_part, periods_of
 from unpopular_bayes.results.stamp import stored_stamp
-from unpopular_bayes.results.surest import periods_of, surest_part
 
 COLUMNS = (
     *("flags", "amplitude", "significance", "on_target", "contamination", "magnitude"),
@@ -15,8 +15,8 @@ COLUMNS = (
 
 
 def vetting(meta: Mapping[str, Any]) -> dict[str, Any]:
-    """A value, or None, for each of `COLUMNS`. All but the flags are those of the surest sector."""
-    part = surest_part(meta)
+    """A value, or None, for each of `COLUMNS`. All but the flags are those of the best sector."""
+    part = best_part(meta)
     row: dict[str, Any] = dict.fromkeys(COLUMNS)
     variation, stamp = part.get("variation") or {}, stored_stamp(part)
     row |= {name: variation.get(name) for name in ("significance", "on_target")}

@@ -15,8 +15,8 @@ def magnitudes(table: Any, *, ax: "Axes | None" = None) -> "Figure":
     """Each detection with its own error, and each upper limit as a triangle.
 
     Args:
-        table: From `LightCurve.magnitude_table`. A fit or a curve gives its table without a quiet
-            time.
+        table: The result of `LightCurve.magnitude_table`. A fit or a curve is also accepted, and
+            is shown without subtracting a quiet time.
         ax: Axes to draw in.
     """
     if "upper_limit" not in getattr(table, "colnames", ()):

@@ -23,8 +23,8 @@ def cutout(source: Any, *, wcs: bool = False, ax: "Axes | None" = None) -> "Figu
     """The median image and the target; for a fit also the aperture, exclusion zone and predictors.
 
     In a `CPM` each aperture pixel has its own zone and predictors, and all are drawn together. An
-    open circle is a predictor within one pixel's zone that serves the aperture's far side. A
-    catalogue's stars are drawn the larger the brighter, and those that a fit saw vary are marked.
+    open circle lies in one pixel's zone, but predicts another pixel. Brighter catalogue stars are
+    drawn larger, and those that the fit found to vary are marked.
 
     Args:
         source: A `Fit`, a `Field` or a `Cutout`.
@@ -141,7 +141,7 @@ def _draw_predictors(ax: "Axes", fit: Fit) -> None:
     look: dict[str, Any] = {"markersize": size, "markeredgewidth": size / 6, "color": style.BLUE}
     ax.plot(columns[~inside], rows[~inside], "o", label="predictors", **look)
     if inside.any():
-        label = "predictors of far side"
+        label = "predictors of other pixels"
         ax.plot(columns[inside], rows[inside], "o", fillstyle="none", label=label, **look)
 
 
@@ -163,10 +163,10 @@ def pixels(fit: Fit, component: str = "flux", *, level: float = 0.95, axes: Any 
     """One panel for each aperture pixel, placed as in the image and labelled [row, column].
 
     Args:
-        fit: From a `CPM`.
+        fit: A fit from a `CPM`.
         component: Any field of `fit.pixels`, such as "raw", "flux" or "systematics".
         level: The probability within the band of "systematics" or "signal".
-        axes: One for each pixel, in the order of `numpy.argwhere(fit.aperture)`.
+        axes: Axes to draw in, one for each pixel, in the order of `numpy.argwhere(fit.aperture)`.
     """
     parts, reach = subjects.check_pixel_fit(fit).pixels, series.deviations(level)
     one_of("component", component, [part.name for part in fields(Components)])

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.atomic import PathLike
+from unpopular_bayes.results.best_sector import best_part, periods_of
 from unpopular_bayes.results.fit import Fit
 from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.results.plot import curves, images, series, style, subjects
 from unpopular_bayes.results.saved_summary import describe_curve
 from unpopular_bayes.results.stamp import Stamp, stored_stamp
-from unpopular_bayes.results.surest import periods_of, surest_part
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,13 +29,13 @@ _CHARACTERS = 130  # in a line of the table's second column
 def summary(
     fit: Fit | LightCurve | PathLike, *, level: float = 0.95, truth: ArrayLike | None = None
 ) -> "Figure":
-    """One page: the curve, the pixels, the signal's map, the residuals, choices and warnings.
+    """One page: the curve, the pixels, the difference image, the residuals and the warnings.
 
     A periodic fit shows its folded curve in place of the residuals. A light curve shows what
     it holds: the curve, its fold, the pixels around its source, and its warnings.
 
     Args:
-        fit: From `detrend` or any method of `CPM`; or a light curve, or the path of a saved one.
+        fit: A fit, a light curve, or the path of a saved light curve.
         level: As in `lightcurve`.
         truth: As in `lightcurve`.
     """
@@ -72,7 +72,7 @@ def _page(title: str, description: Mapping[str, str], middle: float) -> tuple["F
 
 
 def _curve_page(curve: LightCurve, level: float, truth: ArrayLike | None) -> "Figure":
-    stamp, periods = stored_stamp(curve.meta), periods_of(surest_part(curve.meta))
+    stamp, periods = stored_stamp(curve.meta), periods_of(best_part(curve.meta))
     panels, title = bool(stamp) + bool(periods), style.heading(curve.meta, curve.sector)
     figure, top, centre = _page(title, describe_curve(curve), 3.2 if panels else 0.01)
     curves.lightcurve(curve, level=level, truth=truth, axes=top.subplots(2, sharex=True))

@@ -22,12 +22,12 @@ def evidence(fit: Fit, name: str | None = None, *, axes: Any = None) -> "Figure"
     """The log evidence over each λ, and after `sample` its posterior below.
 
     Each series has a curve, measured from its own maximum, with a dot at the fit's value. The other
-    hyperparameters stay at the fit's values, and σ is at its best.
+    hyperparameters stay at the fit's values, and σ is optimised.
 
     Args:
-        fit: From any method.
+        fit: A fit from any method.
         name: "lambda_l", "lambda_p" or "lambda_r". By default all that the model has.
-        axes: One for each λ; if any of them was sampled, a second row for the posteriors.
+        axes: Axes to draw in, one for each λ. After `sample`, add a second row for the posteriors.
     """
     names = [key for key in style.LAMBDAS if key in subjects.check_fit(fit).hyperparameters]
     names = names if name is None else [one_of("name", name, names)]
@@ -47,7 +47,7 @@ def evidence(fit: Fit, name: str | None = None, *, axes: Any = None) -> "Figure"
         if key in draws:
             _draw_posterior(lowest, draws[key], fit)
         elif draws:
-            lowest.text(0.5, 0.5, "pinned", ha="center", transform=lowest.transAxes)
+            lowest.text(0.5, 0.5, "fixed", ha="center", transform=lowest.transAxes)
             lowest.set_yticks([])
         lowest.set(xscale="log", xlim=ax.get_xlim(), xlabel=style.LAMBDAS[key])
         style.tidy(lowest)

@@ -59,10 +59,10 @@ def grid(
     Args:
         model: A `CPM`.
         lambda_l: As in `CPM.fit`. It is 0.01 unless it varies.
-        lambda_p: Likewise, for a model with a `Polynomial`.
+        lambda_p: As for `lambda_l`, in a model with a `Polynomial`.
         sections: As in `CPM.fit`. Where it varies, neighbouring sections differ in colour.
         cadence_mask: As in `CPM.fit`.
-        duration: Of the CDPP, in hours.
+        duration: The duration of the CDPP, in hours.
     """
     if not callable(getattr(model, "fit", None)):
         raise ValueError(f"grid needs a model, ub.CPM(cutout); got a {type(model).__name__}")
@@ -148,7 +148,9 @@ def _draw_grid(trials: list[_Trial], varied: dict[str, list], duration: float) -
         overview.set_xticks(range(len(values)), list(map(_setting, values)))
         overview.set(xlabel=_SYMBOLS[name], ylabel=f"{measure} ({unit})")
         style.tidy(overview)
-    note = f"{measure} above each panel" + "; * the fit warns" * any(t.warned for t in trials)
+    note = f"{measure} above each panel" + "; * marks a fit with a warning" * any(
+        t.warned for t in trials
+    )
     title = f"{trials[0].title}: {note}" if trials[0].title else note
     figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     return figure

@@ -1,11 +1,11 @@
-"""The sector that speaks for a stitched light curve, and what its metadata says."""
+"""The sector that best represents a stitched light curve, and what its metadata says."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 
-def surest_part(meta: Mapping[str, Any]) -> Mapping[str, Any]:
+def best_part(meta: Mapping[str, Any]) -> Mapping[str, Any]:
     """The sector with the best period; or if none has one, with the most significant change."""
 
     def rank(part: Mapping[str, Any]) -> tuple[float, float]:
