@@ -97,3 +97,8 @@ def test_blas_gets_its_threads_back_after_concurrent_use():
             results = list(pool.map(work, range(20)))
         assert threadpool_info() == before
     assert [len(vector) for vector in results[0]] == [200, 300, 400]
+
+
+def test_the_citation_gives_this_version():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text("utf-8")
+    assert f"\nversion: {ub.__version__}\n" in citation

@@ -1,11 +1,7 @@
-"""A description of the public interface, in JSON's types.
-
-python -m tests.released.interface > tests/released/VERSION/interface.json    (at each release)
-"""
+"""A description of the public interface, in JSON's types."""
 
 import dataclasses
 import inspect
-import json
 
 import typer
 
@@ -71,7 +67,3 @@ def interface():
         "python": {name: describe(thing) for name, thing in names.items()},
         "commands": {name: flags(command) for name, command in commands.items()},
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(interface(), indent=1))

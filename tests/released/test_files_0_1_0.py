@@ -5,7 +5,6 @@
 
 import csv
 import json
-import os
 import shutil
 from pathlib import Path
 
@@ -15,14 +14,13 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 
 import unpopular_bayes as ub
+from tests.released.record import COLUMNS, copied_pixels
 
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 
 FOLDER = Path(__file__).with_name("v0_1_0")
 ARRAYS = np.load(FOLDER / "expected.npz")
 META = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
-COLUMNS = ("time", "flux", "flux_err", "systematics", "systematics_err", "sector")
-MODIFIED = 1_700_000_000  # seconds: a batch recognises its inputs by their size and this time
 
 
 @pytest.mark.parametrize("name", ["curve.fits", "curve.ecsv", "curve.csv", "stitched.fits"])
@@ -67,8 +65,7 @@ def test_a_cube_has_the_layout_of_new_ones(tmp_path):
 
 def test_a_batch_resumes(tmp_path):
     shutil.copytree(FOLDER / "batch", tmp_path / "batch")
-    pixels = shutil.copy(FOLDER / "pixels.npz", tmp_path)
-    os.utime(pixels, (MODIFIED, MODIFIED))
+    pixels = copied_pixels(tmp_path)
     before = {path: path.read_bytes() for path in (tmp_path / "batch").glob("*.fits")}
     # "other" is in the folder but not in this table, and "new" is still to do.
     table = [{"name": "done", "file": pixels}, {"name": "new", "file": pixels, "aperture": 3}]

@@ -15,7 +15,8 @@ import pytest
 import unpopular_bayes as ub
 from tests import watched
 from tests.archive.mast_server import MastServer, loopback_only
-from tests.released.test_files_0_1_0 import FOLDER, MODIFIED
+from tests.released.record import copied_pixels
+from tests.released.test_files_0_1_0 import FOLDER
 from unpopular_bayes.cli import main
 from unpopular_bayes.jobs.batch import cluster, dispatching, runner
 from unpopular_bayes.model.aperture import square
@@ -249,7 +250,7 @@ def test_a_failed_overwrite_sets_the_old_curve_aside(inputs, shared):
 
 def test_older_curves_are_counted_and_redone_on_request(shared):
     shutil.copytree(FOLDER / "batch", "batch")
-    os.utime(shutil.copy(FOLDER / "pixels.npz", "."), (MODIFIED, MODIFIED))
+    copied_pixels(".")
     table = [{"name": "done", "file": "pixels.npz"}]
     with pytest.warns(ub.ReliabilityWarning, match=r"1 light curve of 1 from an older.*redo_older"):
         assert ub.batch(table, "batch", scheduler=shared[0])[0]["version"] == "0.1.0"
