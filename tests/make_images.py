@@ -16,11 +16,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import unpopular_bayes as ub
-from tests import stamps
+from tests import fields, known_stars, stamps
 from tests.benchmarks.injection import data
 from tests.test_manual import EXAMPLES, ROOT
 
 DOTS = {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0}
+BOLD = {"markersize": 4}
+FAINT = 82  # the index of a rotator of T = 14.5 in IC 2391
 BENCHMARKED = {"completeness.png", "report.png"}
 CREDIT = "Pixels from NASA's TESS mission"
 
@@ -37,24 +39,51 @@ def percent(flux, fit):
     return 100 * (flux - np.median(flux)) / (level["flux"] * level["fraction"])
 
 
+def bright_star(upper, lower):
+    cutout = known_stars.whole(data(), "toi5807")[0]
+    fit = ub.detrend(cutout)
+    plain = known_stars.relative(cutout.time, stamps.plain_sum(cutout, fit.aperture))
+    for ax, lc, colour in (upper, plain, "0.4"), (lower, fit.lightcurve.relative(), "C0"):
+        ax.plot((lc := lc.bin(1 / 24)).time, 1e6 * (lc.flux - 1), color=colour, **DOTS | BOLD)
+        ax.set_ylabel("ppm")
+    arrow = {"arrowprops": {"arrowstyle": "->"}, "ha": "center", "fontsize": "small"}
+    epoch = known_stars.TOI5807_EPOCH
+    lower.annotate("transit", (epoch, 150), (epoch, 600), **arrow)
+    upper.set_title("A bright star: TOI-5807, T ≈ 7", fontsize="medium")
+
+
+def faint_rotator(upper, lower):
+    fit = ub.detrend(cutout := stamps.cluster_star(data(), FAINT))
+    for ax, flux, colour in _both(upper, lower, fit):
+        ax.plot(fit.time, percent(flux, fit), color=colour, **DOTS)
+        ax.set_ylabel("%")
+    magnitude = stamps.cluster_values(data(), "tmag")[FAINT]
+    title = f"A faint rotator: {cutout.meta['object']}, T = {magnitude:.1f}"
+    upper.set_title(title, fontsize="medium")
+
+
+def discovery(upper, lower):
+    stamp = stamps.read_stamp(data(), "s7")
+    field = ub.Field(fields.with_supernova(data(), stamp, np.random.default_rng(1))[0])
+    found = field.search(progress=False)
+    fit = field.detrend(target=found[found["kind"] == "transient"][0])
+    for ax, flux, colour in _both(upper, lower, fit):
+        ax.plot(fit.time, flux - np.median(flux[:100]), color=colour, **DOTS)
+        ax.set_ylabel("e-/s")
+    upper.set_title("A discovery: an injected supernova", fontsize="medium")
+
+
+def _both(upper, lower, fit):
+    return (upper, stamps.plain_sum(fit.cutout, fit.aperture), "0.4"), (lower, fit.total.flux, "C0")
+
+
 def stars():
-    cutouts = {
-        "TIC 144752281: spots": ub.read(data() / "ic2391/tic144752281.fits"),
-        "RY Tau: dips": ub.read(next(data().glob("tesscut/tess-s0019*"))),
-        "TOI-813: a transit": ub.example(),
-    }
-    figure, axes = plt.subplots(3, 3, figsize=(10, 5), sharex="col", sharey="col")
-    for column, (title, cutout) in zip(axes.T, cutouts.items(), strict=True):
-        fit = ub.detrend(cutout)
-        paper = ub.CPM(cutout, aperture=fit.aperture, n_predictors=15, exclusion=3).fit()
-        curves = fit.total.raw, paper.total.flux, fit.total.flux
-        for ax, flux, colour in zip(column, curves, ("0.35", "C1", "C0"), strict=True):
-            ax.plot(fit.time, percent(flux, fit), color=colour, **DOTS)
-        low, high = np.percentile(percent(fit.total.flux, fit), [0, 100])
-        column[0].set(title=title, ylim=(low - (high - low) / 3, high + (high - low) / 3))
-        column[-1].set_xlabel("Time (BTJD)")
-    for ax, name in zip(axes[:, 0], ("raw", "paper's method", "detrend"), strict=True):
-        ax.set_ylabel(f"{name} (%)")
+    figure, axes = plt.subplots(2, 3, figsize=(11, 4.2), sharex="col", sharey="col")
+    for draw, column in zip((bright_star, faint_rotator, discovery), axes.T, strict=True):
+        draw(*column)
+        column[1].set_xlabel("Time (BTJD)")
+    for ax, name in zip(axes[:, 0], ("Plain sum", "detrend"), strict=True):
+        ax.set_ylabel(f"{name}\n{ax.get_ylabel()}")
     save(figure, "stars")
 
 

@@ -148,10 +148,9 @@ def _draw_grid(trials: list[_Trial], varied: dict[str, list], duration: float) -
         overview.set_xticks(range(len(values)), list(map(_setting, values)))
         overview.set(xlabel=_SYMBOLS[name], ylabel=f"{measure} ({unit})")
         style.tidy(overview)
-    note = f"{measure} above each panel" + "; * marks a fit with a warning" * any(
-        t.warned for t in trials
-    )
-    title = f"{trials[0].title}: {note}" if trials[0].title else note
+    warned = any(trial.warned for trial in trials)
+    note = f"{measure} above each panel" + "; * marks a fit with a warning" * warned
+    title = f"{trials[0].title}\n{note}" if trials[0].title else note
     figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     return figure
 
