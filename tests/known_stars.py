@@ -49,6 +49,15 @@ def wasp126_phase(time):
     return np.abs((time - WASP126_EPOCH + WASP126_PERIOD / 2) % WASP126_PERIOD - WASP126_PERIOD / 2)
 
 
+def out_of_transit(name, time):
+    """Which times are over 0.7 durations from the middle of any transit."""
+    if name == "wasp126":
+        return wasp126_phase(time) > 0.1
+    if name == "toi813":
+        return np.abs(time - TOI813_EPOCH) > 0.7 * TOI813_DAYS
+    return np.abs(time - TOI5807_EPOCH) > 0.7 * TOI5807_DAYS
+
+
 def wasp126_depth(time, flux):
     """In ppm: the central two hours under the level on both sides."""
     phase = wasp126_phase(time)

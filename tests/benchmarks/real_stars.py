@@ -65,9 +65,10 @@ def beside_pdcsap(folder):
         plain = cutout.time, stamps.plain_sum(cutout, fit.aperture)
         three = fit.lightcurve.relative(), *(known_stars.relative(*x) for x in (pdcsap, plain))
         hourly, depth = [lc.bin(1 / 24) for lc in three], getattr(known_stars, f"{name}_depth")
+        quiet = [lc[known_stars.out_of_transit(name, lc.time)] for lc in three]
         cells = (
-            [lc.cdpp(1.0) for lc in three],
-            [1e6 * np.nanstd(lc.flux) for lc in hourly],
+            [lc.cdpp(1.0) for lc in quiet],
+            [1e6 * np.nanstd(lc.bin(1 / 24).flux) for lc in quiet],
             [depth(lc.time, lc.flux) for lc in three],
         )
         print(f"| {name} |", " | ".join(" / ".join(f"{x:.0f}" for x in c) for c in cells), "|")
