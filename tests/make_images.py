@@ -49,6 +49,7 @@ def bright_star(upper, lower):
     arrow = {"arrowprops": {"arrowstyle": "->"}, "ha": "center", "fontsize": "small"}
     epoch = known_stars.TOI5807_EPOCH
     lower.annotate("transit", (epoch, 150), (epoch, 600), **arrow)
+    lower.locator_params(axis="x", nbins=4)
     upper.set_title("A bright star: TOI-5807, T ≈ 7", fontsize="medium")
 
 
@@ -93,7 +94,9 @@ def rotator():
     lc = fit.lightcurve.relative()
     lc.plot(left).set_title("TIC 144752281, sector 8")
     right.scatter(lc.time / fit.period % 1, lc.flux, 2, lc.time, linewidths=0)
-    right.set(xlabel="Phase", title=f"{fit.period:.2f} ± {fit.period_err:.2f} days")
+    right.set(
+        xlabel="Phase (coloured by time)", title=f"{fit.period:.2f} ± {fit.period_err:.2f} days"
+    )
     save(figure, "rotator")
 
 

@@ -124,7 +124,7 @@ def test_a_star_beside_a_brighter_variable_gets_its_amplitude_and_contamination(
     assert fit.lightcurve.meta["source_level"]["contamination"] == fit.choices["contamination"][0]
 
     drawn = ub.plot.cutout(fit).axes[0]
-    (marks,) = (line for line in drawn.lines if line.get_label() == "seen to vary")
+    (marks,) = (line for line in drawn.lines if line.get_label() == "variable source")
     places = np.add(cutout.target, [offset, (0, 0)])
     assert_allclose(marks.get_xydata()[:, ::-1], places, atol=0.3)
     listed = drawn.collections[0].get_offsets()[:, ::-1]

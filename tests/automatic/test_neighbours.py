@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import unpopular_bayes as ub
-from tests import crowds, stamps
+from tests import crowds, known_stars, stamps
 from unpopular_bayes.data.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
 
@@ -115,3 +115,11 @@ def test_a_variable_that_the_mean_image_lacks_is_removed_and_named(real_data):
     fit = ub.detrend(ub.Cutout(clean.time, cube, target=(2, 4)), aperture=aperture)
     assert abs(np.polyfit(change, fit.lightcurve.flux, 1)[0]) < 0.05 * image[aperture].sum()
     assert np.hypot(*(np.array(fit.choices["neighbours"].value) - place).T).min() < 0.5
+
+
+@pytest.mark.parametrize("target", [None, (3.0, 4.0), (4.0, 4.0)])
+def test_a_bright_rotators_own_signal_is_not_reported_as_a_neighbours(real_data, target):
+    fit = ub.detrend(stamps.cluster_star(real_data, 0), target=target)
+    plain = known_stars.amplitude(fit.time, stamps.plain_sum(fit.cutout, fit.aperture), 3.1)
+    assert known_stars.amplitude(fit.time, fit.total.flux, 3.1) == pytest.approx(plain, rel=0.05)
+    assert "close_neighbour_removed" not in fit.flags

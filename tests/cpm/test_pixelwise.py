@@ -95,7 +95,7 @@ def test_a_cubic_that_takes_over_the_drift_is_reported(real_data):
         fit = ub.CPM(cutout, aperture=square(cutout, centre), **CUBIC).fit()
         lc = fit.lightcurve
         assert (((lc.flux - lc.flux.mean()) / lc.flux_err).std() > 1.3) == astray
-        assert any("trend may hold systematics" in text for text in fit.warnings) == astray
+        assert ("systematics_in_trend" in fit.flags) == astray
 
 
 def test_the_default_sections_last_five_hours(cutout):

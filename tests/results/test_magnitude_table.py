@@ -64,3 +64,12 @@ def test_the_command_writes_the_table_and_its_plot(supernova, tmp_path, monkeypa
         assert list(table["upper_limit"]) == list(expected["upper_limit"])
     ax = ub.plot.magnitudes(saved).axes[0]
     assert ax.yaxis_inverted() and sum(len(line.get_xdata()) for line in ax.lines) == len(saved)
+
+
+def test_the_command_advises_a_quiet_time_only_if_there_is_none(supernova, tmp_path, capsys):
+    lc, quiet, _ = supernova
+    lc.write(file := tmp_path / "sn_lc.fits")
+    for words in [], ["--quiet", *map(str, quiet)]:
+        output = ["-o", str(tmp_path / "sn.csv"), "--overwrite"]
+        assert main(["magnitudes", str(file), *output, *words]) == 0
+        assert ("--quiet" in capsys.readouterr().out) == (not words)

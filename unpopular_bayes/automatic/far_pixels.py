@@ -62,5 +62,5 @@ def choose_predictors(
         curves /= own_noise(curves / noise.scale)[:, None]
         white = curves / noise.scale
         far = noise.transform(np.linalg.eigh(white @ white.T)[1][:, -8:].T @ curves)
-        reason += f", and {len(beyond)} beyond them, outside an exclusion of {size}"
+        reason += f", and {len(beyond)} beyond them, with exclusion={size}"
     return Predictors(size, zone, allowed[chosen], far, reason)

@@ -68,14 +68,19 @@ def hot_pixels(
     return found
 
 
+def _whitened(scene: Scene, images: Array, variance: Array) -> Array:
+    """Images (S, C) in units of the noise, less a flat sky."""
+    noise = np.sqrt(variance)
+    level = scene.window.sizes / noise / np.linalg.norm(scene.window.sizes / noise)
+    return images / noise - np.outer(images / noise @ level, level)
+
+
 def _one_star(scene: Scene, maps: Array, images: Array, variance: Array) -> tuple[Array, Array]:
     """For each map, which of the images (S, C) is three quarters of it, and in what amount.
 
     The amount is 0 where none is.
     """
-    noise = np.sqrt(variance)
-    level = scene.window.sizes / noise / np.linalg.norm(scene.window.sizes / noise)
-    maps, stars = (x / noise - np.outer(x / noise @ level, level) for x in (maps, images))
+    maps, stars = _whitened(scene, maps, variance), _whitened(scene, images, variance)
     amounts = maps @ stars.T / np.vecdot(stars, stars)
     explained = amounts * (maps @ stars.T) / np.vecdot(maps, maps)[:, None]
     best = np.arange(len(maps)), explained.argmax(axis=1)
@@ -123,7 +128,14 @@ def point_like(
     places, images = psf.at_half_pixels(scene.usual_psf, scene.window)
     best, amounts = _one_star(scene, vectors.maps, images, variance)
     apart = np.hypot(*(places[:, best] - scene.position[:, :1]))
-    rms = np.abs(amounts) * vectors.series.std(axis=1) * (images[best] @ aperture)
+    # The vectors are correlated, so large amounts in two maps can cancel. A star that really
+    # varies also shows when the pixels are regressed on its vector alone.
+    covariance = vectors.series @ vectors.series.T / vectors.series.shape[1]
+    spread = np.sqrt(np.diag(covariance))
+    alone = _whitened(scene, covariance / spread[:, None] @ vectors.maps, variance)
+    stars = _whitened(scene, images[best], variance)
+    shown = np.sign(amounts) * np.vecdot(alone, stars) / np.vecdot(stars, stars)
+    rms = np.minimum(np.abs(amounts) * spread, shown) * (images[best] @ aperture)
     close = np.flatnonzero((rms > 0) & (apart > 0.7) & (apart < NEAR))
     return [Neighbour(tuple(places[:, best[k]].tolist()), float(rms[k])) for k in close]
 

@@ -67,8 +67,13 @@ def magnitudes(
     print_line(
         f"Wrote {output}: {count(len(table) - limits, 'detection')} and "
         f"{count(limits, 'upper limit')}"
-        + (f"; all share an error of {shared:.2f} mag" if shared else "")
+        + (f"; their common calibration error is {shared:.2f} mag" if shared else "")
     )
+    if limits and quiet is None:
+        print_line(
+            "The limits include the error of the sky and of other stars. For a transient, give a "
+            "time before it with --quiet, which makes them deeper."
+        )
     if plot:
         from unpopular_bayes.results.plot import magnitudes as draw
 

@@ -50,7 +50,7 @@ def check_supply(n_predictors: int, n_allowed: int, shape: tuple[int, int]) -> N
         few = count(n_allowed, "usable pixel lies", "usable pixels lie")
         raise ValueError(
             f"n_predictors={n_predictors}, but only {few} outside the exclusion zone; "
-            f"use n_predictors<={n_allowed}{or_larger(shape)}"
+            f"use n_predictors<={n_allowed}, or a smaller exclusion{or_larger(shape)}"
         )
 
 

@@ -469,9 +469,10 @@ class Fit:
             else count(self.aperture.sum(), "pixel"),
             "predictors": chosen["n_predictors"].reason
             if chosen
-            else f"{count(settings['n_predictors'], 'pixel')}, outside an exclusion of "
-            f"{settings['exclusion']}",
-            "cadences": f"{len(self.time)}, {self.cadence_mask.sum()} trained on"
+            else f"{count(settings['n_predictors'], 'pixel')}, with "
+            + f"exclusion={settings['exclusion']}"
+            + ", and their noise filtered out" * bool(settings.get("denoise")),
+            "cadences": f"{len(self.time)}, of which {self.cadence_mask.sum()} were fitted"
             + (f", in {settings['sections']} sections" if settings["sections"] else ""),
         }
         return (

@@ -45,7 +45,7 @@ def describe_periods(
 def describe_precision(time: Array, noise: Array, band: Array, level: Level | None) -> str:
     """The errors of a usual cadence, and the noise of an hour as a share of the source."""
     white, step = np.nanmedian(noise), cadence(time)
-    text = f"noise {figure(white)} e-/s in {1440 * step:.3g} min"
+    text = f"white noise {figure(white)} e-/s in {1440 * step:.3g} min"
     if level and level.flux > 3 * level.flux_err:
         hourly = white * np.sqrt(24 * step) / (level.flux * level.fraction)
         text += f", or {1e6 * hourly:,.0f} ppm in an hour"

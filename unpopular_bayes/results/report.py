@@ -86,9 +86,8 @@ def _trend_flags(total: Series) -> list[Flag]:
     return [
         Flag(
             "systematics_in_trend",
-            f"the trend may hold systematics of {shift:.2g} e-/s or more, beyond its error, "
-            "because λ and the predictors' own noise shrink their weights; use ub.detrend, or "
-            "optimize with CPM(denoise=True)",
+            f"the signal model may have absorbed at least {shift:.2g} e-/s of drift, which the "
+            "error bars leave out; use ub.detrend, or optimize with CPM(denoise=True)",
         )
     ]
 

@@ -32,5 +32,5 @@ def describe_curve(curve: LightCurve) -> dict[str, str]:
     rows |= {f"warning {i + 1}": text for i, text in enumerate(meta.get("warnings") or ())}
     rows |= {name: choices.get(name) for name in ("location", "neighbours", "contamination")}
     rows["method"] = (part.get("settings") or {}).get("method")
-    rows["cadences"] = f"{len(curve)}, {curve.trained.sum()} trained on"
+    rows["cadences"] = f"{len(curve)}, of which {curve.trained.sum()} were fitted"
     return {name: str(text) for name, text in rows.items() if text}

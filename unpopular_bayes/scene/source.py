@@ -54,7 +54,7 @@ def find_position(cutout: Cutout, target: Any, aperture: Array | None) -> PixelP
                 "around it, or leave the aperture to be chosen"
             )
         if target is not None and place == pixel:
-            return PixelPosition(place, _ROUNDED, "as given, to a whole pixel")
+            return PixelPosition(place, _ROUNDED, "as given, and taken to be rounded to a pixel")
         if known:
             return PixelPosition(
                 place, KNOWN, "the cutout's target" if target is None else "as given"

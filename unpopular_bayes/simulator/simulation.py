@@ -128,8 +128,8 @@ def simulate(
             each odd sector, and a tidal disruption starts in sectors 1, 7, 14, 21 and so on; to
             follow one event further, pass on the first simulation's `parameters`.
         magnitude: TESS magnitude of the star, or of a transient's host; `inf` for none. The
-            default is 12, and none under "supernova" and "tde". From about 6.8 up it saturates
-            and bleeds along its columns.
+            default is 12, and none under "supernova" and "tde". A star brighter than about
+            6.8 saturates, and bleeds along its columns.
         ra: The target's right ascension in degrees. It only labels the WCS.
         dec: The target's declination in degrees.
         duration: Days. Less than a full sector squeezes both orbits, their systematics and a

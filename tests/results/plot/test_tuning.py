@@ -19,7 +19,7 @@ def test_evidence_shows_each_pixels_peak_and_the_fits_value(fit):
         assert_allclose(y, expected - expected.max(), atol=1e-8)
         wide = fit.evidence_grid(**{name: np.logspace(-10, 6, 65)})[1]
         assert expected.max() > wide.max() - 0.5
-        values, heights = labelled(ax, "this fit")
+        values, heights = labelled(ax, "adopted λ")
         assert_allclose(values, 0.01)
         assert heights[1] == pytest.approx(np.interp(0.01, x, y))
         assert heights.min() > ax.get_ylim()[0]

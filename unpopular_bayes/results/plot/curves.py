@@ -81,7 +81,7 @@ def _draw_model(ax: "Axes", fit: Fit, reach: float, within: str) -> list[Array]:
             "color": style.PURPLE,
             "marker": "|",
             "markersize": 6,
-            "label": "not trained on",
+            "label": "not fitted",
         }
         series.points(ax, fit.time[left_out], np.full(left_out.sum(), 0.025), **look, **along)
     if fit._choices and (found := fit.choices["dips_and_flares"].value):

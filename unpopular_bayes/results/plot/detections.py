@@ -28,7 +28,7 @@ def magnitudes(table: Any, *, ax: "Axes | None" = None) -> "Figure":
     limit = np.isin(np.asarray(table["upper_limit"], str), "True")  # it is text when read from CSV
     if not limit.all():
         shared = table.meta.get("shared_magnitude_err")
-        label = f"detected; all share ± {shared:.2f} mag" if shared else "detected"
+        label = f"detected; common calibration error ± {shared:.2f} mag" if shared else "detected"
         low, high = value[~limit] - error[~limit], value[~limit] + error[~limit]
         ax.vlines(time[~limit], low, high, color=style.GREY, linewidth=0.6, zorder=1)
         series.points(ax, time[~limit], value[~limit], crowd=len(time), label=label)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from unpopular_bayes.errors import count
 from unpopular_bayes.results.plot import style
 from unpopular_bayes.results.plot.images import draw_median
 from unpopular_bayes.search.candidate import KINDS, Candidate
@@ -43,7 +44,8 @@ def candidates(field: Any, found: Any = None) -> "Figure":
     ax = axes(2.2, 0.45, 6, _MAP - 1.1)
     _draw_map(ax, field.cutout, shown)
     name = style.heading(field.cutout.meta, field.cutout.sector)
-    style.set_title(ax, "; ".join(filter(None, [name, f"{len(shown)} of {len(every)} candidates"])))
+    tally = f"{len(shown)} of " * (len(shown) < len(every)) + count(len(every), "candidate")
+    style.set_title(ax, "; ".join(filter(None, [name, tally])))
     for slot, (number, one) in enumerate(shown.items()):
         left, top = 0.75 + 5.45 * (slot % 2), _MAP + _ROW * (slot // 2) + 0.25
         _draw_curve(axes(left, top, 3.6, 0.9), number, one)
@@ -63,16 +65,13 @@ def _numbers(every: dict[int, Candidate], found: Any) -> list[int]:
 
 
 def _draw_map(ax: "Axes", cutout: Any, shown: dict[int, Candidate]) -> None:
-    from matplotlib.patheffects import withStroke
-
     draw_median(ax, cutout)
-    outline = [withStroke(linewidth=2, foreground="white")]
     for number, one in shown.items():
         marker, colour = _MARKS[one.variation.kind]
         row, column = one.place
         ax.plot(column, row, marker, color=colour, mfc="none", ms=9, label=one.variation.kind)
         text = ax.annotate(str(number), (column, row), (5, 5), textcoords="offset points")
-        text.set(fontsize="x-small", path_effects=outline)
+        text.set(fontsize="x-small", path_effects=style.halo())
         days = np.subtract(one.track[2:], one.variation.peak_time)
         ax.plot(column + one.track[1] * days, row + one.track[0] * days, color=colour, lw=0.8)
     ax.set(xlim=(-0.5, cutout.shape[1] - 0.5), ylim=(-0.5, cutout.shape[0] - 0.5))
@@ -116,5 +115,5 @@ def _draw_image(ax: "Axes", one: Candidate) -> None:
     peak = np.nanmax(np.abs(image[near]), initial=1e-30)
     extent = columns.start - 0.5, columns.stop - 0.5, rows.start - 0.5, rows.stop - 0.5
     ax.imshow(image, "RdBu_r", vmin=-peak, vmax=peak, origin="lower", extent=extent)
-    ax.plot(*one.place[::-1], "+", color="black", markersize=4, markeredgewidth=0.6)
+    ax.plot(*one.place[::-1], "+", color="black", markersize=5, path_effects=style.halo())
     ax.set(xticks=[], yticks=[])

@@ -127,7 +127,7 @@ def _draw_variables(ax: "Axes", fit: Fit) -> None:
         places.append(fit._position.place if where.on_target else (where.row, where.column))
     if places:
         look: dict[str, Any] = {"markersize": 8, "fillstyle": "none", "color": style.ORANGE}
-        ax.plot(*np.transpose(places)[::-1], "D", label="seen to vary", zorder=4, **look)
+        ax.plot(*np.transpose(places)[::-1], "D", label="variable source", zorder=4, **look)
 
 
 def _draw_predictors(ax: "Axes", fit: Fit) -> None:

@@ -112,7 +112,8 @@ def _signal_map(ax: "Axes", fit: Fit) -> None:
         near = np.hypot(*(np.mgrid[where._box].T - (where.row, where.column)).T) < 1.5
         reach = np.nanmax(np.abs(image[near]), initial=0) or reach
         look = {"fmt": "x", "color": "black", "markersize": 4, "label": "signal"}
-        ax.errorbar(where.column, where.row, where.error, where.error, **look)  # type: ignore[arg-type]
+        marks = ax.errorbar(where.column, where.row, where.error, where.error, **look)  # type: ignore[arg-type]
+        marks.lines[0].set_path_effects(style.halo())
     drawn = ax.imshow(image, "RdBu_r", origin="lower", extent=extent, vmin=-reach, vmax=reach)
     if image.any():
         ax.figure.colorbar(drawn, label=f"Change with the signal ({style.RATE})", shrink=0.8)
@@ -133,7 +134,7 @@ def _residuals(ax: "Axes", fit: Fit) -> None:
         reach = max(4.5, float(np.percentile(np.abs(pulls), 99)))
         counts, edges = np.histogram(pulls, 45, (-reach, reach))
         density = counts / (len(pulls) * np.diff(edges))
-        label = f"trained on, spread {pulls.std():.2f}"
+        label = f"fitted points, σ = {pulls.std():.2f}"
         ax.stairs(density, edges, fill=True, color=style.GREY, label=label)
     x = np.linspace(-4.5, 4.5, 181)
     ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.BLUE, label="unit Gaussian")

@@ -91,13 +91,13 @@ def _draw_evidence(ax: "Axes", fit: Fit, name: str, draws: Array | None) -> None
 
     labels = [str(place) for place in np.argwhere(fit.aperture).tolist()]
     if len(fitted) == 1 or len(fitted) > _NAMED_PIXELS:
-        labels = ["fitted" if len(fitted) == 1 else "each pixel"] + [""] * (len(fitted) - 1)
+        labels = ["evidence" if len(fitted) == 1 else "each pixel"] + [""] * (len(fitted) - 1)
     for index, curve in enumerate(values):
         colour = _series_colour(fit, index)
         ax.plot(10**powers, curve, color=colour, linewidth=1, label=labels[index])
     marked = values[fitted > 0, np.searchsorted(powers, own)]
     if len(marked):
-        ax.plot(fitted[fitted > 0], marked, "o", color="black", markersize=3, label="this fit")
+        ax.plot(fitted[fitted > 0], marked, "o", color="black", markersize=3, label="adopted λ")
     floor = min(-2.0 * _LINEAR_NATS, 1.5 * marked.min(initial=0))
     if floor < -6 * _LINEAR_NATS:
         ax.set_yscale("symlog", linthresh=_LINEAR_NATS)

@@ -76,6 +76,13 @@ def set_title(ax: "Axes", text: str) -> None:
         ax.set_title(text, fontsize="medium", **VERBATIM)
 
 
+def halo() -> list[Any]:
+    """Path effects for a white outline, which keeps a dark mark visible on a dark pixel."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=2, foreground="white")]
+
+
 def tidy(ax: "Axes") -> None:
     """Small ticks with whole values: an offset in the corner is easily missed."""
     ax.tick_params(labelsize="small")
