@@ -292,7 +292,7 @@ def test_a_size_that_may_be_refused_is_reported_before_asking(mast):
         ub.download(STAR, sectors=3, size=(101, 100), progress=False)
     assert not mast.count("astrocut")
     full = ub.Cutout(*pixels(12, (100, 100)))
-    with pytest.raises(ValueError, match=r"use n_predictors<=\d+$"):
+    with pytest.raises(ValueError, match=r"use n_predictors<=\d+, or a smaller exclusion$"):
         ub.CPM(full, n_predictors=9990)
 
 

@@ -154,7 +154,7 @@ def test_two_cameras_are_matched_where_both_see_the_source():
 def test_a_long_gap_matches_levels_and_says_so():
     rng = np.random.default_rng(3)
     pair = [observe(times(start), start + 0.5 * times(0.0), rng) for start in (0.0, 700.0)]
-    with pytest.warns(ub.ReliabilityWarning, match="level was matched"):
+    with pytest.warns(ub.ReliabilityWarning, match="mean flux was matched"):
         whole = ub.stitch(pair)
     assert whole.meta["joins"][0]["method"] == "level"
     assert "level was matched" in whole.meta["warnings"][0]

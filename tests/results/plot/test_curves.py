@@ -24,7 +24,7 @@ def test_lightcurve_draws_the_fit(fit, sim):
     upper, lower = plot.lightcurve(fit, level=0.6827, truth=truth + 1e6).axes
     assert_allclose(labelled(upper, "raw"), [fit.time, total.raw])
     assert_allclose(labelled(lower, "de-trended"), [fit.time, total.flux])
-    assert_array_equal(labelled(lower, "not trained")[0], fit.time[::50])
+    assert_array_equal(labelled(lower, "not fitted")[0], fit.time[::50])
     for ax, name in ((upper, "systematics"), (lower, "signal")):
         centre = finite(labelled(ax, name)[1])
         assert np.ptp(centre - getattr(total, name)) < 1e-9

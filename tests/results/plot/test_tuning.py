@@ -26,7 +26,7 @@ def test_evidence_shows_each_pixels_peak_and_the_fits_value(fit):
 
 
 def test_evidence_of_a_sum_and_without_a_penalty(summed, model):
-    x, y = labelled(plot.evidence(summed, "lambda_l").axes[0], "fitted")
+    x, y = labelled(plot.evidence(summed, "lambda_l").axes[0], "evidence")
     expected = summed.evidence_grid(lambda_l=x)[0]
     assert_allclose(y, expected - expected.max(), atol=1e-6)
     assert x.min() < summed.hyperparameters["lambda_l"][0] < x.max()
