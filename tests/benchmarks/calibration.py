@@ -71,7 +71,7 @@ def real():
         for method in ("fit", "optimize"):
             fits = [getattr(model, method)() for model in models]
             spreads = np.array([spread(fit) for fit in fits])
-            warned = np.array([any("band" in text for text in fit.warnings) for fit in fits])
+            warned = np.array([bool(fit.flags) for fit in fits])
             print(f"{name} {method}, cubic: median spread {np.median(spreads):.2f}, ", end="")
             print(f"worst {spreads.max():.2f}; {warned.sum()} warned, ", end="")
             print(f"worst unwarned {spreads[~warned].max(initial=0):.2f}")

@@ -104,7 +104,7 @@ def cluster(folder):
     print(f"the ten published rotators have the ranks {ranks} of {len(rows)}")
     print(Counter(code for row in rows for code in (row["flags"] or "none").split()))
     if shutil.which("chromium"):
-        command = ["chromium", "--headless", "--no-sandbox", "--window-size=1400,760"]
+        command = ["chromium", "--headless", "--no-sandbox", "--window-size=1360,760"]
         command += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--screenshot={folder}/report.png"]
         page = (folder / "IC 2391/report.html").as_uri()
         subprocess.run([*command, "--hide-scrollbars", page], capture_output=True, check=True)

@@ -157,7 +157,7 @@ def test_a_long_gap_matches_levels_and_says_so():
     with pytest.warns(ub.ReliabilityWarning, match="mean flux was matched"):
         whole = ub.stitch(pair)
     assert whole.meta["joins"][0]["method"] == "level"
-    assert "level was matched" in whole.meta["warnings"][0]
+    assert "mean flux was matched" in whole.meta["warnings"][0]
     assert whole.flux[:1248].mean() == pytest.approx(whole.flux[1248:].mean(), abs=0.01)
     assert whole.systematics_err[-1] > 13  # what the source drifts within one sector
 
