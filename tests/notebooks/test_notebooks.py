@@ -113,7 +113,7 @@ def test_inferred_lambda_is_as_good_as_the_best_by_eye(execute):
     for method in ("evidence", "NUTS"):
         assert rms[method] < 1.05 * min(rms.values())
         assert 0.85 < spread[method] < 1.15
-    assert rms["stiff cubic"] > 3 * rms["evidence"]
+    assert rms["large λ_P"] > 3 * rms["evidence"]
     assert r_hat <= 1.01 and ess >= 400
 
 

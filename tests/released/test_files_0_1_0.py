@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 
 import unpopular_bayes as ub
+from tests.released.cubes import assert_same_cube
 from tests.released.record import COLUMNS, copied_pixels
 
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
@@ -50,17 +50,9 @@ def test_a_stored_curve_stitches_to_a_new_one():
 
 
 def test_a_cube_has_the_layout_of_new_ones(tmp_path):
-    """Cubes are opened with Astropy, so a program that reads the old must read the new."""
     options = {"region": np.s_[6:8, 6:9], "n_predictors": 16, "exclusion": 3, "mode": "exact"}
     path = ub.detrend_cube(ub.read(FOLDER / "pixels.npz"), tmp_path / "cube.fits", **options)
-    with fits.open(FOLDER / "cube.fits", checksum=True) as old, fits.open(path) as new:
-        assert old[0].header["FMTVERS"] == 1 and set(old[0].header) <= set(new[0].header)
-        for name in ("FLUX", "FLUX_ERR", "MEDIAN"):
-            assert_allclose(new[name].data, old[name].data, rtol=1e-5)
-        for name in old["TIME"].columns.names:
-            assert_array_equal(new["TIME"].data[name], old["TIME"].data[name])
-        was, now = (json.loads(hdus["META"].data.tobytes()) for hdus in (old, new))
-        assert was["settings"].items() <= now["settings"].items()
+    assert_same_cube(FOLDER / "cube.fits", path, version=1)
 
 
 def test_a_batch_resumes(tmp_path):

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import unpopular_bayes as ub
 from tests.released import record
+from tests.released.cubes import assert_same_cube
 from unpopular_bayes.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
@@ -51,17 +52,9 @@ def test_a_light_curve_opens_whole(folder, name):
 
 
 def test_a_cube_has_the_layout_and_the_values_of_new_ones(folder, tmp_path):
-    """Cubes are opened with Astropy, so a program that reads the old must read the new."""
     cutout = ub.read(record.copied_pixels(tmp_path))
     path = ub.detrend_cube(cutout, tmp_path / "cube.fits", **record.CUBE)
-    with fits.open(folder / "cube.fits", checksum=True) as old, fits.open(path) as new:
-        assert old[0].header["FMTVERS"] == 2 and set(old[0].header) <= set(new[0].header)
-        for name in ("FLUX", "FLUX_ERR", "MEDIAN"):
-            assert_allclose(new[name].data, old[name].data, rtol=1e-5)
-        for name in old["TIME"].columns.names:
-            assert_array_equal(new["TIME"].data[name], old["TIME"].data[name])
-        was, now = (json.loads(hdus["META"].data.tobytes()) for hdus in (old, new))
-        assert was["settings"].items() <= now["settings"].items()
+    assert_same_cube(folder / "cube.fits", path, version=2)
 
 
 def test_a_batch_resumes_without_touching_its_curves_and_gets_a_report(folder, tmp_path):
