@@ -86,7 +86,7 @@ def hourly_scatter(time, flux, window):
     hour = ((time - time[0]) * 24).astype(int)
     count = np.bincount(hour)
     when, means = (np.bincount(hour, x)[count > 20] / count[count > 20] for x in (time, flux))
-    means = means[np.abs(when - TOI813_EPOCH) > 0.7 * TOI813_DAYS]
+    means = means[out_of_transit("toi813", when)]
     size = 24 * int(window) + 1
     trend = median_filter(means, size) if size < len(means) else np.median(means)
     return 1e6 * np.std(means - trend) / np.median(flux)

@@ -64,7 +64,7 @@ def beside_pdcsap(folder):
         fit = ub.detrend(cutout)
         plain = cutout.time, stamps.plain_sum(cutout, fit.aperture)
         three = fit.lightcurve.relative(), *(known_stars.relative(*x) for x in (pdcsap, plain))
-        hourly, depth = [lc.bin(1 / 24) for lc in three], getattr(known_stars, f"{name}_depth")
+        depth = getattr(known_stars, f"{name}_depth")
         quiet = [lc[known_stars.out_of_transit(name, lc.time)] for lc in three]
         cells = (
             [lc.cdpp(1.0) for lc in quiet],
@@ -72,7 +72,8 @@ def beside_pdcsap(folder):
             [depth(lc.time, lc.flux) for lc in three],
         )
         print(f"| {name} |", " | ".join(" / ".join(f"{x:.0f}" for x in c) for c in cells), "|")
-        for step, (lc, label) in enumerate(zip(hourly, ("detrend", "PDCSAP"), strict=False)):
+        hourly = [lc.bin(1 / 24) for lc in three[:2]]
+        for step, (lc, label) in enumerate(zip(hourly, ("detrend", "PDCSAP"), strict=True)):
             ax.plot(lc.time, 1e6 * (lc.flux - 1) - 1500 * step, ".", markersize=3, label=label)
         band = 1e6 * hourly[0].systematics_err
         ax.fill_between(hourly[0].time, -band, band, alpha=0.2)

@@ -19,6 +19,7 @@ from tests.released.interface import interface
 from unpopular_bayes.cli import main
 
 HERE = Path(__file__).parent
+THIS_RELEASE = HERE / f"v{ub.__version__.replace('.', '_')}"
 SINCE_0_3_0 = hasattr(ub, "Field")
 COLUMNS = ("time", "flux", "flux_err", "systematics", "systematics_err", "sector")
 LATER_COLUMNS = ("file_time", "quality", "trained")
@@ -65,6 +66,7 @@ def write_cube(folder):
 def write_batch(folder):
     options = {"report": True} if SINCE_0_3_0 else {}
     ub.batch(targets(copied_pixels(folder), SINCE_0_3_0), folder / "batch", workers=1, **options)
+    (folder / "batch/.lock").unlink(missing_ok=True)
 
 
 def write_tables(folder):
@@ -84,15 +86,14 @@ PARTS = {
 
 
 def record():
-    destination = HERE / f"v{ub.__version__.replace('.', '_')}"
-    destination.mkdir(exist_ok=True)
+    THIS_RELEASE.mkdir(exist_ok=True)
     for write, names in PARTS.items():
-        if any((destination / name).exists() for name in names):
+        if any((THIS_RELEASE / name).exists() for name in names):
             continue
         with tempfile.TemporaryDirectory() as scratch:
             write(Path(scratch))
             for path in filter(Path.exists, (Path(scratch, name) for name in names)):
-                print("Wrote", shutil.move(path, destination))
+                print("Wrote", shutil.move(path, THIS_RELEASE))
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def summary_of(batch):
 
 
 def test_this_release_is_recorded():
-    assert f"v{ub.__version__.replace('.', '_')}" in [path.name for path in RELEASES]
+    assert record.THIS_RELEASE in RELEASES
 
 
 @pytest.mark.parametrize("name", ["curve.fits", "curve.ecsv", "curve.csv", "stitched.fits"])

@@ -27,6 +27,7 @@ from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.display import aligned, html_table, name_of
 from unpopular_bayes.results.fit_summary import (
+    describe_cadences,
     describe_lambdas,
     describe_periods,
     describe_precision,
@@ -472,7 +473,7 @@ class Fit:
             else f"{count(settings['n_predictors'], 'pixel')}, with "
             + f"exclusion={settings['exclusion']}"
             + ", and their noise filtered out" * bool(settings.get("denoise")),
-            "cadences": f"{len(self.time)}, of which {self.cadence_mask.sum()} were fitted"
+            "cadences": describe_cadences(self.cadence_mask)
             + (f", in {settings['sections']} sections" if settings["sections"] else ""),
         }
         return (

@@ -52,6 +52,11 @@ def describe_precision(time: Array, noise: Array, band: Array, level: Level | No
     return f"{text}; systematics ± {figure(np.median(band))} e-/s"
 
 
+def describe_cadences(trained: Array) -> str:
+    """How many cadences there are, and how many of them were fitted."""
+    return f"{len(trained)}, of which {trained.sum()} were fitted"
+
+
 def describe_lambdas(values: Mapping[str, Array], data: Any) -> dict[str, str]:
     """Each λ's range over the pixels, and its interval if `data` holds a posterior of it."""
     rows = {}

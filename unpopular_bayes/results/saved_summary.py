@@ -6,7 +6,11 @@ from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.results import levels
 from unpopular_bayes.results.best_sector import best_part, periods_of
 from unpopular_bayes.results.display import name_of
-from unpopular_bayes.results.fit_summary import describe_periods, describe_precision
+from unpopular_bayes.results.fit_summary import (
+    describe_cadences,
+    describe_periods,
+    describe_precision,
+)
 from unpopular_bayes.results.lightcurve import LightCurve
 
 
@@ -32,5 +36,5 @@ def describe_curve(curve: LightCurve) -> dict[str, str]:
     rows |= {f"warning {i + 1}": text for i, text in enumerate(meta.get("warnings") or ())}
     rows |= {name: choices.get(name) for name in ("location", "neighbours", "contamination")}
     rows["method"] = (part.get("settings") or {}).get("method")
-    rows["cadences"] = f"{len(curve)}, of which {curve.trained.sum()} were fitted"
+    rows["cadences"] = describe_cadences(curve.trained)
     return {name: str(text) for name, text in rows.items() if text}
