@@ -65,7 +65,7 @@ def detrend_cube(
             `((40, 60), (30, 70))`. Predictors still come from the whole cutout.
         mode: In "fast", tiles of up to about a hundred pixels share their predictors, and
             flares and asteroids are kept out of those. "exact" gives what `CPM.fit` gives for each
-            pixel, and takes some thirty times as long on a large cutout.
+            pixel, and takes some twenty times as long on a large cutout.
         n_predictors: The number of predictors for each pixel. Small cutouts need fewer, such as 64.
         exclusion: No predictor lies within this many pixels of a pixel that it predicts.
         signal: A model that is fitted to each pixel but not removed. Without one, the predictors

@@ -158,7 +158,7 @@ class Settings:
     normalize: bool | None = _setting(
         _switch,
         None,
-        "Divide each sector by its median before stitching. Use it for periodic stars.",
+        "Make each sector a relative light curve before stitching. Use it for periodic stars.",
     )
     keep_times: bool | None = _setting(
         _switch, None, "Leave a file's times as they are, if you have corrected them yourself."

@@ -180,8 +180,8 @@ class Fit:
     def period_significances(self) -> tuple[float, ...]:
         """The signal-to-noise of each period that `detrend` found, against noise and systematics.
 
-        A period below about 15 can be noise, or come from a faint neighbour. The tuple is empty if
-        you gave a `signal`.
+        A period below about 20 can be an artefact, or come from a faint neighbour. The tuple is
+        empty if you gave a `signal`.
         """
         return tuple(self._found.variation.get("period_significances", ()))
 
