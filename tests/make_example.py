@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from tests.benchmarks.injection import data
+from tests.stamps import data
 
 DESTINATION = Path(__file__).parent.parent / "unpopular_bayes/readers/toi813_s5.fits.gz"
 FRAMES, FEWEST = 15, 10  # in a bin

@@ -17,7 +17,7 @@ import numpy as np
 
 import unpopular_bayes as ub
 from tests import fields, known_stars, stamps
-from tests.benchmarks.injection import data
+from tests.stamps import data
 from tests.test_manual import EXAMPLES, ROOT
 
 DOTS = {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0}

@@ -6,8 +6,8 @@ python -m tests.make_samples    (needs UNPOPULAR_BAYES_DATA)
 import numpy as np
 
 from tests import known_stars
-from tests.benchmarks.injection import data
 from tests.make_example import rounded
+from tests.stamps import data
 
 CREDIT = (
     "Data from NASA's TESS mission, calibrated by the Science Processing Operations Center and "

@@ -19,6 +19,13 @@ def _noise(time, rng, index):
     return (values - values.mean()) / values.std() / 2
 
 
+def dips(days, period, start, duration, edge):
+    """Trapezoids of unit depth, averaged over exposures of half an hour."""
+    moments = days[:, None] + np.linspace(-0.45, 0.45, 10) / 48
+    distance = np.abs((moments - start + period / 2) % period - period / 2)
+    return np.clip((duration / 2 - distance) / (edge * duration / 2), 0, 1).mean(axis=1)
+
+
 def _fast_rise(time, start, rise, decay):
     age = np.maximum(time - start, 0)
     return np.minimum(age / rise, 1) ** 2 * np.exp(-np.maximum(age - rise, 0) / decay)

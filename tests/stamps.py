@@ -1,12 +1,14 @@
 """The real stamps, their quiet apertures, and sources to inject into them."""
 
 import csv
+import os
 import warnings
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import binary_dilation, map_coordinates
 from scipy.special import erf
 
 import unpopular_bayes as ub
@@ -18,6 +20,11 @@ FILES = {
     "s1": "stamps/tic139456051_s1.npz",
 }
 SMALL = {"n_predictors": 64, "exclusion": 3}
+
+
+def data():
+    """The folder of real pixels."""
+    return Path(os.environ["UNPOPULAR_BAYES_DATA"])
 
 
 def read_stamp(folder, name):
@@ -96,6 +103,22 @@ def plain_sum(cutout, aperture):
     faint = usable[np.argsort(cutout.median.ravel()[usable])[: max(len(usable) // 5, 1)]]
     sky = np.nanmedian(cutout.curves[faint] - cutout.median.ravel()[faint, None], axis=0)
     return cutout.flux[:, aperture].sum(axis=1, dtype=float) - aperture.sum() * (sky + cutout.sky)
+
+
+def wide_aperture(cutout):
+    """The 9×9 pixels around the target, and all within two pixels of a saturated one."""
+    rows, columns = np.indices(cutout.shape) - np.rint(cutout.target)[:, None, None]
+    saturated = binary_dilation(cutout.flux.max(axis=0) > 9e4, np.ones((5, 5)))
+    return (np.maximum(np.abs(rows), np.abs(columns)) <= 4) | saturated
+
+
+def errors_beside_wide_sum(fit, truth, wide_truth):
+    """Ours and the wide sum's, as shares of the star; and the spread of error / flux_err."""
+    lc = fit.lightcurve
+    ours = lc.flux - truth
+    plain = plain_sum(fit.cutout, wide_aperture(fit.cutout)) - wide_truth
+    spread = np.std((ours - np.average(ours, weights=lc.flux_err**-2)) / lc.flux_err)
+    return ours.std() / truth.mean(), plain.std() / wide_truth.mean(), spread
 
 
 @cache

@@ -5,7 +5,7 @@ import pytest
 
 import unpopular_bayes as ub
 from tests import sources
-from tests.benchmarks.periods import dips
+from tests.sources import dips
 from unpopular_bayes.automatic.cycles import Spectrum
 from unpopular_bayes.automatic.periods import find_cycles
 from unpopular_bayes.inference.residuals import find_events

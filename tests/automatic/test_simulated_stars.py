@@ -8,7 +8,6 @@ from scipy.ndimage import shift
 
 import unpopular_bayes as ub
 from tests import stamps
-from tests.benchmarks import ladder
 from unpopular_bayes.data.magnitudes import flux_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -115,8 +114,10 @@ def test_it_beats_a_plain_sum(options):
 def test_a_change_of_focus_is_neither_a_signal_nor_a_neighbour(magnitude, size):
     options = {"magnitude": magnitude, "size": size, "focus": 0.06, "prf": "optical", "seed": 5}
     simulation = ub.simulate("transit", depth=0.002, **options)
-    fit, wide = ub.detrend(simulation.cutout), ladder.wide_aperture(simulation.cutout)
-    ours, plain, spread = ladder.errors(fit, simulation.truth(fit.aperture), simulation.truth(wide))
+    fit, wide = ub.detrend(simulation.cutout), stamps.wide_aperture(simulation.cutout)
+    ours, plain, spread = stamps.errors_beside_wide_sum(
+        fit, simulation.truth(fit.aperture), simulation.truth(wide)
+    )
     assert ours < 1.1 * plain and spread < 2
     assert all(math.dist(x, fit.cutout.target) > 2 for x in fit.choices["neighbours"].value)
 

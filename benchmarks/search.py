@@ -1,8 +1,8 @@
 """What `Field.search` finds and invents, beside a search of plain difference images.
 
-    python -m tests.benchmarks.search simulated [--first-seed 6000] [--fields 60] [--plot FILE]
-    python -m tests.benchmarks.search real [--plot FOLDER]
-    python -m tests.benchmarks.search speed
+    python -m benchmarks.search simulated [--first-seed 6000] [--fields 60] [--plot FILE]
+    python -m benchmarks.search real [--plot FOLDER]
+    python -m benchmarks.search speed
 
 Seeds below 6000 were used in development. It needs UNPOPULAR_BAYES_DATA.
 """
@@ -20,10 +20,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, maximum_filter, median_filter
 
 import unpopular_bayes as ub
+from benchmarks.crowding import quietly
+from benchmarks.speed import baseline, seconds
 from tests import fields, known_stars, stamps
-from tests.benchmarks.crowding import quietly
-from tests.benchmarks.injection import data
-from tests.benchmarks.speed import baseline, seconds
+from tests.stamps import data
 from unpopular_bayes.data.magnitudes import ZERO_POINT
 
 CENTRAL_STARS = (12, 12, 9, 7.5, 5.5, 4)  # the last two saturate

@@ -1,6 +1,6 @@
 """How often the 68% interval of a fitted parameter holds the truth, for signals in real pixels.
 
-    python -m tests.benchmarks.coverage [--trials 204] [--development]
+    python -m benchmarks.coverage [--trials 204] [--development]
 
 Each signal goes through one of the mission's PRFs. It needs UNPOPULAR_BAYES_DATA.
 """
@@ -11,9 +11,10 @@ import multiprocessing
 import numpy as np
 
 import unpopular_bayes as ub
+from benchmarks.crowding import quietly
+from benchmarks.injection import places
 from tests import stamps
-from tests.benchmarks.crowding import quietly
-from tests.benchmarks.injection import data, places
+from tests.stamps import data
 from unpopular_bayes.simulator import shapes
 
 KINDS = ("transit depth", "supernova rise time", "decline slope")

@@ -1,6 +1,6 @@
 """Periods of stars that are put into the real stamps, and of the rotators of IC 2391.
 
-    python -m tests.benchmarks.periods [--trials 40] [--first-seed 9000] [--misses]
+    python -m benchmarks.periods [--trials 40] [--first-seed 9000] [--misses]
 
 A case is right if it has each true period, within 2% or three errors, and no other. Seeds below
 9000 were used in development. It needs UNPOPULAR_BAYES_DATA.
@@ -15,15 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests import stamps
-from tests.benchmarks.injection import data
+from tests.sources import dips
+from tests.stamps import data
 from unpopular_bayes.data.magnitudes import flux_of
-
-
-def dips(days, period, start, duration, edge):
-    """Trapezoids of unit depth, averaged over exposures of half an hour."""
-    moments = days[:, None] + np.linspace(-0.45, 0.45, 10) / 48
-    distance = np.abs((moments - start + period / 2) % period - period / 2)
-    return np.clip((duration / 2 - distance) / (edge * duration / 2), 0, 1).mean(axis=1)
 
 
 def planet(days, rng):

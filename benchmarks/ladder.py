@@ -1,6 +1,6 @@
 """Simulated stars from saturation to T = 18, beside a wide plain sum.
 
-    python -m tests.benchmarks.ladder [--first-seed 6000] [--trials 18] [--misses]
+    python -m benchmarks.ladder [--first-seed 6000] [--trials 18] [--misses]
 
 Each star has a random signal, PRF and change of focus. Seeds below 6000 were used in development.
 It needs UNPOPULAR_BAYES_DATA, for the mission's PRFs.
@@ -10,12 +10,11 @@ import argparse
 import multiprocessing
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 import unpopular_bayes as ub
+from benchmarks.crowding import quietly
 from tests import sources, stamps
-from tests.benchmarks.crowding import quietly
-from tests.benchmarks.injection import data
+from tests.stamps import data
 from unpopular_bayes.data.magnitudes import flux_of
 
 MAGNITUDES = (2.5, 4, 5.5, 6.5, 7.2, 8.5, 10, 11.5, 13, 14.5, 16, 18)
@@ -44,27 +43,11 @@ def star(magnitude, seed):
     return simulation, kind
 
 
-def wide_aperture(cutout):
-    """The 9×9 pixels around the target, and all within two pixels of a saturated one."""
-    rows, columns = np.indices(cutout.shape) - np.rint(cutout.target)[:, None, None]
-    saturated = binary_dilation(cutout.flux.max(axis=0) > 9e4, np.ones((5, 5)))
-    return (np.maximum(np.abs(rows), np.abs(columns)) <= 4) | saturated
-
-
-def errors(fit, truth, wide_truth):
-    """Ours and the wide sum's, as shares of the star; and the spread of error / flux_err."""
-    lc = fit.lightcurve
-    ours = lc.flux - truth
-    plain = stamps.plain_sum(fit.cutout, wide_aperture(fit.cutout)) - wide_truth
-    spread = np.std((ours - np.average(ours, weights=lc.flux_err**-2)) / lc.flux_err)
-    return ours.std() / truth.mean(), plain.std() / wide_truth.mean(), spread
-
-
 def trial(magnitude, seed):
     simulation, kind = star(magnitude, seed)
     fit = ub.detrend(simulation.cutout)
-    truths = (simulation.truth(mask) for mask in (fit.aperture, wide_aperture(fit.cutout)))
-    return *errors(fit, *truths), kind, fit.flags
+    truths = (simulation.truth(mask) for mask in (fit.aperture, stamps.wide_aperture(fit.cutout)))
+    return *stamps.errors_beside_wide_sum(fit, *truths), kind, fit.flags
 
 
 def main():

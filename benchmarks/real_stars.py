@@ -1,6 +1,6 @@
 """`detrend` on real stars with published answers, beside a plain sum and the paper's method.
 
-    python -m tests.benchmarks.real_stars [FOLDER]
+    python -m benchmarks.real_stars [FOLDER]
 
 With a folder, it draws the curves of all these stars there. It needs UNPOPULAR_BAYES_DATA.
 """
@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests import known_stars, sources, stamps
-from tests.benchmarks.injection import data
+from tests.stamps import data
 from unpopular_bayes.model.predictors import exclusion_zone
 
 METHODS = ("detrend", "plain sum", "paper")

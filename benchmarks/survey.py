@@ -1,8 +1,8 @@
 """A survey from local full-frame images: its speed, its memory, and the vetting of real stars.
 
-    python -m tests.benchmarks.survey speed [STARS]     # 3,000 stars, then a tenth of them
-    python -m tests.benchmarks.survey reading           # from images of the true size
-    python -m tests.benchmarks.survey cluster FOLDER    # IC 2391, with its report
+    python -m benchmarks.survey speed [STARS]     # 3,000 stars, then a tenth of them
+    python -m benchmarks.survey reading           # from images of the true size
+    python -m benchmarks.survey cluster FOLDER    # IC 2391, with its report
 
 `speed` needs 3 GB of temporary disk space. `cluster` needs UNPOPULAR_BAYES_DATA, and keeps its
 results in FOLDER, with a picture of the report if Chromium is installed.
@@ -24,9 +24,9 @@ import numpy as np
 import psutil
 
 import unpopular_bayes as ub
+from benchmarks.speed import baseline, brightest_stars
 from tests import frames, stamps
-from tests.benchmarks.injection import data
-from tests.benchmarks.speed import baseline, brightest_stars
+from tests.stamps import data
 from unpopular_bayes.data.screening import CCD_SHAPE
 
 PIXELS_A_STAR = 27

@@ -1,6 +1,6 @@
 """`FullFrames` against astrocut, which TESScut runs, on images of the true size with real headers.
 
-    python -m tests.benchmarks.astrocut_check PYTHON
+    python -m benchmarks.astrocut_check PYTHON
 
 PYTHON is an interpreter that has astrocut. It needs UNPOPULAR_BAYES_DATA and 1 GB of disk.
 """
@@ -17,7 +17,7 @@ from astropy.wcs import WCS
 
 import unpopular_bayes as ub
 from tests import frames
-from tests.benchmarks.injection import data
+from tests.stamps import data
 
 PLACES = (1000.3, 700.8), (30.6, 2080.4), (2044.2, 50.5)
 CUT = """

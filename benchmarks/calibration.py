@@ -1,6 +1,6 @@
 """Whether the posterior and the error bars are true.
 
-    python -m tests.benchmarks.calibration [sbc] [real] [pooling] [sectors]
+    python -m benchmarks.calibration [sbc] [real] [pooling] [sectors]
 
 sbc      simulation-based calibration of `sample`, on data drawn from the model
 real     error bars and NUTS diagnostics on the quiet apertures of the real stamps
@@ -10,10 +10,8 @@ sectors  stitched curves against their truth
 All but `sbc` need UNPOPULAR_BAYES_DATA.
 """
 
-import os
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -24,13 +22,9 @@ from tests.linear import calibration
 from tests.stitching.test_across_sectors import injected_rise, level_scores, tidal_disruption
 
 
-def folder():
-    return Path(os.environ["UNPOPULAR_BAYES_DATA"])
-
-
 def real_models(count, **options):
     for name in stamps.FILES:
-        cutout = stamps.read_stamp(folder(), name)
+        cutout = stamps.read_stamp(stamps.data(), name)
         centres = np.random.default_rng(0).permutation(stamps.quiet_centres(cutout))[:count]
         apertures = [stamps.square(cutout, centre) for centre in centres]
         yield name, [ub.CPM(cutout, aperture=a, **stamps.SMALL, **options) for a in apertures]
@@ -125,10 +119,11 @@ def sectors():
     show("tidal disruption, 7 simulated sectors", map(tidal_disruption, range(1, 7)))
     rng = np.random.default_rng(0)
     quiet = [
-        rng.permutation(stamps.quiet_centres(stamps.read_stamp(folder(), s))) for s in ("s7", "s8")
+        rng.permutation(stamps.quiet_centres(stamps.read_stamp(stamps.data(), s)))
+        for s in ("s7", "s8")
     ]
     pairs = zip(quiet[0][:16], quiet[1][:16], strict=True)
-    show("rise across real sectors 7 and 8", (injected_rise(folder(), pair) for pair in pairs))
+    show("rise across real sectors 7 and 8", (injected_rise(stamps.data(), pair) for pair in pairs))
 
 
 if __name__ == "__main__":

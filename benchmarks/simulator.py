@@ -1,6 +1,6 @@
 """The simulator's cost beside that of its random numbers, and its memory beside its file.
 
-python -m tests.benchmarks.simulator    (needs 2.3 GB in the temporary folder)
+python -m benchmarks.simulator    (needs 2.3 GB in the temporary folder)
 """
 
 import tempfile

@@ -1,6 +1,6 @@
 """A Matérn-3/2 signal as a sum of sinusoids, beside tinygp's exact quasiseparable solver.
 
-    pip install tinygp && python -m tests.benchmarks.kernels
+    pip install tinygp && python -m benchmarks.kernels
 
 Both give the marginal likelihood of one pixel on 64 predictors, and its gradient.
 """

@@ -1,6 +1,6 @@
 """Time and peak memory of the whole `detrend` command, by method and cadence.
 
-    python -m tests.benchmarks.memory
+    python -m benchmarks.memory
 
 It writes a 4.7 GB file to the temporary folder. Linux only.
 """

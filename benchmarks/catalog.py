@@ -1,6 +1,6 @@
 """What a catalogue gains in blends, what a faulty one costs, and the zero point of IC 2391.
 
-    python -m tests.benchmarks.catalog [--first-seed 6000]
+    python -m benchmarks.catalog [--first-seed 6000]
 
 Seeds below 6000 were used in development. It needs UNPOPULAR_BAYES_DATA.
 """
@@ -11,9 +11,9 @@ import multiprocessing
 import numpy as np
 
 import unpopular_bayes as ub
+from benchmarks.crowding import KINDS, quietly
 from tests import crowds, sources, stamps, troubles
-from tests.benchmarks.crowding import KINDS, quietly
-from tests.benchmarks.injection import data
+from tests.stamps import data
 
 CATALOGUES = ("none", "true", "rough", "half", "shifted", "with ghosts")
 

@@ -1,6 +1,6 @@
 """Time, scatter and memory of `ub.detrend_cube`, beside the paper's algorithm and the exact mode.
 
-python -m tests.benchmarks.cube [speed] [scatter] [stamps] [memory]
+python -m benchmarks.cube [speed] [scatter] [stamps] [memory]
 
 The default is all but `memory`, which takes over a minute and 2 GB of temporary disk space.
 `stamps` needs UNPOPULAR_BAYES_DATA.

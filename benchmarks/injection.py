@@ -1,8 +1,8 @@
 """Signals of known shape, injected into real stamps and simulated cutouts, and how they come back.
 
-    python -m tests.benchmarks.injection real [--amplitude 10] [--trials 4]
-    python -m tests.benchmarks.injection cluster
-    python -m tests.benchmarks.injection simulated
+    python -m benchmarks.injection real [--amplitude 10] [--trials 4]
+    python -m benchmarks.injection cluster
+    python -m benchmarks.injection simulated
 
 Errors are in floors: the scatter that the paper's method leaves in that aperture with nothing
 injected. `--development` uses the apertures and seeds that `detrend` was tuned on; the default uses
@@ -11,24 +11,19 @@ the others. It needs UNPOPULAR_BAYES_DATA.
 
 import argparse
 import multiprocessing
-import os
 import warnings
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests import sources, stamps
+from tests.stamps import data
 
 FIELDS = {"real": list(stamps.FILES), "cluster": ["IC 2391"], "simulated": ["0", "1", "2", "3"]}
 METHODS = ("detrend", "plain sum", "paper", "paper, cubic")
 FREE_GAIN = 0.02  # from 100 floors up
-
-
-def data():
-    return Path(os.environ["UNPOPULAR_BAYES_DATA"])
 
 
 @cache

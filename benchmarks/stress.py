@@ -1,6 +1,6 @@
 """Whether `detrend` is right or says that it is not, with each kind of trouble in real stamps.
 
-    python -m tests.benchmarks.stress [--first-seed 6000] [--trials 48] [--misses]
+    python -m benchmarks.stress [--first-seed 6000] [--trials 48] [--misses]
 
 A curve is right if its amplitude is within 10% or two stated errors of the truth, and the spread of
 error / flux_err is under 2. Seeds below 6000 were used in development. It needs
@@ -13,9 +13,10 @@ import multiprocessing
 import numpy as np
 
 import unpopular_bayes as ub
+from benchmarks.crowding import quietly
+from benchmarks.injection import places
 from tests import stamps, troubles
-from tests.benchmarks.crowding import quietly
-from tests.benchmarks.injection import data, places
+from tests.stamps import data
 
 
 def case(trouble, seed):

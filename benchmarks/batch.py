@@ -1,6 +1,6 @@
 """Targets a minute on one and two local workers, for simulated 100×100 cutouts at 30 minutes.
 
-python -m tests.benchmarks.batch [METHOD [TARGETS]]
+python -m benchmarks.batch [METHOD [TARGETS]]
 
 The default is 12 targets by the method auto. Then 300 stars of one cutout are de-trended, as rows
 of a batch and in a loop. Needs 0.6 GB of temporary disk space.
@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path
 
 import unpopular_bayes as ub
-from tests.benchmarks.speed import brightest_stars
+from benchmarks.speed import brightest_stars
 
 
 def measure(folder, method, workers):

@@ -1,6 +1,6 @@
 """Neighbours, positions and levels, in simulated crowds and in IC 2391.
 
-python -m tests.benchmarks.crowding    (needs UNPOPULAR_BAYES_DATA)
+python -m benchmarks.crowding    (needs UNPOPULAR_BAYES_DATA)
 """
 
 import multiprocessing
@@ -10,8 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
+from benchmarks.injection import places
 from tests import crowds, sources, stamps
-from tests.benchmarks.injection import data, places
+from tests.stamps import data
 from unpopular_bayes.data.magnitudes import flux_of
 
 KINDS = ("binary", "transits", "rotator 0.3-0.8 d", "rotator 2-5 d", "rotator 8-14 d", "flare")

@@ -1,6 +1,6 @@
 """Each method's time beside the paper's algorithm, on the paper's case.
 
-    python -m tests.benchmarks.speed [--fast-cadence | --growth]
+    python -m benchmarks.speed [--fast-cadence | --growth]
 
 The case is a simulated 100×100 sector, a 3×3 aperture, 256 predictors, a cubic and 126 sections.
 Times run from a loaded cutout to the light curve with its error bars. Each is also given over its

@@ -1,6 +1,6 @@
 """Time and peak memory of `ub.read` in a new process, beside astropy's for the flux alone.
 
-python -m tests.benchmarks.reading [FRAMES ...]
+python -m benchmarks.reading [FRAMES ...]
 
 Needs 0.3 MB of temporary disk space a frame. The default is 1260 and 11500 frames.
 """
