@@ -18,8 +18,8 @@ from scipy import stats
 
 import unpopular_bayes as ub
 from tests import stamps
+from tests.curves.stitching.test_across_sectors import injected_rise, level_scores, tidal_disruption
 from tests.linear import calibration
-from tests.stitching.test_across_sectors import injected_rise, level_scores, tidal_disruption
 
 
 def real_models(count, **options):

@@ -13,7 +13,7 @@ import unpopular_bayes as ub
 from benchmarks.injection import places
 from tests import crowds, sources, stamps
 from tests.stamps import data
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 
 KINDS = ("binary", "transits", "rotator 0.3-0.8 d", "rotator 2-5 d", "rotator 8-14 d", "flare")
 KINDS += ("supernova", "random walk")

@@ -14,6 +14,7 @@ import numpy as np
 import tinygp
 
 import unpopular_bayes as ub
+from unpopular_bayes.inference.optimize import Likelihood
 
 
 def exact_cost(x, time, columns, y):
@@ -36,7 +37,7 @@ def milliseconds(function):
 def compare(cadence):
     cutout = ub.simulate("supernova", size=25, cadence=cadence).cutout
     model = ub.CPM(cutout, aperture=1, n_predictors=64, signal=ub.Aperiodic(shortest_period=0.6))
-    likelihood = model._likelihood(None, {})
+    likelihood = Likelihood(model._with_signal(None))
     data = cutout.time, model._design.columns(0).T, model._design.y[0]
     best = likelihood.maximize().values
     point = np.log([best[parameter.name][0] for parameter in likelihood.free])

@@ -15,7 +15,7 @@ import unpopular_bayes as ub
 from benchmarks.crowding import quietly
 from tests import sources, stamps
 from tests.stamps import data
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 
 MAGNITUDES = (2.5, 4, 5.5, 6.5, 7.2, 8.5, 10, 11.5, 13, 14.5, 16, 18)
 

@@ -17,7 +17,7 @@ import unpopular_bayes as ub
 from tests import stamps
 from tests.sources import dips
 from tests.stamps import data
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 
 
 def planet(days, rng):

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import unpopular_bayes as ub
 from tests import known_stars, sources, stamps
 from tests.stamps import data
-from unpopular_bayes.model.predictors import exclusion_zone
+from unpopular_bayes.pixels.exclusion import exclusion_zone
 
 METHODS = ("detrend", "plain sum", "paper")
 

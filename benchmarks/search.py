@@ -24,7 +24,7 @@ from benchmarks.crowding import quietly
 from benchmarks.speed import baseline, seconds
 from tests import fields, known_stars, stamps
 from tests.stamps import data
-from unpopular_bayes.data.magnitudes import ZERO_POINT
+from unpopular_bayes.astro.magnitudes import ZERO_POINT
 
 CENTRAL_STARS = (12, 12, 9, 7.5, 5.5, 4)  # the last two saturate
 

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests.paper import paper_detrend
-from unpopular_bayes.model.aperture import as_aperture
+from unpopular_bayes.pixels.aperture import as_aperture
 from unpopular_bayes.scene import maps
 
 PIXELS, COLUMNS, PROBES, KERNELS = 9, 260, 80, 12

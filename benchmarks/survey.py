@@ -27,7 +27,7 @@ import unpopular_bayes as ub
 from benchmarks.speed import baseline, brightest_stars
 from tests import frames, stamps
 from tests.stamps import data
-from unpopular_bayes.data.screening import CCD_SHAPE
+from unpopular_bayes.pixels.screening import CCD_SHAPE
 
 PIXELS_A_STAR = 27
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 import unpopular_bayes as ub
-from unpopular_bayes.data.magnitudes import flux_of
-from unpopular_bayes.simulator.exposures import _SKY, field_stars
+from unpopular_bayes.astro.magnitudes import flux_of
+from unpopular_bayes.simulator.exposures import _SKY
+from unpopular_bayes.simulator.field_stars import field_stars
 from unpopular_bayes.simulator.optics import interpolation
 
 

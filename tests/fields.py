@@ -8,7 +8,7 @@ from astropy.io import fits
 
 import unpopular_bayes as ub
 from tests import stamps, troubles
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
 from unpopular_bayes.simulator.field_stars import field_stars, variation
 from unpopular_bayes.simulator.optics import interpolation

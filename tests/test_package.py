@@ -14,19 +14,30 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import unpopular_bayes as ub
 from unpopular_bayes.parallel import thread_map
 
-# Folders in one layer do not import each other.
+# A folder imports only from the layers before its own, and those that MAY_IMPORT lists from fewer.
 LAYERS = [
-    ["data"],
-    ["readers", "simulator"],
-    ["archive", "model"],
-    ["inference"],
-    ["scene"],
-    ["search"],
+    ["constants"],
+    ["astro", "numerics"],
+    ["pixels", "curves"],
+    ["readers", "simulator", "inference"],
+    ["archive", "analysis", "scene"],
     ["results"],
-    ["cpm", "automatic", "cube", "stitching"],
+    ["photometry", "cpm"],
+    ["plot"],
     ["jobs"],
     ["cli"],
 ]
+BASE = {"constants", "astro", "numerics"}
+MAY_IMPORT = {
+    # Nothing after the linear model knows pixels,
+    "inference": BASE | {"curves"},
+    "analysis": BASE | {"curves", "inference"},
+    # and nothing before the photometry knows light curves, but for the record of a source's level.
+    "readers": BASE | {"pixels"},
+    "simulator": BASE | {"pixels"},
+    "archive": BASE | {"pixels", "readers"},
+    "scene": BASE | {"pixels", "curves"},
+}
 ROOT = Path(ub.__file__).parent
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
@@ -35,22 +46,45 @@ MODULES = {
 }
 
 
+def nodes(tree):
+    """All of a syntax tree but its `plot` methods, each of which is one call to a later layer."""
+    yield tree
+    for child in ast.iter_child_nodes(tree):
+        if not (isinstance(tree, ast.ClassDef) and getattr(child, "name", None) == "plot"):
+            yield from nodes(child)
+
+
 def imported(path):
-    """The package's names that a file imports, in functions and for type checkers too."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("unpopular_bayes"):
+    """The package's modules that a file imports, in functions and for type checkers too."""
+    for node in nodes(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (x.name for x in node.names if x.name.startswith("unpopular_bayes"))
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("unpopular_bayes"):
             for alias in node.names:
                 whole = f"{node.module}.{alias.name}"
-                yield whole if whole in MODULES else node.module
+                yield whole if whole in MODULES or node.module == ROOT.name else node.module
 
 
-def test_imports_point_only_backwards():
+def test_imports_run_one_way():
     layer = {folder: number for number, folders in enumerate(LAYERS) for folder in folders}
-    for path in ROOT.glob("*/**/*.py"):
+    for path in ROOT.rglob("[!_]*.py"):
         own = path.relative_to(ROOT).parts[0]
-        later = {folder for folder in layer if layer[folder] >= layer[own]} - {own}
+        earlier = {folder for folder in layer if path.parent != ROOT and layer[folder] < layer[own]}
+        forbidden = layer.keys() - MAY_IMPORT.get(own, earlier) - {own}
         for module in imported(path):
-            assert later.isdisjoint(module.split(".")[1:2]), f"{path} imports {module}"
+            assert forbidden.isdisjoint(module.split(".")[1:2]), f"{path} imports {module}"
+
+
+def test_the_tests_mirror_the_package():
+    tests = Path(__file__).parent
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    strays = {str(folder) for folder in folders if not (ROOT / folder).is_dir()}
+    assert strays == {"notebooks", "released"}
+
+
+def test_the_tests_do_not_import_the_benchmarks():
+    for path in Path(__file__).parent.rglob("*.py"):
+        assert not re.search(r"^ *(from|import) benchmarks", path.read_text("utf-8"), re.M), path
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -6,7 +6,7 @@ import numpy as np
 
 import unpopular_bayes as ub
 from tests import sources, stamps
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 
 EXPOSURE = 1425  # seconds in a 30-minute frame
 TROUBLES = ("none", "mask alone", "position off", "magnitude off", "hot pixel", "asteroid")

@@ -1,6 +1,6 @@
 """The warning for a result that needs a second look, and help with the wording of messages."""
 
-import sys
+import inspect
 import warnings
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def figure(value: float) -> str:
 
 def warn(message: str) -> None:
     """Raise a `ReliabilityWarning` that points at the first caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ReliabilityWarning, stacklevel=level)

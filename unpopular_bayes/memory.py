@@ -5,6 +5,7 @@ import mmap
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from unpopular_bayes.arrays import Array
 
 CUBE_IN_MEMORY = 256_000_000  # bytes; a larger cube lives in a temporary file
 _ROWS_AT_ONCE = 32
+_CACHED_VALUES = 65_536
 
 
 def allocate_cube(n_pixels: int, n_frames: int) -> Array:
@@ -58,3 +60,9 @@ def trim_heap() -> None:
     """Return freed memory to the system. After JAX has compiled, glibc holds hundreds of MB."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def spans(count: int, width: int, budget: int = _CACHED_VALUES) -> Iterator[slice]:
+    """Split `count` rows of `width` values into slices of about `budget` values."""
+    step = max(1, budget // max(1, width))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))

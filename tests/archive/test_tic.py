@@ -9,7 +9,7 @@ from astropy.io import fits
 
 import unpopular_bayes as ub
 from tests.archive.mast_server import MastServer, loopback_only
-from tests.data.test_motion import at, moving
+from tests.astro.test_motion import at, moving
 from tests.readers.pixel_files import pixels, tangent_plane, tesscut
 from unpopular_bayes.archive import tesscut as service
 from unpopular_bayes.archive import transport
@@ -126,7 +126,7 @@ def test_a_failed_catalogue_is_a_warning_and_is_asked_again(mast, replies, cause
 
 
 def listed(path):
-    return ub.read(path)._catalog.tic.tolist()
+    return ub.read(path).footprint.catalog.tic.tolist()
 
 
 @pytest.mark.parametrize("filtering", [True, False])
@@ -140,7 +140,7 @@ def test_the_fields_stars_are_asked_for_once_and_stay_in_each_file(mast, tmp_pat
     assert listed(shutil.copy(first, tmp_path / "moved.fits")) == listed(second) == [8, 7]
     with fits.open(first) as hdus:
         hdus.verify("exception")
-        assert ub.read(hdus)._catalog.tic.tolist() == [8, 7]
+        assert ub.read(hdus).footprint.catalog.tic.tolist() == [8, 7]
 
 
 def test_a_failed_query_for_the_stars_is_said_by_the_fit_and_mended_by_the_next_download(mast):

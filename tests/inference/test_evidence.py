@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 import unpopular_bayes as ub
 from tests.linear import dense_log_evidence, draw
 from unpopular_bayes.inference import optimize
+from unpopular_bayes.inference.optimize import Likelihood
 
 
 def covariance(drawn, lambda_l, lambda_p, sigma, noise=1.0):
@@ -85,7 +86,7 @@ def test_the_callers_precision_is_left_alone():
     [ub.Aperiodic(shortest_period=1) + ub.Polynomial(2), ub.QuasiPeriodic((0.5, 2), n_harmonics=2)],
 )
 def test_the_gradient_is_the_finite_difference(signal):
-    likelihood = draw(6).model(signal=signal)._likelihood(None, {}, with_prior=True)
+    likelihood = Likelihood(draw(6).model(signal=signal)._with_signal(None), with_prior=True)
     x = np.random.default_rng(0).normal(0, 0.3, len(likelihood.bounds()))
     steps = 1e-5 * np.eye(len(x))
     numeric = [(likelihood.cost(x + h)[0] - likelihood.cost(x - h)[0]) / 2e-5 for h in steps]

@@ -10,6 +10,7 @@ from scipy import stats
 import unpopular_bayes as ub
 from tests.linear import LEVEL, calibration, dense_log_evidence, draw
 from unpopular_bayes.inference import nuts, nuts_results
+from unpopular_bayes.inference.optimize import Likelihood
 
 VALUES = {"lambda_l": np.full(3, 0.01), "lambda_p": np.full(3, 0.3), "sigma": np.full(3, 0.002)}
 
@@ -132,7 +133,7 @@ def test_ranks_are_uniform_and_bands_cover():
 
 def test_progress_adds_up_to_the_whole(drawn):
     shares = []
-    likelihood = drawn.model()._likelihood(None, {}, with_prior=True)
+    likelihood = Likelihood(drawn.model()._with_signal(None), with_prior=True)
     nuts.run_chains(likelihood, None, seed=0, chains=2, warmup=250, draws=30, report=shares.append)
     assert sum(shares) == pytest.approx(1)
 

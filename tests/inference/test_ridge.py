@@ -6,8 +6,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from unpopular_bayes.inference.linalg import inverse_cholesky, whiten
 from unpopular_bayes.inference.ridge import RidgeFactors, SectionedRidge
+from unpopular_bayes.numerics.linalg import inverse_cholesky, whiten
 
 CLOSE = {"rtol": 1e-7, "atol": 1e-9}
 

@@ -4,12 +4,12 @@ from astropy.io import fits
 
 import unpopular_bayes as ub
 from tests.archive.mast_server import MastServer, loopback_only
-from tests.data.test_motion import at, moving
+from tests.astro.test_motion import at, moving
 from unpopular_bayes.archive import transport
 from unpopular_bayes.jobs.batch.tasks import make_tasks
 from unpopular_bayes.jobs.job import Job
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import Source
+from unpopular_bayes.jobs.sources import Inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 
@@ -39,7 +39,7 @@ def mast(sectors, tmp_path, monkeypatch):
 
 
 def run(*words, **settings):
-    return Job(Source.parse([str(word) for word in words]), Settings.parse(settings)).run()
+    return Job(Inputs.parse([str(word) for word in words]), Settings.parse(settings)).run()
 
 
 def test_the_sectors_of_a_fast_star_are_stitched(mast, sectors):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import Source, file_stem
+from unpopular_bayes.jobs.sources import Inputs, file_stem
 
 
 @pytest.mark.parametrize(
@@ -61,4 +61,4 @@ def test_a_stem_is_one_visible_name(name):
 
 @pytest.mark.parametrize("name", ["TOI-172.01", "V* RR Lyr", "PSR J0437-4715", "1H 0707-495"])
 def test_names_are_not_taken_for_files(name):
-    assert Source.parse(name.split()).target == name
+    assert Inputs.parse(name.split()).target == name

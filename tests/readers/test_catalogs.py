@@ -20,7 +20,7 @@ TIC = {"ID": ["7", "8"], "ra": [29.99, 29.97], "dec": [-39.98, -39.96], "Tmag": 
 
 
 def placed(catalog):
-    return ub.Field(CUTOUT, catalog)._as_given
+    return ub.Field(CUTOUT, catalog)._starfield.listed
 
 
 @pytest.mark.parametrize(

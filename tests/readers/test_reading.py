@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import unpopular_bayes as ub
 from tests.frames import light_time
 from tests.readers.pixel_files import as_bytes, pixels, postcard, tesscut, zipped
-from unpopular_bayes.data import stack
+from unpopular_bayes.pixels import stack
 from unpopular_bayes.readers.reading import iter_cutouts
 
 TIME, FLUX = pixels()

@@ -14,7 +14,7 @@ import unpopular_bayes as ub
 from tests.readers.pixel_files import pixels, tesscut
 from tests.released.test_files_0_1_0 import FOLDER
 from unpopular_bayes.cli import main
-from unpopular_bayes.data.barycentre import light_time
+from unpopular_bayes.pixels.barycentre import light_time
 
 SECOND = 1 / 86400
 TARGET, MIDDLE = SkyCoord(30, -40, unit="deg"), SkyCoord(26, -34, unit="deg")

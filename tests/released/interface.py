@@ -7,9 +7,19 @@ import typer
 
 import unpopular_bayes as ub
 from unpopular_bayes.cli.app import app
-from unpopular_bayes.results.fit import Choice, Components
+from unpopular_bayes.results.fit import Choice
+from unpopular_bayes.results.solution import Components
 from unpopular_bayes.scene.location import Location
 
+# Other parts of the package use these members. The manual leaves them out, and promises nothing.
+INTERNAL = {
+    "Cutout": {"amended", "footprint"},
+    "Field": {"catalog", "found"},
+    "Fit": {"catalog", "source", "summary_rows"},
+    "FullFrames": {"holding"},
+    "LightCurve": {"amended", "contents"},
+    "Location": {"difference"},
+}
 _SPECIAL = ("__add__", "__getitem__", "__len__")
 
 
@@ -28,7 +38,7 @@ def members(cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("unpopular_bayes")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     found = {}
-    for name in sorted(names):
+    for name in sorted(names - INTERNAL.get(cls.__name__, set())):
         if not name.startswith("_") or name in _SPECIAL:
             value = getattr(cls, name, None)
             found[name] = parameters(value) if callable(value) else None

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,39 @@ def test_the_summary_escapes_text(fit):
     cutout = ub.Cutout(fit.time, fit.cutout.flux, meta={"warnings": ["<b>odd</b>"]})
     shown = ub.CPM(cutout, **SMALL).fit()
     assert "<b>odd</b>" in repr(shown) and "&lt;b&gt;odd" in shown._repr_html_()
+
+
+def made_by(method, cutout):
+    if method == "detrend":
+        return ub.detrend(cutout)
+    if method == "detrend with a signal":
+        return ub.detrend(cutout, signal=ub.QuasiPeriodic(3.7), sections=5)
+    return getattr(ub.CPM(cutout, signal=ub.Polynomial(2), **SMALL), method)()
+
+
+@pytest.mark.parametrize("looked_at", [False, True])
+@pytest.mark.parametrize("method", ["detrend", "detrend with a signal", "fit", "optimize"])
+def test_a_fit_pickles_whole(method, looked_at):
+    fit = made_by(method, ub.simulate("rotator", size=17, duration=8).cutout)
+    if looked_at:
+        assert fit.lightcurve is not None and fit.total is not None
+    copy = pickle.loads(pickle.dumps(fit))
+    assert repr(copy) == repr(fit) and copy.lightcurve.meta == fit.lightcurve.meta
+    np.testing.assert_allclose(
+        copy.lightcurve.linear_model().flux, fit.lightcurve.linear_model()[0]
+    )
+    np.testing.assert_allclose(copy.weights["predictors"], fit.weights["predictors"])
+    assert str(copy.locate(fit.total.flux)) == str(fit.locate(fit.total.flux))
+    assert not (copy.aperture.flags.writeable or copy.total.flux.flags.writeable)
+
+
+@pytest.mark.parametrize(
+    ("stated", "given"), [({}, 7), ({"magnitude": 7}, None), ({}, 11), ({}, None)]
+)
+def test_a_fit_and_its_curve_have_the_same_flags(stated, given):
+    seen = ub.simulate(magnitude=11, size=17, duration=8).cutout
+    cutout = ub.Cutout(seen.time, seen.flux, meta=stated)
+    for fit in ub.CPM(cutout, magnitude=given, **SMALL).fit(), ub.detrend(cutout, magnitude=given):
+        assert ("magnitude_mismatch" in fit.flags) == (7 in (given, stated.get("magnitude")))
+        assert fit.lightcurve.meta["flags"] == list(fit.flags)
+        assert fit.lightcurve.meta["warnings"] == list(fit.warnings)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import unpopular_bayes as ub
 from tests import crowds, stamps
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 

@@ -2,9 +2,9 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from tests import stamps
-from unpopular_bayes.data.catalog import NO_STARS
-from unpopular_bayes.scene import psf
-from unpopular_bayes.scene.source import PixelPosition
+from unpopular_bayes.astro import psf
+from unpopular_bayes.pixels.catalog import NO_STARS
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.stars import fit_scene
 from unpopular_bayes.scene.window import Window
 
@@ -39,7 +39,7 @@ def test_stars_drawn_with_the_missions_prfs_are_found(real_data):
         image = 150 + np.random.default_rng(index).normal(0, 0.3, (13, 13))
         for place, flux in zip(places, fluxes, strict=True):
             image += flux * stamps.mission_image(real_data, (13, 13), place, index)
-        scene = fit_scene(WINDOW, image.ravel(), 0.4, PixelPosition((6.1, 6.0), 0.15, ""), NO_STARS)
+        scene = fit_scene(WINDOW, image.ravel(), 0.4, Source((6.1, 6.0), 0.15, ""), NO_STARS)
         found = np.hypot(*(scene.position[:, None] - places.T[..., None])).argmin(axis=1)
         # A lopsided PSF has no one centre, so only the stars' separations are measured.
         apart = np.ptp(scene.position.T[found] - places, axis=0).max()

@@ -24,9 +24,9 @@ from urllib.parse import urlsplit
 from unpopular_bayes.archive.star_header import StarTable, copy_header
 from unpopular_bayes.archive.targets import Position, Star
 from unpopular_bayes.archive.tesscut import other_server
+from unpopular_bayes.astro.motion import Track
 from unpopular_bayes.atomic import PathLike, atomic_path
-from unpopular_bayes.data.limits import MAX_FILE_BYTES
-from unpopular_bayes.data.motion import Track
+from unpopular_bayes.pixels.limits import MAX_FILE_BYTES
 from unpopular_bayes.readers.fits_layouts import peek_place
 from unpopular_bayes.readers.fits_stream import FitsStream
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from unpopular_bayes.archive.targets import Position, parse_target
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.astro.motion import Track, separation
+from unpopular_bayes.astro.quality import QualityMask, parse_mask
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import whole_number
-from unpopular_bayes.data import astrometry
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.motion import Track, separation
-from unpopular_bayes.data.quality import QualityMask, parse_mask
-from unpopular_bayes.data.screening import CCD_SHAPE, SCIENCE_AREA
-from unpopular_bayes.data.stack import FrameStack
 from unpopular_bayes.errors import count, warn
 from unpopular_bayes.flags import Flag
+from unpopular_bayes.pixels import astrometry
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.screening import CCD_SHAPE, SCIENCE_AREA
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers.fits_layouts import Contents
 from unpopular_bayes.readers.frame_cube import read_cube
 from unpopular_bayes.readers.frame_folder import read_folder
@@ -39,20 +39,20 @@ class FullFrames:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self._path = Path(path).expanduser().absolute()
-        if self._path.is_dir():
-            self._series = read_folder(self._path)
-        elif self._path.is_file():
+        self.path = Path(path).expanduser().absolute()
+        if self.path.is_dir():
+            self.series = read_folder(self.path)
+        elif self.path.is_file():
             with naming(str(path)):
-                self._series = [read_cube(self._path)]
+                self.series = [read_cube(self.path)]
         else:
             raise FileNotFoundError(f"{path}: no such folder or cube")
-        if not any(series.wcs for series in self._series):
+        if not any(series.wcs for series in self.series):
             raise ValueError(
-                f"no frame of {path} has a WCS, from {self._series[0].frames[0].name} on, so no "
+                f"no frame of {path} has a WCS, from {self.series[0].frames[0].name} on, so no "
                 "target can be found on them; add frames that have one"
             )
-        if faults := list(dict.fromkeys(x for series in self._series for x in series.faults)):
+        if faults := list(dict.fromkeys(x for series in self.series for x in series.faults)):
             warn(_left_out(faults).message)
 
     def cutout(
@@ -85,7 +85,7 @@ class FullFrames:
         sides = tuple(whole_number("size", side, least=1) for side in sides)
         quality_mask, position = parse_mask(quality_mask), on_the_sky(target)
         wanted = [None if x is None else (x,) for x in (sector, camera, ccd)]
-        found = self._holding(position, *wanted)
+        found = self.holding(position, *wanted)
         if len(found) > 1:
             choices = " and in ".join(str(series) for series, _ in found[:4])
             raise ValueError(f"{position} is in {choices}; pick one with sector=, camera= or ccd=")
@@ -100,14 +100,14 @@ class FullFrames:
 
     @cached_property
     def _solutions(self) -> list[Any]:
-        return [astrometry.build_wcs(series.wcs) for series in self._series]
+        return [astrometry.build_wcs(series.wcs) for series in self.series]
 
-    def _holding(
+    def holding(
         self, position: Position, *wanted: tuple[int, ...] | None
     ) -> list[tuple[Series, Array]]:
         """Each series of the `wanted` sectors, cameras and CCDs that sees it, with the place."""
         found, misses, track = [], [], track_at(position)
-        for series, wcs in zip(self._series, self._solutions, strict=True):
+        for series, wcs in zip(self.series, self._solutions, strict=True):
             if any(x and own not in x for own, x in zip(series.place, wanted, strict=False)):
                 continue
             place = _locate(wcs, *track.at(series.epoch))
@@ -120,15 +120,15 @@ class FullFrames:
                 at = "at row {:.0f}, column {:.0f} of".format(*place)
                 misses.append(f"it is {at if np.isfinite(place).all() else 'far from'} {series}")
         if not found and not misses:
-            held = "; ".join(map(str, self._series[:4]))
-            raise ValueError(f"{self._path} has no frames of that sector or CCD, but {held}")
+            held = "; ".join(map(str, self.series[:4]))
+            raise ValueError(f"{self.path} has no frames of that sector or CCD, but {held}")
         if not found:
             raise ValueError(f"{position} is not on the frames' science pixels: {misses[0]}")
         return found
 
     def __repr__(self) -> str:
-        parts = [f"{count(len(x.frames), 'frame')} of {x}" for x in self._series[:3]]
-        more = f"; and {len(self._series) - 3} more" * (len(self._series) > 3)
+        parts = [f"{count(len(x.frames), 'frame')} of {x}" for x in self.series[:3]]
+        more = f"; and {len(self.series) - 3} more" * (len(self.series) > 3)
         return f"<FullFrames: {'; '.join(parts)}{more}>"
 
 
@@ -197,5 +197,5 @@ def cut(series: Series, box: Box, quality_mask: QualityMask, meta: dict[str, Any
     )
     with naming(series.name):
         cutout = build_cutout(contents, series.name, dict.fromkeys(_PLACE), quality_mask)
-    cutout._set(origin=origin)  # on an image of another size it says nothing of collateral pixels
-    return cutout
+    # On an image of another size the origin says nothing of collateral pixels, so it comes last.
+    return cutout.amended({}, origin=origin)

@@ -15,13 +15,13 @@ from unpopular_bayes.archive.targets import Position, parse_target
 from unpopular_bayes.archive.tesscut import Tesscut
 from unpopular_bayes.archive.tic import find_star, tic_number
 from unpopular_bayes.archive.transport import Report, Throttle
+from unpopular_bayes.astro.motion import separation
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
-from unpopular_bayes.data.catalog import MARGIN
-from unpopular_bayes.data.limits import MOST_SERVED, check_cube
-from unpopular_bayes.data.motion import separation
 from unpopular_bayes.errors import warn
 from unpopular_bayes.flags import Flag, announce
+from unpopular_bayes.pixels.catalog import MARGIN
+from unpopular_bayes.pixels.limits import MOST_SERVED, check_cube
 from unpopular_bayes.progress import in_notebook, progress_bar
 
 Size = int | tuple[int, int]

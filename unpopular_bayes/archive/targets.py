@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unpopular_bayes.data.motion import Track, track_of
+from unpopular_bayes.astro.motion import Track, track_of
 
 _TIC = re.compile(r"(?:TIC(?:\s*ID)?[\s_:-]*)?0*(\d{1,11})", re.I)
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")

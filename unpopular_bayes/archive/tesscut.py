@@ -23,7 +23,7 @@ from urllib.parse import urlsplit
 from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.archive.tic import SEARCH_RADIUS, is_stellar
 from unpopular_bayes.archive.transport import Report, Throttle, fetch, server_words
-from unpopular_bayes.data.limits import MAX_FILE_BYTES
+from unpopular_bayes.pixels.limits import MAX_FILE_BYTES
 
 _RESOLVER = "http://mastresolver.stsci.edu"
 _TESTED = "0.4.12"
@@ -95,8 +95,9 @@ def _take_session(client: Any) -> Any:
     import requests
 
     _override(client, "_session.request", _refuse)
-    client._session.send, session = _refuse, requests.Session()
-    session.headers.update(client._session.headers)
+    own = client._session  # noqa: SLF001 (astroquery offers no other way to it)
+    own.send, session = _refuse, requests.Session()
+    session.headers.update(own.headers)
     if urlsplit(other_server() or "").hostname in ("127.0.0.1", "::1", "localhost"):
         session.trust_env = False  # a proxy cannot reach this machine's loopback
     return session
@@ -122,7 +123,7 @@ class Tesscut:
             _override(client, "_service_api_connection.REQUEST_URL", f"{server}/tesscut/api/v0.1/")
         return client, _take_session(client)
 
-    def _query(self, session: Any, **request: Any) -> bytes:
+    def query(self, session: Any, **request: Any) -> bytes:
         body, timeout = io.BytesIO(), self.timeout or _QUERY_TIMEOUT
         fetch(session, request, body, timeout=timeout, limit=_MAX_JSON, throttle=self.throttle)
         return body.getvalue()
@@ -136,7 +137,7 @@ class Tesscut:
         url = f"{other_server() or _RESOLVER}/Santa-war/query"
         query = {"name": name, "outputFormat": "json", "resolveAll": False}
         with self._client()[1] as session:
-            body = self._query(session, method="GET", url=url, params=query)
+            body = self.query(session, method="GET", url=url, params=query)
         try:
             matches = json.loads(body)["resolvedCoordinate"] or []
             found = [(float(match["ra"]), float(match["decl"])) for match in matches]
@@ -179,7 +180,7 @@ class Tesscut:
         while left > 0:
             start, service = time.monotonic(), replace(self, timeout=left)
             with self._client()[1] as session:
-                body = service._query(session, method="POST", url=url, data=data)
+                body = service.query(session, method="POST", url=url, data=data)
             try:
                 reply = json.loads(body)
                 if reply["status"] == "COMPLETE":
@@ -199,7 +200,7 @@ class Tesscut:
         (client, session), response = self._client(), requests.Response()
 
         def request(method: str, url: str, *, data: Any, headers: Any, **_: Any) -> Any:
-            body = self._query(session, method=method, url=url, data=data, headers=headers)
+            body = self.query(session, method=method, url=url, data=data, headers=headers)
             response.status_code, response.raw = 200, io.BytesIO(body)
             if response.json()["results"] == []:
                 raise _NoSectorsError

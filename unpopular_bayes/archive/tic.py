@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from unpopular_bayes.archive.targets import Position, Star
-from unpopular_bayes.data.catalog import NOT_STARS
-from unpopular_bayes.data.motion import Track, separation
+from unpopular_bayes.astro.motion import Track, separation
+from unpopular_bayes.pixels.catalog import NOT_STARS
 from unpopular_bayes.readers.headers import number, tess_magnitude
 
 SEARCH_RADIUS = 20.0  # arcseconds

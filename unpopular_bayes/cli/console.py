@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from unpopular_bayes.cli import compiled_code
+from unpopular_bayes.curves.display import aligned
 from unpopular_bayes.errors import ReliabilityWarning
-from unpopular_bayes.results.display import aligned
 from unpopular_bayes.results.fit import Fit
 
 # The library's advice, as it is followed on the command line.
@@ -62,5 +62,5 @@ def plain_output() -> Iterator[None]:
 
 def describe_fit(fit: Fit) -> None:
     """Print what a fit used or chose. Its warnings have gone to standard error already."""
-    for line in aligned(fit._summary(warnings=False)):
+    for line in aligned(fit.summary_rows(warnings=False)):
         print_line(line)

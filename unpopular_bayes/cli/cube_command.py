@@ -11,10 +11,10 @@ from unpopular_bayes.checks import one_of
 from unpopular_bayes.cli.console import print_line
 from unpopular_bayes.cli.destinations import check_destination
 from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, archive_for, with_settings
-from unpopular_bayes.cube.every_pixel import MODES, detrend_cube
+from unpopular_bayes.cpm.cube.every_pixel import MODES, detrend_cube
 from unpopular_bayes.jobs.job import Job
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import Source, file_stem
+from unpopular_bayes.jobs.sources import Inputs, file_stem
 
 
 @with_settings(
@@ -51,7 +51,7 @@ def cube(
     timeout: Timeout = None,
 ) -> None:
     """De-trend every pixel of one sector into a FITS cube, with the paper's method."""
-    source = Source.parse(inputs)
+    source = Inputs.parse(inputs)
     job = Job(source, replace(settings, method="ridge"))
     archive = archive_for(job, cache, timeout)
     one_of("mode", mode, MODES)

@@ -9,12 +9,12 @@ import numpy as np
 import typer
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.automatic.detrend import detrend
 from unpopular_bayes.cli.console import describe_fit, print_line
 from unpopular_bayes.cli.destinations import check_destination, save_figure
+from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.jobs.job import with_meta
+from unpopular_bayes.photometry.detrend import detrend
 from unpopular_bayes.readers.example import example
-from unpopular_bayes.results.lightcurve import LightCurve
 from unpopular_bayes.simulator import simulate
 
 

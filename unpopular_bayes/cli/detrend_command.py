@@ -9,10 +9,10 @@ from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.cli.console import describe_fit, print_line
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
 from unpopular_bayes.cli.options import Cache, Overwrite, Plot, Timeout, archive_for, with_settings
+from unpopular_bayes.curves.schema import file_format
 from unpopular_bayes.jobs.job import Job, Result
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import LIGHTCURVE_SUFFIX, Source, file_stem
-from unpopular_bayes.results.schema import file_format
+from unpopular_bayes.jobs.sources import LIGHTCURVE_SUFFIX, Inputs, file_stem
 
 
 @with_settings()
@@ -50,7 +50,7 @@ def detrend(
 
     Several sectors are de-trended one by one and stitched.
     """
-    source = Source.parse(inputs)
+    source = Inputs.parse(inputs)
     job = Job(source, settings)
     archive = archive_for(job, cache, timeout)
     if posterior is not None and settings.method != "nuts":

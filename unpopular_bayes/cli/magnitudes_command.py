@@ -10,8 +10,8 @@ from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.cli.console import print_line
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
 from unpopular_bayes.cli.options import Overwrite, Plot
+from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.errors import count
-from unpopular_bayes.results.lightcurve import LightCurve
 
 
 def magnitudes(
@@ -75,6 +75,6 @@ def magnitudes(
             "time before it with --quiet, which makes them deeper."
         )
     if plot:
-        from unpopular_bayes.results.plot import magnitudes as draw
+        from unpopular_bayes.plot import magnitudes as draw
 
         save_figure(draw(table), plot, overwrite=overwrite)

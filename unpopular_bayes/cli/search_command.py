@@ -7,16 +7,16 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from unpopular_bayes import plot
 from unpopular_bayes.atomic import atomic_path
-from unpopular_bayes.automatic.field import Field
 from unpopular_bayes.cli.console import print_line
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
 from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, archive_for, with_settings
 from unpopular_bayes.errors import count
 from unpopular_bayes.jobs.job import Job
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import Source, file_stem
-from unpopular_bayes.results import plot
+from unpopular_bayes.jobs.sources import Inputs, file_stem
+from unpopular_bayes.photometry.field import Field
 
 FORMAT_VERSION = 1
 _FORMATS = {".csv": "ascii.csv", ".ecsv": "ascii.ecsv", ".fits": "fits"}
@@ -60,7 +60,7 @@ def search(
     timeout: Timeout = None,
 ) -> None:
     """Find the sources that vary or move in one cutout, and write a table and a figure."""
-    source = Source.parse(inputs)
+    source = Inputs.parse(inputs)
     job = Job(source, settings)
     archive = archive_for(job, cache, timeout)
     read = [*source.files, *filter(Path.exists, [catalog] if catalog else [])]

@@ -9,29 +9,34 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes import errors
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.astro.magnitudes import check_magnitude
 from unpopular_bayes.checks import one_of, whole_number
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.magnitudes import check_magnitude
+from unpopular_bayes.cpm import predictors as choice
+from unpopular_bayes.cpm.design import Design, denoised, pixel_design
+from unpopular_bayes.cpm.estimate import Estimate
+from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.flags import Flag, announce
-from unpopular_bayes.inference import nuts_results
-from unpopular_bayes.inference.estimate import Estimate
+from unpopular_bayes.inference import arguments, nuts_results
+from unpopular_bayes.inference.arguments import Sections
+from unpopular_bayes.inference.fit_flags import optimum_flags, stiffness_flags, unused_lambdas
 from unpopular_bayes.inference.optimize import Likelihood, fit_signal
 from unpopular_bayes.inference.periodogram import Periodogram, add_signal, periodogram
+from unpopular_bayes.inference.signal_periods import periods_at, signal_periods
+from unpopular_bayes.inference.signals import Signal, period_range
+from unpopular_bayes.inference.terms import ridge_term
 from unpopular_bayes.memory import trim_heap
 from unpopular_bayes.metadata import ReadOnlyDict
-from unpopular_bayes.model import arguments
-from unpopular_bayes.model import predictors as choice
-from unpopular_bayes.model.aperture import as_aperture, either_name, leak_warnings
-from unpopular_bayes.model.arguments import Sections
-from unpopular_bayes.model.design import Design, denoised, pixel_design
-from unpopular_bayes.model.normalisation import reported_noise
-from unpopular_bayes.model.signals import Signal, period_range
-from unpopular_bayes.model.terms import ridge_term
+from unpopular_bayes.pixels.aperture import as_aperture, either_name, leak_warnings
+from unpopular_bayes.pixels.cadence_masks import per_cadence, training_flags, training_mask
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.exclusion import allowed_pixels, exclusion_zone
+from unpopular_bayes.pixels.normalisation import reported_noise
 from unpopular_bayes.progress import progress_bar
 from unpopular_bayes.readers.reading import as_cutout
-from unpopular_bayes.results import report
 from unpopular_bayes.results.fit import Findings, Fit
-from unpopular_bayes.scene.source import find_position, off_centre
+from unpopular_bayes.results.setup import Setup
+from unpopular_bayes.scene.level import aperture_level, can_be_contradicted
+from unpopular_bayes.scene.source import find_source, off_centre
 
 
 class CPM:
@@ -70,7 +75,7 @@ class CPM:
         aperture_mask: lightkurve's name for `aperture`.
     """
 
-    _setup: report.Setup
+    _setup: Setup
     _design: Design
     _signal: Signal | None
 
@@ -104,12 +109,13 @@ class CPM:
             "weighted": bool(weighted),
         }
         settings["denoise"] = bool(signal and signal.is_flexible if denoise is None else denoise)
+        source = find_source(cutout, target, mask).with_magnitude(check_magnitude(magnitude))
         if target is not None:
-            settings["target"] = find_position(cutout, target, mask).place
+            settings["target"] = source.place
         if magnitude is not None:
-            settings["magnitude"] = check_magnitude(magnitude)
+            settings["magnitude"] = source.magnitude
         targets = np.flatnonzero(mask)
-        allowed = choice.allowed_pixels(cutout, mask, exclusion, zone)
+        allowed = allowed_pixels(cutout, mask, exclusion, zone)
         chosen = choice.choose_predictors(cutout, targets, allowed, n_predictors, predictors, seed)
         design = pixel_design(cutout, targets, chosen, weighted=bool(weighted))
         if settings["denoise"]:
@@ -128,8 +134,16 @@ class CPM:
                 )
             )
         announce(flags)
-        excluded = choice.exclusion_zone(mask, exclusion, zone)
-        setup = report.Setup(cutout, mask, excluded, chosen, settings, tuple(flags))
+        setup = Setup(
+            cutout=cutout,
+            source=source,
+            catalog=cutout.footprint.catalog,
+            aperture=mask,
+            excluded=exclusion_zone(mask, exclusion, zone),
+            predictors=chosen,
+            settings=settings,
+            flags=tuple(flags),
+        )
         vars(self).update(_setup=setup, _design=design, _signal=signal)
 
     def __setattr__(self, name: str, value: Any = None) -> NoReturn:
@@ -146,11 +160,36 @@ class CPM:
         )
 
     def _trained(self, cadence_mask: ArrayLike | None) -> Design:
-        return self._design.trained_on(arguments.training_mask(cadence_mask, self._setup.cutout))
+        return self._design.trained_on(training_mask(cadence_mask, self._setup.cutout))
 
-    def _likelihood(self, cadence_mask: ArrayLike | None, given: Any, **how: Any) -> Likelihood:
-        design = add_signal(self._trained(cadence_mask), self._signal)
-        return Likelihood(design, arguments.pinned_values(design, **given), **how)
+    def _with_signal(self, cadence_mask: ArrayLike | None) -> Design:
+        return add_signal(self._trained(cadence_mask), self._signal)
+
+    def _result(
+        self,
+        estimate: Estimate,
+        settings: Mapping[str, Any],
+        flags: list[Flag],
+        findings: Findings,
+        **fields: Any,
+    ) -> Fit:
+        """The fit, once all its warnings have been raised."""
+        setup, level = self._setup, None
+        flags = [*training_flags(estimate.trained), *flags, *estimate.flags()]
+        # The source's mean flux takes longer than a ridge. It waits, unless it can raise a flag.
+        if can_be_contradicted(setup.cutout, setup.source):
+            total = estimate.total(np.arange(len(setup.predictors)))
+            level, mismatches = aperture_level(
+                setup.cutout,
+                setup.source,
+                setup.catalog,
+                setup.aperture,
+                total.flux,
+                total.flux_err,
+            )
+            flags += mismatches
+        announce(flags)
+        return setup.fit(estimate, settings, flags, Deferred.known(findings), level=level, **fields)
 
     def fit(
         self,
@@ -179,23 +218,23 @@ class CPM:
                 de-trended.
         """
         count = arguments.count_sections(sections, self._design.time)
-        design = add_signal(self._trained(cadence_mask), self._signal)
+        design = self._with_signal(cadence_mask)
         given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r}
         if missing := [name for name, value in given.items() if value is None]:
             raise ValueError(f"fit needs a number for {missing[0]}; optimize infers it")
-        pinned = arguments.pinned_values(design, or_zero=True, **given)
+        pinned = arguments.pinned_values(design.parameters, len(design.y), or_zero=True, **given)
         values, likelihood, optimum = fit_signal(design, pinned)
-        flags, periods, converged = [], report.signal_periods(design, values, {}), True
+        flags, periods, converged = [], signal_periods(design, values, {}), True
         if likelihood is not None and optimum is not None:
-            flags = report.optimum_flags(design, optimum)
-            flags += report.stiffness_flags(design, optimum.values)
-            periods, converged = report.periods_at(likelihood, optimum.values), optimum.converged
+            flags = optimum_flags(design, optimum)
+            flags += stiffness_flags(design, optimum.values)
+            periods, converged = periods_at(likelihood, optimum.values), optimum.converged
         settings = {"method": "ridge", **{name: given[name] for name in pinned}}
-        return self._setup.report(
+        return self._result(
             Estimate(design, values, count),
             settings,
-            flags + report.unused_lambdas(design, given, default=0.01),
-            _findings=Findings(periods),
+            flags + unused_lambdas(values, given, default=0.01),
+            Findings(periods),
             converged=converged,
         )
 
@@ -226,18 +265,16 @@ class CPM:
 
         count = arguments.count_sections(sections, self._design.time)
         given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r, "sigma": sigma}
-        likelihood = self._likelihood(cadence_mask, given, kernel=jax_kernel)
+        design = self._with_signal(cadence_mask)
+        likelihood = _likelihood(design, given, kernel=jax_kernel)
         optimum = likelihood.maximize()
-        return self._setup.report(
-            Estimate(likelihood.design, optimum.values, count),
+        return self._result(
+            Estimate(design, optimum.values, count),
             {"method": "evidence", **given},
-            report.optimum_flags(likelihood.design, optimum)
-            + report.unused_lambdas(likelihood.design, given),
+            optimum_flags(design, optimum) + unused_lambdas(optimum.values, given),
+            Findings(periods_at(likelihood, optimum.values), float(optimum.log_evidence.sum())),
             converged=optimum.converged,
             at_bound=ReadOnlyDict({k: np.isfinite(v) for k, v in optimum.at_bound.items()}),
-            _findings=Findings(
-                report.periods_at(likelihood, optimum.values), float(optimum.log_evidence.sum())
-            ),
         )
 
     def sample(
@@ -287,7 +324,8 @@ class CPM:
             "draws": whole_number("draws", draws, least=4),
         }
         given = {"lambda_l": lambda_l, "lambda_p": lambda_p, "lambda_r": lambda_r, "sigma": sigma}
-        likelihood = self._likelihood(cadence_mask, given, with_prior=True)
+        design = self._with_signal(cadence_mask)
+        likelihood = _likelihood(design, given, with_prior=True)
         with progress_bar("NUTS", progress) as advance:
             result = run_chains(likelihood, priors, report=advance, **run)
 
@@ -297,7 +335,7 @@ class CPM:
         data = nuts_results.inference_data(likelihood, result, points, labels, seed)
         medians = {k: np.median([point[k] for point in points], axis=0) for k in points[0]}
         log_errors = {name: float(np.log(values).std()) for name, values in result.draws.items()}
-        flags = report.unused_lambdas(likelihood.design, given)
+        flags = unused_lambdas(medians, given)
         diagnostics = nuts_results.diagnose(data)
         if faults := diagnostics.faults():
             flags.append(
@@ -310,17 +348,17 @@ class CPM:
         described = {name: nuts_results.describe_prior(p) for name, p in (priors or {}).items()}
         moments = nuts_results.moments(likelihood, points)
         trim_heap()
-        return self._setup.report(
-            Estimate(likelihood.design, medians, count, moments),
+        return self._result(
+            Estimate(design, medians, count, moments),
             {"method": "nuts", **given, **run, "priors": described},
             flags,
+            Findings(
+                signal_periods(design, medians, log_errors),
+                float(likelihood.log_evidence(medians).sum()),
+                sampling=str(diagnostics),
+            ),
             converged=not faults,
             inference_data=data,
-            _diagnostics=str(diagnostics),
-            _findings=Findings(
-                report.signal_periods(likelihood.design, medians, log_errors),
-                float(likelihood.log_evidence(medians).sum()),
-            ),
         )
 
     def numpyro_model(
@@ -346,8 +384,8 @@ class CPM:
         """
         from unpopular_bayes.inference.numpyro_model import public_model
 
-        likelihood = self._likelihood(cadence_mask, {})
-        announce(arguments.training_flags(likelihood.design.trained))
+        likelihood = Likelihood(self._with_signal(cadence_mask))
+        announce(training_flags(likelihood.regression.trained))
         return public_model(likelihood, priors, marginalize)
 
     def periodogram(
@@ -366,12 +404,17 @@ class CPM:
         """
         limits = None if period is None else period_range(period)
         design = self._trained(cadence_mask)
-        announce(arguments.training_flags(design.trained))
+        announce(training_flags(design.trained))
         return periodogram(add_signal(design, self._signal), limits)
 
 
+def _likelihood(design: Design, given: Mapping[str, Any], **how: Any) -> Likelihood:
+    pinned = arguments.pinned_values(design.parameters, len(design.y), **given)
+    return Likelihood(design, pinned, **how)
+
+
 def _regressor_columns(regressors: ArrayLike, cutout: Cutout) -> Array:
-    rows = arguments.per_cadence("regressors", regressors, cutout).astype(float)
+    rows = per_cadence("regressors", regressors, cutout).astype(float)
     if rows.ndim > 2 or not rows.size or not np.isfinite(rows).all():
         raise ValueError(
             "regressors must be finite and shaped (cadences,) or (cadences, curves); "

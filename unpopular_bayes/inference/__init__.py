@@ -1,1 +1,1 @@
-"""Numerical kernels: the sectioned ridge, the marginal likelihood and NUTS."""
+"""Using time on a linear model: signals, conditioning, the marginal likelihood and NUTS."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.model.design import Design
+from unpopular_bayes.inference.regression import Regression
 from unpopular_bayes.parallel import thread_map
 
 _JITTER = 1e-11  # of the Gram matrix's diagonal: what the Schur complement loses to rounding
@@ -97,26 +97,28 @@ class Slopes(NamedTuple):
     d_misfit: Any
 
 
-def centred(design: Design, series: int) -> tuple[Array, Array]:
+def centred(regression: Regression, series: int) -> tuple[Array, Array]:
     """One series' columns (K + M, N) and y (N,), less their weighted means, times √weight."""
-    weights = design.weights(series)
-    rows = design.columns(series)
-    rows[-1] = np.where(weights > 0, design.y[series], 0.0)  # in the place of the offset's column
+    weights = regression.weights(series)
+    rows = regression.columns(series)
+    rows[-1] = np.where(
+        weights > 0, regression.y[series], 0.0
+    )  # in the place of the offset's column
     rows -= (rows @ weights)[:, None] / weights.sum()
     rows *= np.sqrt(weights)
     return rows[:-1], rows[-1]
 
 
-def compress(design: Design) -> tuple[Statistics, Array]:
-    """The statistics of a design, and the eigenvectors (P, K, K) of its predictors."""
-    k = design.n_predictors
+def compress(regression: Regression) -> tuple[Statistics, Array]:
+    """The statistics of a regression, and the eigenvectors (P, K, K) of its predictors."""
+    k = regression.n_predictors
 
     def one(series: int) -> tuple[Any, ...]:
-        columns, y = centred(design, series)
+        columns, y = centred(regression, series)
         gram, projection = columns @ columns.T, columns @ y
         values, vectors = np.linalg.eigh(gram[:k, :k])
         TT = gram[k:, k:] + np.diag(_JITTER * np.diag(gram)[k:])
-        weights = design.weights(series)
+        weights = regression.weights(series)
         weights = weights[weights > 0]
         dof = len(weights) - 1.0
         constant = (np.log(weights).sum() - np.log(weights.sum()) - dof * np.log(2 * np.pi)) / 2
@@ -124,7 +126,7 @@ def compress(design: Design) -> tuple[Statistics, Array]:
         XT, Xy = vectors.T @ gram[:k, k:], vectors.T @ projection[:k]
         return XX, XT, TT, Xy, projection[k:], y @ y, dof, constant, vectors
 
-    *stats, vectors = map(np.array, zip(*thread_map(one, range(len(design.y))), strict=True))
+    *stats, vectors = map(np.array, zip(*thread_map(one, range(len(regression.y))), strict=True))
     return Statistics(*stats), vectors
 
 

@@ -43,9 +43,9 @@ def jax_kernel(stats: Statistics, lambda_l: Array, precision: Array) -> Slopes:
         return Slopes(*map(np.asarray, _slopes(stats, lambda_l, precision)))
 
 
-def _terms(design: Statistics, data: tuple[Any, Any, Any], lambda_l: Any, precision: Any) -> Any:
+def _terms(stats: Statistics, data: tuple[Any, Any, Any], lambda_l: Any, precision: Any) -> Any:
     Xy, Ty, yy = data
-    return evidence.solve(design._replace(Xy=Xy, Ty=Ty, yy=yy), lambda_l, precision, JAX)
+    return evidence.solve(stats._replace(Xy=Xy, Ty=Ty, yy=yy), lambda_l, precision, JAX)
 
 
 @jax.custom_jvp

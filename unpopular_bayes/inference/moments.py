@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.stack import spans
 from unpopular_bayes.inference import evidence
 from unpopular_bayes.inference.optimize import Likelihood, Values
+from unpopular_bayes.memory import spans
 
 _AT_ONCE = 200_000  # numbers, which stay in the processor's cache
 
@@ -33,7 +33,9 @@ def conditionals(likelihood: Likelihood, points: Sequence[Values]) -> evidence.S
     """The weights' Gaussian posteriors at D sets of hyperparameters, each part shaped (D, P, …)."""
     values = {name: np.concatenate([point[name] for point in points]) for name in points[0]}
     stats = evidence.Statistics(*(np.concatenate([x] * len(points)) for x in likelihood.stats))
-    solution = evidence.solve(stats, values["lambda_l"], likelihood.design.term_precisions(values))
+    solution = evidence.solve(
+        stats, values["lambda_l"], likelihood.regression.term_precisions(values)
+    )
     return evidence.Solution(
         *(x.reshape(len(points), likelihood.n_series, *x.shape[1:]) for x in solution)
     )
@@ -55,13 +57,15 @@ def draw_weights(
 
 def average_over(likelihood: Likelihood, points: Sequence[Values], shares: Array) -> Moments:
     """Mix the conditional posteriors at several sets of hyperparameters."""
-    design = likelihood.design
-    k, r = design.n_predictors, design.n_removed - design.n_predictors
+    regression = likelihood.regression
+    k, r = regression.n_predictors, regression.n_removed - regression.n_predictors
     solutions = [
         evidence.Solution(*parts) for parts in zip(*conditionals(likelihood, points), strict=True)
     ]
     variance = shares[:, None] * np.array([values["sigma"] for values in points]) ** 2
-    columns = np.vstack([np.zeros((0, len(design.time))), *(t.columns for t in design.signals)])
+    columns = np.vstack(
+        [np.zeros((0, len(regression.time))), *(t.columns for t in regression.signals)]
+    )
     shapes = columns - columns.mean(axis=1, keepdims=True)
 
     moments = []

@@ -14,7 +14,7 @@ from numpyro import distributions as dist
 from unpopular_bayes.inference import evidence, jax_evidence
 from unpopular_bayes.inference.evidence import Statistics
 from unpopular_bayes.inference.optimize import Likelihood
-from unpopular_bayes.model.terms import SIGMA, Rule, precisions
+from unpopular_bayes.inference.terms import SIGMA, Rule, precisions
 
 
 class Layout(NamedTuple):
@@ -55,7 +55,7 @@ def describe(likelihood: Likelihood, priors: Mapping[str, Any] | None) -> tuple[
                 f"as LogNormal(-4, 2); got {prior!r}"
             )
         chosen[name] = prior
-    terms = likelihood.design.terms
+    terms = likelihood.regression.terms
     sites = tuple((p.name, p.per_pixel) for p in free)
     layout = Layout(likelihood.n_series, sites, tuple(term.rule for term in terms))
     pinned = {name: np.array(value, dtype=float) for name, value in likelihood.pinned.items()}
@@ -88,16 +88,16 @@ def public_model(
     likelihood: Likelihood, priors: Mapping[str, Any] | None, marginalize: bool
 ) -> Callable[..., None]:
     """The function that `CPM.numpyro_model` returns."""
-    design, k = likelihood.design, likelihood.design.n_predictors
+    regression, k = likelihood.regression, likelihood.regression.n_predictors
     layout, inputs = describe(likelihood, priors)
     indices = range(layout.n_series)
-    weights = np.array([design.weights(p) for p in indices])
-    y = np.where(weights > 0, design.y, 0.0)
+    weights = np.array([regression.weights(p) for p in indices])
+    y = np.where(weights > 0, regression.y, 0.0)
     if marginalize:
-        columns = np.array([evidence.centred(design, p)[0] for p in indices])
+        columns = np.array([evidence.centred(regression, p)[0] for p in indices])
         columns[:, :k] = likelihood.vectors.mT @ columns[:, :k]
     else:
-        columns = np.array([design.columns(p)[:-1] for p in indices])
+        columns = np.array([regression.columns(p)[:-1] for p in indices])
 
     def marginal(target: Any) -> None:
         mean = (weights * target).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
@@ -127,6 +127,6 @@ def public_model(
             raise ValueError(
                 f"source must give each pixel's flux, shaped {y.shape}; got {jnp.shape(source)}"
             )
-        return (marginal if marginalize else explicit)(y - source / design.scale[:, None])
+        return (marginal if marginalize else explicit)(y - source / regression.scale[:, None])
 
     return model

@@ -53,8 +53,8 @@ def inference_data(
     """The posterior, with an exact draw of the weights for each draw of the hyperparameters."""
     import xarray
 
-    design, shape = likelihood.design, chains.statistics["diverging"].shape
-    k, rng = design.n_predictors, np.random.default_rng([seed, 1])
+    regression, shape = likelihood.regression, chains.statistics["diverging"].shape
+    k, rng = regression.n_predictors, np.random.default_rng([seed, 1])
     weights = draw_weights(likelihood, draws, rng)
     for p, vectors in enumerate(likelihood.vectors):
         weights[:, p, :k] = weights[:, p, :k] @ vectors.T.astype("f4")
@@ -74,7 +74,7 @@ def inference_data(
 
     # The weights have a group of their own, so that summaries and plots show the hyperparameters.
     blocks, start = {"predictors": ((*dims, "predictor"), weights[..., :k])}, k
-    for term in design.terms:
+    for term in regression.terms:
         stop = start + len(term.columns)
         blocks[term.name] = ((*dims, f"{term.name}_column"), weights[..., start:stop])
         start = stop

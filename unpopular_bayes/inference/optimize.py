@@ -8,8 +8,8 @@ import numpy as np
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import evidence
 from unpopular_bayes.inference.evidence import Slopes, Statistics
-from unpopular_bayes.model.design import Design
-from unpopular_bayes.model.terms import Parameter
+from unpopular_bayes.inference.regression import Regression
+from unpopular_bayes.inference.terms import Parameter
 from unpopular_bayes.parallel import single_threaded_blas
 
 Values = dict[str, Array]
@@ -45,13 +45,13 @@ class Optimum(NamedTuple):
 
 
 class Likelihood:
-    """A design's marginal likelihood, as a function of its free hyperparameters.
+    """A regression's marginal likelihood, as a function of its free hyperparameters.
 
     σ is maximised in closed form. The others form a vector x of logarithms, each measured from its
     prior median in a unit that makes their curvatures comparable.
 
     Args:
-        design: What is fitted.
+        regression: What is fitted.
         pinned: Values to hold fixed, besides those that the signals pin.
         kernel: Evaluates the linear algebra.
         with_prior: Whether `maximize` includes the hyperparameters' log-normal priors.
@@ -59,18 +59,18 @@ class Likelihood:
 
     def __init__(
         self,
-        design: Design,
+        regression: Regression,
         pinned: Mapping[str, float | Array] | None = None,
         *,
         kernel: Kernel = numpy_kernel,
         with_prior: bool = False,
     ) -> None:
-        self.design, self.kernel, self.with_prior = design, kernel, with_prior
-        self.stats, self.vectors = evidence.compress(design)
-        self.n_series = n = len(design.y)
-        given = {p.name: p.pinned for p in design.parameters} | dict(pinned or {})
+        self.regression, self.kernel, self.with_prior = regression, kernel, with_prior
+        self.stats, self.vectors = evidence.compress(regression)
+        self.n_series = n = len(regression.y)
+        given = {p.name: p.pinned for p in regression.parameters} | dict(pinned or {})
         self.pinned = {k: np.broadcast_to(v, n) for k, v in given.items() if v is not None}
-        self.free = [p for p in design.parameters if p.name not in self.pinned]
+        self.free = [p for p in regression.parameters if p.name not in self.pinned]
 
     def _spread(self, field: Callable[[Parameter], float]) -> Array:
         """One number a parameter, repeated to one an element of x."""
@@ -95,7 +95,7 @@ class Likelihood:
         return values
 
     def _evaluate(self, values: Values) -> tuple[Array, Array, Slopes, Array]:
-        precision = self.design.term_precisions(values)
+        precision = self.regression.term_precisions(values)
         slopes = self.kernel(self.stats, values["lambda_l"], precision)
         sigma = values.get("sigma", np.sqrt(slopes.misfit / self.stats.dof))
         log_evidence = evidence.log_evidence(self.stats, slopes.log_det, slopes.misfit, sigma)
@@ -116,7 +116,7 @@ class Likelihood:
         log_evidence, sigma, slopes, precision = self._evaluate(values)
         pull = (slopes.d_log_det + slopes.d_misfit / sigma[:, None] ** 2) / 2
         slope, start = {"lambda_l": pull[:, 0]}, 0
-        for term in self.design.terms:
+        for term in self.regression.terms:
             (law, names), block = term.rule, slice(start, start + len(term.columns))
             # Row i of the nudges moves the law's argument i alone.
             nudges = 1 + 1j * _STEP * np.eye(len(names))[..., None, None]
@@ -216,18 +216,18 @@ class Likelihood:
 
 
 def fit_signal(
-    design: Design, lambdas: Mapping[str, Array]
+    regression: Regression, lambdas: Mapping[str, Array]
 ) -> tuple[Values, Likelihood | None, Optimum | None]:
     """Every hyperparameter but σ at the given λ, and the search for those left open, if any."""
-    n = len(design.y)
+    n = len(regression.y)
     values = {
-        p.name: np.broadcast_to(p.pinned, n) for p in design.parameters if p.pinned is not None
+        p.name: np.broadcast_to(p.pinned, n) for p in regression.parameters if p.pinned is not None
     }
     values |= lambdas
-    if all(p.name in values for p in design.parameters):
+    if all(p.name in values for p in regression.parameters):
         return values, None, None
     # The evidence vanishes at λ = 0, but the best signal parameters have a limit there.
-    likelihood = Likelihood(design, {k: np.maximum(v, 1e-12) for k, v in lambdas.items()})
+    likelihood = Likelihood(regression, {k: np.maximum(v, 1e-12) for k, v in lambdas.items()})
     optimum = likelihood.maximize()
     return {k: v for k, v in optimum.values.items() if k != "sigma"} | values, likelihood, optimum
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import cadence
 from unpopular_bayes.inference.optimize import Likelihood, Values
+from unpopular_bayes.inference.regression import Regression
 from unpopular_bayes.inference.ridge import series_ridge
-from unpopular_bayes.model import spectra
-from unpopular_bayes.model.design import Design
-from unpopular_bayes.model.signals import Aperiodic, Signal
+from unpopular_bayes.inference.signals import Aperiodic, Signal
+from unpopular_bayes.numerics import spectra
+from unpopular_bayes.numerics.cadences import cadence
+
+R = TypeVar("R", bound=Regression)
 
 CELL_COUNTS = (32, 64, 128, 256)
 HIGHEST_FREQUENCY = 24.0  # per day: the default search stops at one hour, or at Nyquist
@@ -60,16 +62,16 @@ def _phasors(time: Array, frequencies: Array, per_block: int) -> Iterator[Array]
 
 
 class PeriodSearch:
-    """Adds trial harmonics to a design whose other hyperparameters stay at `values`."""
+    """Adds trial harmonics to a regression whose other hyperparameters stay at `values`."""
 
-    def __init__(self, design: Design, values: Values) -> None:
-        self.time = design.time
+    def __init__(self, regression: Regression, values: Values) -> None:
+        self.time = regression.time
         self.series: list[tuple[Array, Array, Array, float]] = []
-        for index in range(len(design.y)):
-            ridge = series_ridge(design, values, index, None)
-            root = np.sqrt(design.weights(index))
+        for index in range(len(regression.y)):
+            ridge = series_ridge(regression, values, index, None)
+            root = np.sqrt(regression.weights(index))
             residual = root * np.nan_to_num(ridge.residual)
-            misfit = float(residual @ (root * np.nan_to_num(design.y[index])))
+            misfit = float(residual @ (root * np.nan_to_num(regression.y[index])))
             self.series.append((ridge.Bw, root, residual, misfit))
 
     def log_bayes_factor(self, frequencies: Array, n_harmonics: int = 1) -> Array:
@@ -120,20 +122,20 @@ class PeriodSearch:
         return float(1 / frequency), float(reach / np.sqrt(bend) / frequency**2)
 
 
-def _cells_needed(design: Design, values: Values) -> int:
+def _cells_needed(regression: Regression, values: Values) -> int:
     """The fewest of `CELL_COUNTS` beyond which the residuals of this fit are close to white."""
-    residual = np.zeros(len(design.time))
-    for index, scale in enumerate(design.scale):
-        ridge = series_ridge(design, values, index, None)
-        residual += scale * np.sqrt(design.weights(index)) * np.nan_to_num(ridge.residual)
-    span = np.ptp(design.time)
+    residual = np.zeros(len(regression.time))
+    for index, scale in enumerate(regression.scale):
+        ridge = series_ridge(regression, values, index, None)
+        residual += scale * np.sqrt(regression.weights(index)) * np.nan_to_num(ridge.residual)
+    span = np.ptp(regression.time)
     reach = spectra.cell_edges(CELL_COUNTS[-1])[list(CELL_COUNTS)] / span
     frequencies = np.arange(reach[0], 1.5 * reach[-1], 1 / span)
     power = np.concatenate(
-        [np.abs(z @ residual) ** 2 for z in _phasors(design.time, frequencies, 32)]
+        [np.abs(z @ residual) ** 2 for z in _phasors(regression.time, frequencies, 32)]
     )
     white = np.median(power[frequencies > reach[-1]]) / np.log(2)
-    usable = [n for n in CELL_COUNTS if 4 * n <= design.trained.sum()] or [CELL_COUNTS[0]]
+    usable = [n for n in CELL_COUNTS if 4 * n <= regression.trained.sum()] or [CELL_COUNTS[0]]
     for count, highest in zip(usable, reach, strict=False):
         octave = power[(frequencies >= highest) & (frequencies < 2 * highest)]
         if octave.mean() < 2.5 * white:
@@ -142,14 +144,14 @@ def _cells_needed(design: Design, values: Values) -> int:
 
 
 class _Search:
-    """Answers a signal's questions from the design as it is before that signal is added."""
+    """Answers a signal's questions from the regression as it is before that signal is added."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, regression: Regression) -> None:
+        self.regression = regression
 
     @cached_property
     def _periods(self) -> PeriodSearch:
-        return PeriodSearch(self.design, _rough_fit(self.design))
+        return PeriodSearch(self.regression, _rough_fit(self.regression))
 
     def period(self, limits: tuple[float, float] | None, n_harmonics: int) -> tuple[float, float]:
         period, score = self._periods.periodogram(limits)
@@ -157,25 +159,27 @@ class _Search:
         return (float(np.clip(best, *limits)) if limits else best), error
 
     def n_cells(self) -> int:
-        design = self.design
-        shortest = np.ptp(design.time) / spectra.cell_edges(CELL_COUNTS[0])[-1]
-        trial = design.with_signal(Aperiodic(shortest_period=shortest).term(design.time, self))
+        regression = self.regression
+        shortest = np.ptp(regression.time) / spectra.cell_edges(CELL_COUNTS[0])[-1]
+        trial = regression.with_signal(
+            Aperiodic(shortest_period=shortest).term(regression.time, self)
+        )
         return _cells_needed(trial, _rough_fit(trial))
 
 
-def _rough_fit(design: Design) -> Values:
-    return Likelihood(design, with_prior=True).maximize(tolerance=0.1).values
+def _rough_fit(regression: Regression) -> Values:
+    return Likelihood(regression, with_prior=True).maximize(tolerance=0.1).values
 
 
-def periodogram(design: Design, limits: tuple[float, float] | None) -> Periodogram:
-    """The periodogram of what a design, at its best hyperparameters, leaves unexplained."""
-    return PeriodSearch(design, _rough_fit(design)).periodogram(limits)
+def periodogram(regression: Regression, limits: tuple[float, float] | None) -> Periodogram:
+    """The periodogram of what a regression, at its best hyperparameters, leaves unexplained."""
+    return PeriodSearch(regression, _rough_fit(regression)).periodogram(limits)
 
 
-def add_signal(design: Design, signal: Signal | None) -> Design:
-    """The design with the terms of a signal, whose open periods and bands come from the data."""
+def add_signal(regression: R, signal: Signal | None) -> R:
+    """The regression with a signal's terms, whose open periods and bands come from the data."""
     parts = signal.parts if signal else ()
     # An aperiodic process comes last, or it would hide the periods from the search.
     for part in sorted(parts, key=lambda part: isinstance(part, Aperiodic)):
-        design = design.with_signal(part.term(design.time, _Search(design)))
-    return design
+        regression = regression.with_signal(part.term(regression.time, _Search(regression)))
+    return regression

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.linalg import inverse_cholesky, row_norms2, whiten
-from unpopular_bayes.model.design import Design
+from unpopular_bayes.inference.regression import Regression
+from unpopular_bayes.numerics.linalg import inverse_cholesky, row_norms2, whiten
 
 _SINGULAR = 1e12  # a variance inflated by more than this has no digits left
 
@@ -306,27 +306,27 @@ def _singular() -> ValueError:
     )
 
 
-def column_precisions(design: Design, values: Mapping[str, Array], series: int) -> Array:
-    """The diagonal of Λ for one of a design's series at the given hyperparameters."""
+def column_precisions(regression: Regression, values: Mapping[str, Array], series: int) -> Array:
+    """The diagonal of Λ for one of a regression's series at the given hyperparameters."""
     return np.concatenate(
         [
-            np.full(design.n_predictors, values["lambda_l"][series]),
-            design.term_precisions(values)[series],
+            np.full(regression.n_predictors, values["lambda_l"][series]),
+            regression.term_precisions(values)[series],
             [0.0],
         ]
     )
 
 
 def series_ridge(
-    design: Design,
+    regression: Regression,
     values: Mapping[str, Array],
     series: int,
     sections: int | None,
     Linv: Array | None = None,
 ) -> SectionedRidge:
-    """The ridge solution of one of a design's series at the given hyperparameters."""
-    precision = column_precisions(design, values, series)
-    columns, weights = design.columns(series), design.weights(series)
+    """The ridge solution of one of a regression's series at the given hyperparameters."""
+    precision = column_precisions(regression, values, series)
+    columns, weights = regression.columns(series), regression.weights(series)
     return SectionedRidge(
-        columns, design.y[series], weights, precision, design.n_removed, sections, Linv
+        columns, regression.y[series], weights, precision, regression.n_removed, sections, Linv
     )

@@ -7,9 +7,9 @@ from warnings import catch_warnings
 
 from unpopular_bayes.archive.full_frames import FullFrames, cut, lit_area
 from unpopular_bayes.archive.targets import Position
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.quality import QualityMask
+from unpopular_bayes.astro.quality import QualityMask
 from unpopular_bayes.jobs.settings import Settings
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.readers.frame_headers import Place, Series
 
 _CORE = 64  # pixels a side; with its margin a tile at 200 s takes 0.3 GB
@@ -52,7 +52,7 @@ class Tile:
 def _listing(path: Path) -> dict[tuple[Place, str], Series]:
     """A worker reads the headers once, and again only if the files have changed."""
     with catch_warnings(action="ignore"):  # each cutout is flagged
-        return {(series.place, series.state): series for series in FullFrames(path)._series}
+        return {(series.place, series.state): series for series in FullFrames(path).series}
 
 
 def _series(tile: Tile) -> Series:
@@ -75,7 +75,7 @@ def tiles_of(frames: FullFrames, position: Position, settings: Settings) -> tupl
     """A target's tile in each sector. The grid is fixed, so no result depends on other targets."""
     sectors = settings.sectors if isinstance(settings.sectors, tuple) else None
     tiles = []
-    for series, place in frames._holding(position, sectors):
+    for series, place in frames.holding(position, sectors):
         rows, columns = map(_span, place, lit_area(series), settings.size or (0, 0))
-        tiles.append(Tile(frames._path, series.place, series.state, rows, columns))
+        tiles.append(Tile(frames.path, series.place, series.state, rows, columns))
     return tuple(tiles)

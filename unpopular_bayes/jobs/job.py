@@ -1,6 +1,5 @@
 """One target, from its files or its name to one light curve, a cutout at a time."""
 
-import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -11,24 +10,24 @@ from typing import Any, NamedTuple
 from unpopular_bayes.archive.full_frames import track_at
 from unpopular_bayes.archive.mast import Archive
 from unpopular_bayes.archive.targets import Position
-from unpopular_bayes.automatic.field import Field
+from unpopular_bayes.astro.motion import SAME_OBJECT, Track, least_distance
+from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.cpm.pixelwise import CPM
-from unpopular_bayes.data import astrometry
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.motion import SAME_OBJECT, Track, least_distance, separation
+from unpopular_bayes.curves.lightcurve import LightCurve
+from unpopular_bayes.curves.stitching.stitch import stitch
 from unpopular_bayes.flags import Flag, announce, as_meta, flags_in
 from unpopular_bayes.jobs.frame_tiles import Tile
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import Source
-from unpopular_bayes.model.aperture import square
+from unpopular_bayes.jobs.sources import Inputs
+from unpopular_bayes.photometry.field import Field
+from unpopular_bayes.pixels import astrometry
+from unpopular_bayes.pixels.aperture import square
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.readers.reading import Entry, iter_cutouts
 from unpopular_bayes.results.fit import Fit
-from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.scene.source import nearest_pixel
-from unpopular_bayes.stitching.stitch import stitch
+from unpopular_bayes.scene.source import is_stated_target
 
 _CPM_APERTURE = 3
-_SAME_POSITION = 10.0  # arcseconds: half a pixel
 _ONE_POSITION = "pixel_row and pixel_column give a position in one cutout"
 
 
@@ -81,20 +80,19 @@ def _source_options(cutout: Cutout, settings: Settings) -> dict[str, Any]:
     return options
 
 
-def _placed(source: Source, cutout: Cutout, settings: Settings) -> Settings:
+def _placed(source: Inputs, cutout: Cutout, settings: Settings) -> Settings:
     """The settings with the pixel of the source's position, unless the cutout was made for it."""
     if not isinstance(source.target, Position) or source.downloads or settings.pixel:
         return settings
-    if cutout._built_wcs is None:
+    if cutout.footprint.wcs is None:
         return settings
-    row, column = astrometry.locate(cutout._built_wcs, *track_at(source.target).at(cutout._epoch))
-    if not all(-0.5 <= x < n - 0.5 for x, n in zip((row, column), cutout.shape, strict=True)):
+    row, column = astrometry.locate(
+        cutout.footprint.wcs, *track_at(source.target).at(cutout.footprint.epoch)
+    )
+    if not cutout.footprint.holds((row, column)):
         raise ValueError(f"its ra and dec lie outside the pixels of {cutout.meta['source']}")
-    # A table's position may be that of J2000, where the file's has been moved to its own time.
-    if cutout._known_target and (stated := cutout._track):
-        same = separation(stated[:2], (source.target.ra, source.target.dec)) < _SAME_POSITION
-        if same or math.dist((row, column), cutout.target) < _SAME_POSITION / 21:
-            return settings
+    if is_stated_target(cutout, (source.target.ra, source.target.dec), (row, column)):
+        return settings
     return replace(settings, pixel_row=row, pixel_column=column)
 
 
@@ -125,7 +123,7 @@ class LastFields:
         self._lock = threading.Lock()
         self._kept: dict[Any, Field] = {}
 
-    def __call__(self, source: Source, entry: Entry | Tile, settings: Settings) -> Field:
+    def __call__(self, source: Inputs, entry: Entry | Tile, settings: Settings) -> Field:
         state = entry.path.stat()
         version = () if source.tiles else (state.st_size, state.st_mtime_ns)
         key = entry, version, settings.quality_mask, settings.keep_times, settings.background
@@ -144,8 +142,8 @@ class LastFields:
 
 def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
     """A copy with more metadata. Its modes are computed, so that it keeps no fit alive."""
-    curve._modes.get()
-    return curve._replace(meta={**curve.meta, **meta})
+    curve.contents.modes.get()
+    return curve.amended(meta={**curve.meta, **meta})
 
 
 def describe_error(error: BaseException) -> str:
@@ -164,7 +162,7 @@ def describe_error(error: BaseException) -> str:
 class Job:
     """A source with its settings. It holds no pixels and is cheap to pickle."""
 
-    source: Source
+    source: Inputs
     settings: Settings
 
     def __post_init__(self) -> None:
@@ -253,10 +251,10 @@ class Job:
 
     def _curve(self, fit: Fit, about: Mapping[str, Any]) -> LightCurve:
         signal = fit.choices["signal"].value if "signal" in fit.choices else fit.settings["signal"]
-        if not fit._position.is_target_of(fit.cutout):
+        if not fit.source.is_target:
             about = {}  # the name that was downloaded is a neighbour's
         placed = self.source.files and self.source.target and not self.settings.pixel
-        if placed and fit.cutout._built_wcs is None:
+        if placed and fit.cutout.footprint.wcs is None:
             message = "ra and dec were not used, since the file has no WCS; give a row and column"
             announce(flags := [Flag("unused_argument", message)])
             about = as_meta([*flags_in(fit.lightcurve.meta), *flags])
@@ -315,7 +313,7 @@ def _lost(label: str, error: Exception) -> _Part:
     return _Part(label, fail)
 
 
-def _file_parts(source: Source, wanted: tuple[int, ...] | None) -> list[_Part]:
+def _file_parts(source: Inputs, wanted: tuple[int, ...] | None) -> list[_Part]:
     entries: list[Entry] = []
     lost = []
     for path in source.files:
@@ -337,9 +335,9 @@ def _file_parts(source: Source, wanted: tuple[int, ...] | None) -> list[_Part]:
 
 def _epochs(cutout: Cutout) -> list[_Epoch]:
     """The target at this epoch, or nothing if the cutout states no position."""
-    if (track := cutout._track) is None:
+    if (track := cutout.footprint.track) is None:
         return []
-    return [_Epoch(cutout.meta["source"], track, cutout._epoch)]
+    return [_Epoch(cutout.meta["source"], track, cutout.footprint.epoch)]
 
 
 def _check_same_object(first: _Epoch, second: _Epoch) -> None:

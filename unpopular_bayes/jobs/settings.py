@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
+from unpopular_bayes.astro.magnitudes import MAGNITUDES
+from unpopular_bayes.astro.quality import parse_mask
 from unpopular_bayes.checks import one_of, positive_number, whole_number
-from unpopular_bayes.data.magnitudes import MAGNITUDES
-from unpopular_bayes.data.quality import parse_mask
-from unpopular_bayes.model.signals import Polynomial
+from unpopular_bayes.inference.signals import Polynomial
 
 METHODS = ("auto", "ridge", "evidence", "nuts")
 _LAST_SECTOR = 9999

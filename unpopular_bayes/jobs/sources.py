@@ -18,7 +18,7 @@ _LONGEST_STEM = 120  # bytes
 
 
 @dataclass(frozen=True)
-class Source:
+class Inputs:
     """Files of one object, tiles of local frames, or else a name or a position to download.
 
     Beside files or tiles, `target` is the position to measure in them.
@@ -34,7 +34,7 @@ class Source:
         return not (self.files or self.tiles)
 
     @classmethod
-    def parse(cls, words: Sequence[str], folder: Path = Path()) -> "Source":
+    def parse(cls, words: Sequence[str], folder: Path = Path()) -> "Inputs":
         """Files, if any word is or looks like one; otherwise the words spell one target.
 
         Args:
@@ -46,7 +46,7 @@ class Source:
         return cls(target=parse_target(" ".join(words)))
 
     @classmethod
-    def from_files(cls, names: Sequence[str], folder: Path = Path()) -> "Source":
+    def from_files(cls, names: Sequence[str], folder: Path = Path()) -> "Inputs":
         """Files that exist, each once."""
         paths = [folder / os.path.expanduser(name) for name in names]  # noqa: PTH111
         for path in paths:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.catalog import NOT_STARS, Columns
-from unpopular_bayes.data.limits import MOST_STARS
-from unpopular_bayes.data.magnitudes import MAGNITUDES
+from unpopular_bayes.astro.magnitudes import MAGNITUDES
+from unpopular_bayes.pixels.catalog import NOT_STARS, Columns
+from unpopular_bayes.pixels.limits import MOST_STARS
 from unpopular_bayes.readers.fits_stream import FitsStream, table_columns
 from unpopular_bayes.readers.text import EMPTY, TITLE_LINES, decode, letters
 

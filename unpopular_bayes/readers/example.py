@@ -2,7 +2,7 @@
 
 from importlib import resources
 
-from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.readers.reading import read
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.astrometry import wcs_keywords
-from unpopular_bayes.data.catalog import Columns
-from unpopular_bayes.data.limits import MOST_STARS, check_cube
-from unpopular_bayes.data.motion import separation, stated_track
-from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.astro.motion import separation, stated_track
 from unpopular_bayes.flags import Flag
+from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.catalog import Columns
+from unpopular_bayes.pixels.limits import MOST_STARS, check_cube
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.catalogs import read_catalog
 from unpopular_bayes.readers.fits_stream import FitsStream, Header, image_shape, table_columns

@@ -14,8 +14,8 @@ from typing import IO, Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.limits import MAX_FILE_BYTES
-from unpopular_bayes.data.stack import spans
+from unpopular_bayes.memory import spans
+from unpopular_bayes.pixels.limits import MAX_FILE_BYTES
 
 Header = dict[str, Any]
 

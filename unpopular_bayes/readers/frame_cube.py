@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from unpopular_bayes.data.astrometry import wcs_keywords
-from unpopular_bayes.data.stack import FrameStack
 from unpopular_bayes.memory import allocate_cube, page_out
+from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import (
     RECORD,

@@ -15,9 +15,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.astrometry import wcs_keywords
-from unpopular_bayes.data.limits import MAX_COMPRESSION, MAX_PIXELS, MOST_IMAGES
-from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.limits import MAX_COMPRESSION, MAX_PIXELS, MOST_IMAGES
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import RECORD, TRUNCATED, FitsStream, Header, image_shape
 from unpopular_bayes.readers.frame_headers import (

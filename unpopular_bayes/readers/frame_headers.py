@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unpopular_bayes.data.astrometry import wcs_keywords
-from unpopular_bayes.data.coerce import BTJD_ZERO
-from unpopular_bayes.data.motion import separation
-from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.astro.motion import separation
+from unpopular_bayes.astro.units import BTJD_ZERO
+from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import Header
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import LIVE_FRACTION
-from unpopular_bayes.data.coerce import BTJD_ZERO
-from unpopular_bayes.data.magnitudes import is_magnitude
+from unpopular_bayes.astro.magnitudes import is_magnitude
+from unpopular_bayes.astro.units import BTJD_ZERO
+from unpopular_bayes.numerics.cadences import LIVE_FRACTION
 from unpopular_bayes.readers.fits_stream import Header
 
 Place = dict[str, int | None]  # sector, camera and ccd

@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.limits import MAX_COMPRESSION, check_cube
-from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.pixels.limits import MAX_COMPRESSION, check_cube
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_layouts import Contents
 from unpopular_bayes.readers.fits_stream import read_array

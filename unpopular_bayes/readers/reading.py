@@ -12,11 +12,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, cast
 
-from unpopular_bayes.data.coerce import as_integer
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.limits import MAX_COMPRESSION, MAX_MEMBERS
-from unpopular_bayes.data.quality import QualityMask, parse_mask
+from unpopular_bayes.astro.quality import QualityMask, parse_mask
 from unpopular_bayes.flags import announce, as_meta
+from unpopular_bayes.pixels import barycentre
+from unpopular_bayes.pixels.coerce import as_integer
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.footprint import epoch_of
+from unpopular_bayes.pixels.limits import MAX_COMPRESSION, MAX_MEMBERS
 from unpopular_bayes.readers import fits_layouts, npz
 from unpopular_bayes.readers.fits_stream import TRUNCATED, FitsStream
 from unpopular_bayes.readers.headers import Place, find_place, merged
@@ -161,7 +163,7 @@ class Entry:
                     contents = npz.read_npz(opened, self.path.stat().st_size, self.name)
             return build_cutout(contents, self.name, self.place, quality_mask, keep_times)
 
-    def _identified(self) -> "Entry":
+    def identified(self) -> "Entry":
         """This entry with its sector, camera and CCD, from the name if it cannot be read."""
         try:
             with naming(self.name), self._open() as opened:
@@ -207,7 +209,7 @@ def iter_cutouts(
     wanted = _wanted(sector, camera, ccd)
     path = _checked_path(source)
     with naming(str(path)):
-        entries = [Entry(path, member)._identified() for member in _member_names(path)]
+        entries = [Entry(path, member).identified() for member in _member_names(path)]
         if len(entries) == 1:
             return iter([replace(entries[0], **_agreed(entries[0].place, wanted))])
         entries.sort(key=lambda entry: [value or 0 for value in entry.place.values()])
@@ -325,10 +327,13 @@ def build_cutout(
         **_agreed(contents.place, wanted),
         **contents.options,
     )
-    cutout._set(_stars=contents.stars)
+    clock, footprint = barycentre.Clock(cutout.time, {}, []), cutout.footprint
     if not (keep_times or cutout.meta["barycentric"]):
-        cutout._correct_spacecraft_times()
+        clock = barycentre.from_spacecraft(footprint.sky_target, cutout.time)
     elif not keep_times and contents.applied is not None:
-        cutout._correct_times(contents.applied)
+        applied = contents.applied[cutout.source_index]
+        clock = barycentre.for_target(footprint.sky_target, cutout.time, applied)
+    footprint = replace(footprint, epoch=epoch_of(clock.time), stars=contents.stars)
+    cutout = cutout.amended(clock.meta, clock.flags, time=clock.time, footprint=footprint)
     announce(notes)
     return cutout

@@ -1,1 +1,1 @@
-"""What comes out: fits, light curves, their files and their plots."""
+"""The `Fit`, which keeps a light curve together with the pixels that it came from."""

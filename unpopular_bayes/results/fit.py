@@ -1,110 +1,52 @@
 """The result of de-trending an aperture."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
-from statistics import NormalDist
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
+from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.checks import duration, one_of, positive_number
-from unpopular_bayes.data.cadences import cadence, running_median
-from unpopular_bayes.data.catalog import Catalog
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.errors import count
+from unpopular_bayes.curves import levels
+from unpopular_bayes.curves.display import aligned, html_table, name_of
+from unpopular_bayes.curves.levels import Level
+from unpopular_bayes.curves.lightcurve import LightCurve, PendingMeta
+from unpopular_bayes.curves.linear_model import LinearModel
+from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.flags import Flag, announce, as_meta
-from unpopular_bayes.inference import residuals
 from unpopular_bayes.inference.optimize import Likelihood
-from unpopular_bayes.inference.solution import Series, Solution
+from unpopular_bayes.inference.signal_periods import Periods
 from unpopular_bayes.metadata import ReadOnlyDict
-from unpopular_bayes.model.aperture import as_aperture
-from unpopular_bayes.model.arguments import per_cadence
-from unpopular_bayes.model.normalisation import fill_holes
+from unpopular_bayes.numerics import residuals
+from unpopular_bayes.numerics.cadences import cadence, running_median
+from unpopular_bayes.numerics.holes import fill_holes
 from unpopular_bayes.parallel import single_threaded_blas
-from unpopular_bayes.results import levels
-from unpopular_bayes.results.display import aligned, html_table, name_of
+from unpopular_bayes.pixels.aperture import as_aperture
+from unpopular_bayes.pixels.cadence_masks import per_cadence
+from unpopular_bayes.pixels.catalog import Catalog
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.results.fit_summary import (
     describe_cadences,
     describe_lambdas,
     describe_periods,
     describe_precision,
+    describe_settings,
 )
-from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.modes import DeferredModes, Modes
-from unpopular_bayes.results.stamp import stamp_of
-from unpopular_bayes.scene.cell_curves import FrameNoise
-from unpopular_bayes.scene.level import Level, listed_magnitude, measure_level
+from unpopular_bayes.results.solution import Components, Solution
+from unpopular_bayes.scene.level import aperture_level
 from unpopular_bayes.scene.location import Location, as_location, centroid_of, centroid_of_curve
-from unpopular_bayes.scene.source import PixelPosition, find_position
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS, Window
+from unpopular_bayes.scene.window import SIDE
 from unpopular_bayes.version import __version__
-
-Periods = tuple[tuple[float, float], ...]
 
 _SHOWN = ("location", "neighbours", "catalog", "contamination")  # of the choices
 _FROM_CUTOUT: tuple[str, ...] = ("source", "object", "ra", "dec", "dropped", "simulated")
 _FROM_CUTOUT += ("proper_motion", "barycentric", "clock", "time_correction", "tic", "magnitude")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Components:
-    """The parts of a fit in e-/s: shaped (N,) for an aperture, (P, N) for its pixels.
-
-    Attributes:
-        raw: The flux as observed.
-        flux: The de-trended flux, `raw − systematics`.
-        flux_err: The error of `flux`, from the noise and the systematics.
-        systematics: All that is removed: the predictors, the regressors and the offset.
-        systematics_err: The error of `systematics`, apart from a constant.
-        offset: The part of `systematics` that is each section's constant.
-        trend: The signal model with each section's own weights. It stays in `flux`.
-        signal: The signal model fitted to all the data, with a mean of zero.
-        signal_err: The error of `signal`, apart from a constant.
-    """
-
-    raw: Array
-    flux: Array
-    flux_err: Array
-    systematics: Array
-    systematics_err: Array
-    offset: Array
-    trend: Array
-    signal: Array
-    signal_err: Array
-
-    def __post_init__(self) -> None:
-        for part in fields(self):
-            getattr(self, part.name).flags.writeable = False
-
-    def band(self, level: float = 0.95, *, of: str = "systematics") -> tuple[Array, Array]:
-        """The lower and upper edge of the pointwise credible band of "systematics" or "signal"."""
-        if not positive_number("level", level) < 1:
-            raise ValueError(f"level is a probability below 1, such as 0.95; got {level}")
-        centre = getattr(self, one_of("of", of, ("systematics", "signal")))
-        reach = NormalDist().inv_cdf((1 + level) / 2) * getattr(self, f"{of}_err")
-        return centre - reach, centre + reach
-
-    def __repr__(self) -> str:
-        return f"<Components {self.raw.shape}: {', '.join(part.name for part in fields(self))}>"
-
-
-def _components(series: Series) -> Components:
-    missing = 0 * series.raw  # NaN where the pixel is
-    return Components(
-        raw=series.raw,
-        flux=series.raw - series.systematics,
-        flux_err=np.sqrt(series.noise_variance + series.systematics_variance) + missing,
-        systematics=series.systematics,
-        systematics_err=np.sqrt(series.systematics_variance),
-        offset=series.offset,
-        trend=series.trend,
-        signal=series.signal,
-        signal_err=np.sqrt(series.signal_variance),
-    )
 
 
 class Choice(NamedTuple):
@@ -121,11 +63,14 @@ class Findings(NamedTuple):
     log_evidence: float | None = None
     choices: Mapping[str, Choice] = ReadOnlyDict()
     variation: Mapping[str, Any] = ReadOnlyDict()
+    sampling: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """A de-trended aperture, as `detrend` and the methods of `CPM` return it. Immutable.
+    """A de-trended aperture, as `detrend` and the methods of `CPM` return it.
+
+    It is immutable, and it pickles.
 
     A fit holds P series: one for each aperture pixel, in the order of `numpy.argwhere(aperture)`,
     or a single one where the aperture's sum was fitted.
@@ -133,7 +78,10 @@ class Fit:
     Attributes:
         cutout: The pixels.
         aperture: (rows, columns) boolean image.
-        excluded: (rows, columns), True in the exclusion zone of any aperture pixel.
+        excluded: (rows, columns), True for the pixels that were kept from predicting the source.
+            For a `CPM`, that is the exclusion zone of any aperture pixel. `detrend` uses the 13×13
+            pixels around the source whatever `exclusion` is, so it marks the aperture and only the
+            part of the zone that lies beyond those.
         predictors: (P, K, 2), the row and column of each series' predictors.
         settings: The options that repeat the fit. `settings["method"]` names the method.
         warnings: Every warning that was raised about the cutout and the fit.
@@ -145,6 +93,8 @@ class Fit:
     """
 
     cutout: Cutout
+    source: Source
+    catalog: Catalog
     aperture: Array
     excluded: Array
     predictors: Array
@@ -152,19 +102,20 @@ class Fit:
     warnings: tuple[str, ...]
     flags: tuple[str, ...] = ()
     _solution: Solution
-    _source: PixelPosition | None = None
     _level: Level | None = None
-    _catalog: Catalog | None = None
-    _diagnostics: str | None = None
-    _findings: Findings | Callable[[], Findings]
+    _findings: Deferred[Findings]
     _choices: Mapping[str, Choice] = field(default_factory=dict)
     converged: bool = True
     at_bound: Mapping[str, Array] = field(default_factory=ReadOnlyDict)
     inference_data: Any = None
 
-    @cached_property
-    def _found(self) -> Findings:
-        return self._findings() if callable(self._findings) else self._findings
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone. Whatever was derived from them is derived again."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
     @property
     def periods(self) -> Periods:
@@ -174,7 +125,7 @@ class Fit:
         you gave a `signal`, its periods are listed in its order, and a period that you fixed has an
         error of 0.
         """
-        return self._found.periods
+        return self._findings.get().periods
 
     @property
     def period_significances(self) -> tuple[float, ...]:
@@ -183,23 +134,22 @@ class Fit:
         A period below about 20 can be an artefact, or come from a faint neighbour. The tuple is
         empty if you gave a `signal`.
         """
-        return tuple(self._found.variation.get("period_significances", ()))
+        return tuple(self._findings.get().variation.get("period_significances", ()))
 
     @property
     def log_evidence(self) -> float | None:
         """The log marginal likelihood of the normalised series, summed; None from `CPM.fit`."""
-        return self._found.log_evidence
+        return self._findings.get().log_evidence
 
     @cached_property
     def choices(self) -> Mapping[str, Choice]:
         """Each thing that `detrend` decided, as a (value, reason) pair."""
-        return ReadOnlyDict({**self._choices, **self._found.choices})
+        return ReadOnlyDict({**self._choices, **self._findings.get().choices})
 
     @cached_property
     def time(self) -> Array:
         """The times (N,) in BTJD, with the barycentric correction for the source's direction."""
-        place = self._position.place
-        return self.cutout.time if self.cutout._is_target(place) else self.cutout._time_at(place)
+        return self.source.time(self.cutout)
 
     @property
     def period(self) -> float | None:
@@ -214,23 +164,23 @@ class Fit:
     @property
     def cadence_mask(self) -> Array:
         """(N,), True where a cadence was trained on."""
-        return frozen(self._solution.design.trained)
+        return frozen(self._solution.trained)
 
     @property
     def hyperparameters(self) -> Mapping[str, Array]:
         """Each λ, σ and signal parameter, shaped (P,); posterior medians after `sample`."""
-        values = self._solution.values | {"sigma": self._solution.sigma}
+        values = self._solution.hyperparameters
         return ReadOnlyDict({name: frozen(value) for name, value in values.items()})
 
     @cached_property
     def pixels(self) -> Components:
         """The components of each series, shaped (P, N)."""
-        return _components(self._solution.series)
+        return self._solution.pixels()
 
     @cached_property
     def total(self) -> Components:
         """The components of the aperture, shaped (N,). Errors include the pixels' covariance."""
-        return _components(self._solution.total(self._everything))
+        return self._solution.total(self._everything)
 
     @cached_property
     def lightcurve(self) -> LightCurve:
@@ -243,9 +193,9 @@ class Fit:
 
         The blocks are "predictors", "regressors", one for each signal, and "offset".
         """
-        design = self._solution.design
-        sizes = {"predictors": design.n_predictors}
-        sizes |= {term.name: len(term.columns) for term in design.terms} | {"offset": 1}
+        regression = self._solution.regression()
+        sizes = {"predictors": regression.n_predictors}
+        sizes |= {term.name: len(term.columns) for term in regression.terms} | {"offset": 1}
         blocks = np.split(self._solution.weights(), np.cumsum(list(sizes.values()))[:-1], axis=2)
         return ReadOnlyDict(zip(sizes, map(frozen, blocks), strict=True))
 
@@ -253,56 +203,23 @@ class Fit:
     def _everything(self) -> Array:
         return np.arange(len(self.predictors))
 
-    @cached_property
-    def _position(self) -> PixelPosition:
-        """The source's position. A `CPM` needs it only for the mean flux and for `locate`."""
-        return self._source or find_position(
-            self.cutout, self.settings.get("target"), self.aperture
-        )
-
-    @cached_property
-    def _about(self) -> Mapping[str, Any]:
-        """The cutout's metadata, less the name and place of its target if another was measured."""
-        meta, position = dict(self.cutout.meta), self._position
-        star = {} if position.star is None else self._stars.identity(position.star)
-        if position.is_target_of(self.cutout):
-            name = meta.get("object") or star.get("object")
-            own = {"object": name, "tic": meta.get("tic") or star.get("tic")}
-            if meta.get("ra") is not None:
-                return meta | own
-            star |= own | {"magnitude": meta.get("magnitude")}
-        ra, dec = self.cutout._sky_at(position.place) or (None, None)
-        unknown = dict.fromkeys(("object", "tic", "magnitude", "proper_motion"))
-        return meta | unknown | {"ra": ra, "dec": dec} | star
-
-    @property
-    def _stars(self) -> Catalog:
-        """The catalogue that the fit used, or else the cutout's."""
-        return self.cutout._catalog if self._catalog is None else self._catalog
-
-    def _surroundings(self, aperture: Array) -> Surroundings:
-        noise = FrameNoise(self.cutout)
-        return Surroundings.of(self.cutout, self._position, aperture, noise, self._stars)
-
-    def _later_meta(self, aperture: Array, flux: Array, errors: Array) -> dict[str, Any]:
-        """What takes longer than the curve of some pixels, whose de-trended flux is given."""
+    def _later_meta(self, aperture: Array, parts: Components) -> dict[str, Any]:
+        """The part of `meta` that takes longer than the curve of these pixels."""
         meta: dict[str, Any] = {
             "period": self.period,
             "period_err": self.period_err,
             "periods": self.periods,
             "choices": {name: choice.reason for name, choice in self.choices.items()},
-            "variation": self._found.variation,
-            "stamp": stamp_of(self.cutout, self._position.place, aperture),
+            "variation": self._findings.get().variation,
+            "stamp": _stamp_of(self.cutout, self.source.place, aperture),
         }
-        level, window = self._level, Window.around(self.cutout, self._position.place)
-        shown = len(window.sizes) >= FEWEST_CELLS and window.shares(self.cutout, aperture).any()
-        if level is None and shown:
-            if (magnitude := self.settings.get("magnitude")) is None:
-                magnitude = listed_magnitude(self.cutout, self._position, self._stars)
-            with single_threaded_blas(scipy=True):
-                around = self._surroundings(aperture)
-                level, flags = measure_level(around, flux, errors, magnitude, around.own.prf)
-            announce(flags)
+        level = self._level
+        if level is None or (aperture != self.aperture).any():
+            level, flags = aperture_level(
+                self.cutout, self.source, self.catalog, aperture, parts.flux, parts.flux_err
+            )
+            # Only a part of the aperture can have a warning that the fit lacks.
+            announce(flags := [flag for flag in flags if flag.code not in self.flags])
             meta |= as_meta([*map(Flag, self.flags, self.warnings), *flags])
         return meta | ({levels.KEY: level._asdict()} if level else {})
 
@@ -329,17 +246,15 @@ class Fit:
                 raise ValueError("signal must be one curve of finite values that is not constant")
             signal = fill_holes(self.time, signal[None])[0]
         with single_threaded_blas(scipy=True):
-            around = self._surroundings(self.aperture)
+            around = Surroundings.alone(self.cutout, self.source, self.aperture, self.catalog)
             if signal is None:
                 flux = fill_holes(self.time, self.total.flux[None].copy())[0]
-                noise, errors = (
-                    np.nanmedian(self.lightcurve.noise),
-                    self._solution.modes(self._everything).T,
-                )
-                found = centroid_of_curve(around, flux, noise, errors, self.outliers())
+                errors = self._solution.error_modes(self._everything)
+                model = LinearModel(flux, self.lightcurve.noise, errors)
+                found = centroid_of_curve(around, model, self.outliers())
             else:
                 found = centroid_of(around, signal)
-        return as_location(around, found, self._position)
+        return as_location(around, found, self.source)
 
     def extract(self, *, pixels: ArrayLike | None = None, remove_trend: bool = False) -> LightCurve:
         """A light curve from this fit, without fitting again.
@@ -357,9 +272,9 @@ class Fit:
             if len(subset) != self.aperture.sum():
                 raise ValueError("this fit modelled the aperture's sum; use CPM to fit its pixels")
             subset = np.flatnonzero(mask[self.aperture])
-            parts = _components(self._solution.total(subset))
+            parts = self._solution.total(subset)
         trend = parts.trend - parts.signal.mean() if remove_trend else 0.0
-        cutout, known = self.cutout, self._about
+        cutout, known = self.cutout, self.source.about(self.cutout)
         settings = dict(self.settings)
         if pixels is not None or remove_trend:
             settings["extract"] = {"pixels": np.argwhere(mask), "remove_trend": remove_trend}
@@ -374,27 +289,23 @@ class Fit:
             "warnings": self.warnings,
             "flags": self.flags,
         }
-        solution, size = self._solution, len(self.time)
-        return LightCurve._awaiting(
-            partial(self._later_meta, mask, parts.flux, parts.flux_err),
+        return LightCurve(
             time=self.time,
             flux=parts.flux - trend,
             flux_err=parts.flux_err,
             systematics=parts.systematics + trend,
             systematics_err=parts.systematics_err,
-            modes=DeferredModes(
-                lambda: Modes.single(solution.modes(subset), size, solution.image_only_modes())
-            ),
+            modes=Deferred(self._solution.modes, subset),
             sector=cutout.sector,
             quality=cutout.quality,
             trained=self.cadence_mask,
             file_time=cutout.file_time,
-            meta=meta,
+            meta=PendingMeta(meta, Deferred(self._later_meta, mask, parts)),
         )
 
     def plot(self, **options: Any) -> Any:
         """Draw the fit on one page and return the figure. The options are `plot.summary`'s."""
-        from unpopular_bayes.results.plot import summary
+        from unpopular_bayes.plot import summary
 
         return summary(self, **options)
 
@@ -424,7 +335,7 @@ class Fit:
         Returns:
             An array shaped (P, len(first grid), len(second grid), …).
         """
-        values = {k: v for k, v in self._solution.values.items() if k != "sigma"}
+        values = {k: v for k, v in self._solution.hyperparameters.items() if k != "sigma"}
         axes = {
             one_of("a grid's name", name, self.hyperparameters): [
                 positive_number(name, value) for value in np.ravel(grid).tolist()
@@ -433,7 +344,7 @@ class Fit:
         }
         if any((value <= 0).any() for name, value in values.items() if name not in axes):
             raise ValueError("a model with λ = 0 has no evidence; give a grid for that λ too")
-        likelihood = Likelihood(self._solution.design)
+        likelihood = Likelihood(self._solution.regression())
         shape = tuple(map(len, axes.values()))
         result = np.empty((likelihood.n_series, *shape))
         for index in np.ndindex(shape):
@@ -441,47 +352,52 @@ class Fit:
             result[(slice(None), *index)] = likelihood.log_evidence(values | point)
         return result
 
-    def _summary(self, *, warnings: bool = True) -> dict[str, str]:
+    def summary_rows(self, *, warnings: bool = True) -> dict[str, str]:
         """The rows that `print`, notebooks, the summary plot and the command line show."""
-        settings, curve = self.settings, self.lightcurve
-        level, chosen = levels.stored_level(curve.meta), dict(self.choices)
-        row, column = self._position.place
-        place = chosen.pop("target", Choice(None, f"row {row:.2f}, column {column:.2f}")).reason
+        settings, curve, sampling = self.settings, self.lightcurve, self._findings.get().sampling
+        reasons = {name: choice.reason for name, choice in self.choices.items()}
+        reasons = reasons or describe_settings(settings, self.source.place, self.aperture)
+        name = name_of(self.source.about(self.cutout), self.cutout.sector)
+        level = levels.stored_level(curve.meta)
         rows = {
-            "target": "; ".join(filter(None, [name_of(self._about, self.cutout.sector), place])),
-            "signal": chosen["signal"].reason if chosen else settings["signal"] or "no model",
+            "target": "; ".join(filter(None, [name, reasons["target"]])),
+            "signal": reasons["signal"],
             "periods": describe_periods(
                 self.periods, self.period_significances, cadence(self.time)
             ),
-            **({"dips, flares": chosen["dips_and_flares"].reason} if chosen else {}),
+            "dips, flares": reasons.get("dips_and_flares"),
             "source flux": levels.describe_level(level) if level else "not measured",
             "precision": describe_precision(self.time, curve.noise, curve.systematics_err, level),
         }
         if warnings:
             listed = {f"warning {i + 1}": text for i, text in enumerate(self.warnings)}
             rows |= listed or {"warnings": "none"}
-        if self._diagnostics:
-            rows["sampling"] = self._diagnostics
-        rows |= {name: chosen[name].reason for name in _SHOWN if chosen}
+        rows["sampling"] = sampling
+        rows |= {name: reasons.get(name) for name in _SHOWN}
         rows |= {
             "method": settings["method"],
-            "aperture": chosen["aperture"].reason
-            if chosen
-            else count(self.aperture.sum(), "pixel"),
-            "predictors": chosen["n_predictors"].reason
-            if chosen
-            else f"{count(settings['n_predictors'], 'pixel')}, with "
-            + f"exclusion={settings['exclusion']}"
-            + ", and their noise filtered out" * bool(settings.get("denoise")),
-            "cadences": describe_cadences(self.cadence_mask)
-            + (f", in {settings['sections']} sections" if settings["sections"] else ""),
+            "aperture": reasons["aperture"],
+            "predictors": reasons["n_predictors"],
+            "cadences": describe_cadences(self.cadence_mask, settings["sections"]),
         }
-        return (
-            rows if chosen else rows | describe_lambdas(self.hyperparameters, self.inference_data)
-        )
+        if settings["method"] != "auto":
+            rows |= describe_lambdas(self.hyperparameters, self.inference_data)
+        return {name: text for name, text in rows.items() if text is not None}
 
     def __repr__(self) -> str:
-        return "\n".join(["Fit", *aligned(self._summary())])
+        return "\n".join(["Fit", *aligned(self.summary_rows())])
 
     def _repr_html_(self) -> str:
-        return html_table("Fit", self._summary().items())
+        return html_table("Fit", self.summary_rows().items())
+
+
+def _stamp_of(cutout: Cutout, place: tuple[float, float], aperture: Array) -> dict[str, Any]:
+    """The record that `stored_stamp` reads, in JSON's types."""
+    box = tuple(slice(max(x - SIDE // 2, 0), x + SIDE // 2 + 1) for x in nearest_pixel(place))
+    median = np.where(cutout.usable[box], cutout.median[box] - cutout.sky, np.nan).tolist()
+    return {
+        "median": [[float(f"{x:.3g}") if x == x else None for x in row] for row in median],
+        "aperture": ["".join(map(str, row)) for row in 1 * aperture[box]],
+        "corner": [side.start for side in box],
+        "place": place,
+    }

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import cadence
-from unpopular_bayes.errors import figure
-from unpopular_bayes.results.levels import Level
+from unpopular_bayes.curves.levels import Level
+from unpopular_bayes.errors import count, figure
+from unpopular_bayes.numerics.cadences import cadence
 
 _INTERVAL = (2.5, 50, 97.5)
 
@@ -52,9 +52,26 @@ def describe_precision(time: Array, noise: Array, band: Array, level: Level | No
     return f"{text}; systematics ± {figure(np.median(band))} e-/s"
 
 
-def describe_cadences(trained: Array) -> str:
-    """How many cadences there are, and how many of them were fitted."""
-    return f"{len(trained)}, of which {trained.sum()} were fitted"
+def describe_cadences(trained: Array, sections: int | None = None) -> str:
+    """How many cadences there are, how many of them were fitted, and in how many sections."""
+    text = f"{len(trained)}, of which {trained.sum()} were fitted"
+    return f"{text}, in {sections} sections" if sections else text
+
+
+def describe_settings(
+    settings: Mapping[str, Any], place: tuple[float, float], aperture: Array
+) -> dict[str, str]:
+    """What the user of a `CPM` chose, under the names of `detrend`'s choices."""
+    pixels = count(settings["n_predictors"], "pixel")
+    predictors = f"{pixels}, with exclusion={settings['exclusion']}"
+    if settings["denoise"]:
+        predictors += ", and their noise filtered out"
+    return {
+        "target": f"row {place[0]:.2f}, column {place[1]:.2f}",
+        "signal": settings["signal"] or "no model",
+        "aperture": count(aperture.sum(), "pixel"),
+        "n_predictors": predictors,
+    }
 
 
 def describe_lambdas(values: Mapping[str, Array], data: Any) -> dict[str, str]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.data.cadences import cadence
-from unpopular_bayes.scene import psf
+from unpopular_bayes.astro import psf
+from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.scene.glitches import neighbours_in_time
 from unpopular_bayes.scene.window import Window
 

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import exposure
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.model.cosines import Cosines
-from unpopular_bayes.model.denoise import own_noise
-from unpopular_bayes.model.frequency_basis import FrequencyBasis
-from unpopular_bayes.model.normalisation import fill_holes, reported_noise
+from unpopular_bayes.numerics.cadences import exposure
+from unpopular_bayes.numerics.cosines import Cosines
+from unpopular_bayes.numerics.denoise import own_noise
+from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
+from unpopular_bayes.numerics.holes import bridged, fill_holes
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.normalisation import reported_noise
 from unpopular_bayes.scene import glitches
 from unpopular_bayes.scene.asteroids import Track, find_tracks
 from unpopular_bayes.scene.window import SIDE, Window
@@ -34,7 +35,7 @@ class FrameNoise:
         curves = fill_holes(time, cutout.curves[pixels].astype(float))
         self.wild = glitches.wild_frames(curves, cutout.scatter.ravel()[pixels])
         self.wild &= self.wild.mean() < 0.25  # otherwise that is how the sky varies
-        curves = glitches.bridged(time, curves, self.wild)
+        curves = bridged(time, curves, self.wild)
         # Without FLUX_ERR, the variance is that of the photons, and of any sky that was subtracted.
         seen = own_noise(curves) ** 2
         self._offset = np.median(seen - curves.mean(axis=1) / exposure(time))
@@ -49,7 +50,7 @@ class FrameNoise:
         law = np.maximum(photons + self._offset, self._least) if errors is None else errors**2
         # Rounding sets the least noise of a cube that has none.
         least = 1e-3 * np.abs(photons).mean(axis=1, keepdims=True) + 1e-12 * np.abs(curves).max()
-        return glitches.bridged(self.time, np.maximum(law, least), self.wild)
+        return bridged(self.time, np.maximum(law, least), self.wild)
 
     @cached_property
     def basis(self) -> FrequencyBasis:
@@ -107,7 +108,7 @@ def read_frames(cutout: Cutout, window: Window, noise: FrameNoise, flashes: bool
     Without `flashes`, light that lasts one frame is taken out even if it may be a star's.
     """
     time, pixels = cutout.time, np.ravel_multi_index(tuple(window.pixels), cutout.shape)
-    curves = glitches.bridged(time, cutout.curves[pixels].astype(float), noise.wild)
+    curves = bridged(time, cutout.curves[pixels].astype(float), noise.wild)
     curves[~np.isfinite(cutout.curves[pixels])] = np.nan
     holes = window.join(np.isnan(curves) * 1, 0) > 0
     curves = glitches.filled(time, curves)
@@ -125,7 +126,7 @@ def read_frames(cutout: Cutout, window: Window, noise: FrameNoise, flashes: bool
     if crossing.mean() > 0.5:  # too little would be left to find the systematics in
         tracks, crossing = [], np.zeros(len(time), bool)
     crossed = curves[:, crossing] - sum(track.light(window, time[crossing]) for track in tracks)
-    curves = glitches.bridged(time, curves, crossing)
+    curves = bridged(time, curves, crossing)
     crossed -= curves[:, crossing]
 
     mean = np.average(curves, axis=1, weights=noise.scale**-2)

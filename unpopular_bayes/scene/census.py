@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.data.catalog import Catalog
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.magnitudes import ZERO_POINT, flux_of
+from unpopular_bayes.astro.magnitudes import ZERO_POINT, flux_of
+from unpopular_bayes.astro.psf import nearest_pixel
+from unpopular_bayes.curves.levels import CATALOGUE_ERROR, UNCALIBRATED, Sensitivity
+from unpopular_bayes.pixels.catalog import Catalog
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.scene.cell_curves import FrameNoise
-from unpopular_bayes.scene.level import CATALOGUE_ERROR, UNCALIBRATED, Sensitivity, flux_fraction
-from unpopular_bayes.scene.source import KNOWN, UNKNOWN, PixelPosition, nearest_pixel
+from unpopular_bayes.scene.level import flux_fraction
+from unpopular_bayes.scene.source import KNOWN, UNKNOWN, Source
 from unpopular_bayes.scene.stars import CLOSEST
 from unpopular_bayes.scene.surroundings import Surroundings
 from unpopular_bayes.scene.window import FEWEST_CELLS, SIDE, Window
@@ -61,12 +63,12 @@ class Calibration(NamedTuple):
 
 
 def _look_at(
-    cutout: Cutout, noise: FrameNoise, catalog: Catalog, position: PixelPosition
+    cutout: Cutout, noise: FrameNoise, catalog: Catalog, source: Source
 ) -> Surroundings | None:
     """The median image around a place, if its pixels are enough to fit."""
-    usable = cutout.usable[nearest_pixel(position.place)]
-    if usable and len(Window.around(cutout, position.place).sizes) >= FEWEST_CELLS:
-        around = Surroundings.of(cutout, position, None, noise, catalog, still=True)
+    usable = cutout.usable[nearest_pixel(source.place)]
+    if usable and len(Window.around(cutout, source.place).sizes) >= FEWEST_CELLS:
+        around = Surroundings.of(cutout, source, None, noise, catalog, still=True)
         return around if around.shares.any() else None
     return None
 
@@ -83,13 +85,13 @@ def _whole_pixels_off(cutout: Cutout, listed: Array) -> Array:
 
 def calibrate(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> Calibration:
     """Calibrate on the twelve brightest stars of T = 7 to 14, if they are measured to 10%."""
-    suitable = catalog.within(cutout._box, -1) & (np.abs(catalog.magnitude - 10.5) < 3.5)
+    suitable = catalog.within(cutout.footprint.box, -1) & (np.abs(catalog.magnitude - 10.5) < 3.5)
     stars, rows = np.flatnonzero(suitable)[:12], []
     step = _whole_pixels_off(cutout, catalog.position[:, stars])
     moved = catalog._replace(position=catalog.position + step[:, None])
-    for star in stars[moved.within(cutout._box)[stars]]:
+    for star in stars[moved.within(cutout.footprint.box)[stars]]:
         place = tuple(moved.position[:, star].tolist())
-        around = _look_at(cutout, noise, moved, PixelPosition(place, UNKNOWN, "listed", star))
+        around = _look_at(cutout, noise, moved, Source(place, UNKNOWN, "listed", star=star))
         if around and around.own.amount > 10 * around.own.error:
             flux = around.own.amount / flux_fraction(around, *around.own.prf)[0]
             ratio = math.log(flux / flux_of(catalog.magnitude[star]))
@@ -113,7 +115,7 @@ def unlisted_stars(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> tuple
         if not len(pixels):
             continue
         place = tuple(pixels[np.argmin(np.hypot(*(pixels - middle).T))] * 1.0)
-        if around := _look_at(cutout, noise, catalog, PixelPosition(place, 4 * KNOWN, "a tile")):
+        if around := _look_at(cutout, noise, catalog, Source(place, 4 * KNOWN, "a tile")):
             scene = around.scene
             peak = scene.flux * scene.images.max(axis=1)
             inside = np.all(np.abs(scene.position.T - middle) < np.divide(light.shape, 2) + 0.3, 1)

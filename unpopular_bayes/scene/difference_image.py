@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.model.frequency_basis import FrequencyBasis
+from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
 from unpopular_bayes.scene.maps import fit_maps
 from unpopular_bayes.scene.prf import Prf
 from unpopular_bayes.scene.surroundings import Surroundings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.model.normalisation import fill_holes
+from unpopular_bayes.numerics.holes import fill_holes, without_spikes
 from unpopular_bayes.scene.window import Window
 
 
@@ -63,18 +63,6 @@ def remove_flashes(curves: Array, scatter: Array, light: Array | float = 0.0) ->
         near[:2].max(axis=0) - np.median(near[2:], axis=0) < np.abs(leap) / 10 + 3 * scatter[cell]
     )
     curves[cell[alone], frame[alone]] = (near[:2].mean(axis=0) * np.sign(leap))[alone]
-
-
-def without_spikes(curves: Array, reach: Array) -> Array:
-    """The curves (C, N), with no value further than `reach` beyond both its neighbours in time."""
-    padded = np.pad(curves, ((0, 0), (1, 1)), "reflect")
-    before, after = padded[:, :-2], padded[:, 2:]
-    return np.clip(curves, np.minimum(before, after) - reach, np.maximum(before, after) + reach)
-
-
-def bridged(time: Array, curves: Array, frames: Array) -> Array:
-    """The curves with straight lines through the frames that are True."""
-    return fill_holes(time, np.where(frames, np.nan, curves)) if frames.any() else curves
 
 
 def filled(time: Array, curves: Array) -> Array:

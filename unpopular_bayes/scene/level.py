@@ -5,74 +5,23 @@ They are averaged with the weights of their errors, unless they disagree.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.catalog import Catalog
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.magnitudes import flux_of, is_magnitude
+from unpopular_bayes.astro import psf
+from unpopular_bayes.astro.magnitudes import flux_of
+from unpopular_bayes.curves.levels import CATALOGUE_ERROR, UNCALIBRATED, Level, Sensitivity
 from unpopular_bayes.errors import figure
 from unpopular_bayes.flags import Flag
-from unpopular_bayes.scene import psf
-from unpopular_bayes.scene.source import PixelPosition
+from unpopular_bayes.parallel import single_threaded_blas
+from unpopular_bayes.pixels.catalog import Catalog
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
+from unpopular_bayes.scene.window import FEWEST_CELLS, Window
 
-CATALOGUE_ERROR = 0.07  # of a star's flux: the TIC's usual error, with some variability
 _MODEL_ERROR = 0.02  # the scatter of lone stars' fitted fluxes, with the mission's PRFs
-
-
-class Sensitivity(NamedTuple):
-    """The light that the pixels hold over what magnitudes imply, and the error of that over it."""
-
-    ratio: float
-    error: float
-
-
-# Real pixels hold 9% (WASP-126) to 23% (IC 2391) more light than the usual zero point gives.
-UNCALIBRATED = Sensitivity(1.0, 0.15)
-
-
-class Level(NamedTuple):
-    """The source in a usual frame. The aperture then holds `background + fraction × flux`.
-
-    Attributes:
-        flux: The source's flux over all pixels, in e-/s.
-        flux_err: Its error.
-        fraction: The share of it in the aperture, which the mission calls FLFRCSAP.
-        fraction_err: Its error.
-        background: The sky, straps and other stars in the aperture, in e-/s.
-        background_err: Its error.
-        origin: "catalogue" if a magnitude was weighed in, and otherwise "scene".
-        magnitude: That magnitude. Curves of 0.2.0 lack it, since it alone gave their flux.
-        catalogue_weight: The share that it has in the flux.
-        contamination: The share of the aperture's starlight from other stars. It is 1 less the
-            mission's CROWDSAP.
-        sensitivity: The light that the field's other stars show over what their magnitudes imply,
-            if that sets the scale of the source's magnitudes.
-        sensitivity_err: Its error, as a share of it.
-    """
-
-    flux: float
-    flux_err: float
-    fraction: float
-    fraction_err: float
-    background: float
-    background_err: float
-    origin: str
-    magnitude: float | None = None
-    catalogue_weight: float = 1.0
-    contamination: float | None = None
-    sensitivity: float | None = None
-    sensitivity_err: float = UNCALIBRATED.error
-
-
-def listed_magnitude(cutout: Cutout, position: PixelPosition, catalog: Catalog) -> float | None:
-    """The cutout's magnitude if the source is its target, or else the catalogue's."""
-    if is_magnitude(known := cutout.meta.get("magnitude")) and position.is_target_of(cutout):
-        return known
-    return None if position.star is None else float(catalog.magnitude[position.star])
 
 
 def flux_fraction(around: Surroundings, prf: Array, covariance: Array) -> tuple[float, float]:
@@ -92,7 +41,7 @@ def _by_crowdsap(around: Surroundings) -> tuple[float, float] | None:
     """The source's light in the aperture and its error, by a SPOC file's share of its own."""
     cutout, mask = around.cutout, around.cutout.pipeline_aperture
     share = cutout.meta.get("crowdsap")
-    if not share or mask is None or not around.position.is_target_of(cutout):
+    if not share or mask is None or not around.source.is_target:
         return None
     ratio = float(around.own.prf.mean @ around.window.shares(cutout, mask & cutout.usable))
     total = float(np.sum(cutout.median[mask & cutout.usable] - cutout.sky))
@@ -103,6 +52,11 @@ def _by_crowdsap(around: Surroundings) -> tuple[float, float] | None:
         _MODEL_ERROR * total,
     )
     return (share * total / ratio, math.hypot(*errors) / ratio) if min(ratio, total) > 0 else None
+
+
+def can_be_contradicted(cutout: Cutout, source: Source) -> bool:
+    """Whether any flux is listed for a source, so that `measure_level` may have a warning."""
+    return source.magnitude is not None or bool(source.is_target and cutout.meta.get("crowdsap"))
 
 
 def _positive(mean: float, error: float) -> tuple[float, float]:
@@ -120,7 +74,7 @@ def _weighed(first: tuple[float, float], second: tuple[float, float]) -> tuple[f
 
 def _mismatch(around: Surroundings, seen: tuple[float, float], listing: str, flux: float) -> Flag:
     scene, advice = around.scene, "check the magnitude, the position and the proper motion"
-    apart = scene.distances(around.position.place)
+    apart = scene.distances(around.source.place)
     # A near star can have moved five pixels since 2000.
     if seen[0] < flux and (like := (apart < 5) & (scene.flux > flux / 2))[1:].any():
         row, column = scene.position[:, np.argmin(np.where(like, apart, np.inf))]
@@ -149,7 +103,6 @@ def measure_level(
     around: Surroundings,
     curve: Array,
     errors: Array,
-    magnitude: float | None,
     prf: tuple[Array, Array],
     sensitivity: Sensitivity = UNCALIBRATED,
 ) -> tuple[Level, list[Flag]]:
@@ -159,11 +112,10 @@ def measure_level(
         around: The pixels.
         curve: (N,), the aperture's de-trended flux in e-/s.
         errors: (N,), its standard deviation.
-        magnitude: The catalogue's magnitude.
         prf: The source's PRF and its covariance.
         sensitivity: The CCD's sensitivity, as other stars measure it.
     """
-    known = np.isfinite(curve) & ~around.noise.wild
+    known, magnitude = np.isfinite(curve) & ~around.noise.wild, around.source.magnitude
     usual = float(np.median(curve[known]))
     fraction, fraction_err = flux_fraction(around, *prf)
     mean = float(np.average(curve[known], weights=around.noise.scale[known] ** -2))
@@ -204,3 +156,15 @@ def measure_level(
     rest = origin, magnitude, float(weight), float(others / (others + light))
     calibration = (None, UNCALIBRATED.error) if sensitivity == UNCALIBRATED else sensitivity
     return Level._make([*map(float, numbers), *rest, *calibration]), flags
+
+
+def aperture_level(
+    cutout: Cutout, source: Source, catalog: Catalog, aperture: Array, curve: Array, errors: Array
+) -> tuple[Level | None, list[Flag]]:
+    """`measure_level` for any aperture's curve; None if the pixels are too few to fit a scene."""
+    window = Window.around(cutout, source.place)
+    if len(window.sizes) < FEWEST_CELLS or not window.shares(cutout, aperture).any():
+        return None, []
+    with single_threaded_blas(scipy=True):
+        around = Surroundings.alone(cutout, source, aperture, catalog)
+        return measure_level(around, curve, errors, around.own.prf)

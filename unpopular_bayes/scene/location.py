@@ -7,21 +7,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.astrometry import build_wcs, sky_position
-from unpopular_bayes.inference.linalg import inverse
-from unpopular_bayes.scene import psf
+from unpopular_bayes.astro import psf
+from unpopular_bayes.curves.linear_model import LinearModel
+from unpopular_bayes.numerics.linalg import inverse
+from unpopular_bayes.pixels.astrometry import build_wcs, sky_position
+from unpopular_bayes.scene import psf_cells
 from unpopular_bayes.scene.difference_image import (
     DifferenceImage,
     difference_image,
     significant_part,
 )
 from unpopular_bayes.scene.prf import point_source
-from unpopular_bayes.scene.source import PixelPosition
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.stars import SAME_PLACE
 from unpopular_bayes.scene.surroundings import Surroundings
 
 DETECTED = 5.0  # a signal-to-noise that noise reaches in one window in a thousand
 CLEARLY = 8.0  # and one at which a centroid is good to a fifth of a pixel, so that we act on it
+
+
+class Patch(NamedTuple):
+    """An image, and its rows and columns in the cutout."""
+
+    image: Array
+    box: tuple[slice, slice]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +49,9 @@ class Location:
     column: float
     error: float
     on_target: bool | None
+    difference: Patch
     _distance: float
     _one_pixel: bool
-    _map: Array
-    _box: tuple[slice, slice]
     _wcs: Any
 
     @property
@@ -89,10 +97,10 @@ class Centroid(NamedTuple):
         """The RMS in e-/s that the image shows in an aperture, given as each cell's share."""
         return float(abs(self.image.values @ aperture))
 
-    def agrees_with(self, position: PixelPosition) -> bool:
+    def agrees_with(self, source: Source) -> bool:
         """Whether it can be a star at that position."""
-        reach = SAME_PLACE * math.hypot(self.error, position.error)
-        return not self.one_pixel and math.dist(self.place, position.place) < reach
+        reach = SAME_PLACE * math.hypot(self.error, source.error)
+        return not self.one_pixel and math.dist(self.place, source.place) < reach
 
 
 def _fit_point(
@@ -130,11 +138,11 @@ def _one_pixel(around: Surroundings, image: DifferenceImage, star: Array) -> Cen
 def centroid(around: Surroundings, image: DifferenceImage, least: float = 0) -> Centroid | None:
     """The clearest source among those that put at least `least` e-/s around the target."""
     scene, window, values = around.scene, around.window, image.values
-    target = np.array(around.position.place)
+    target = np.array(around.source.place)
     noise = image.covariance(around, point_source(scene, target, 0.3))
     # Until its PSF and its place are fitted, a star matches the image only roughly.
     rough = np.diag((0.15 * (values - np.median(values))) ** 2)
-    trials, stars = psf.at_half_pixels(scene.usual_psf, window)
+    trials, stars = psf_cells.at_half_pixels(scene.usual_psf, window)
     weighted = stars @ inverse(noise + rough)
     norms = np.vecdot(weighted, stars)
     amounts = weighted @ values / norms
@@ -164,18 +172,17 @@ def centroid_of(around: Surroundings, signal: Array, *, in_curve: bool = False) 
 
 
 def centroid_of_curve(
-    around: Surroundings, flux: Array, noise: float, errors: Array, events: Array | None = None
+    around: Surroundings, model: LinearModel, events: Array | None = None
 ) -> Centroid | None:
     """The centroid of whatever varies in the target's curve beyond its errors.
 
     Args:
         around: The pixels.
-        flux: (N,), in e-/s, without NaN.
-        noise: The noise of a usual frame.
-        errors: (R, N), the modes of the curve's correlated error.
+        model: The curve in e-/s, without NaN, and its errors.
         events: (N,), True in flares and dips. They are located alone if they outweigh the rest,
             since the two would not be weighed alike.
     """
+    flux, noise, errors = model.flux, model.usual_noise, model.columns.T
     basis, index = around.noise.basis, np.arange(len(flux))
     calm = flux if events is None else np.interp(index, index[~events], flux[~events])
     curve = basis.forward(calm)
@@ -188,13 +195,18 @@ def centroid_of_curve(
     return centroid(around, difference_image(around, signal, curve), least)
 
 
-def as_location(around: Surroundings, found: Centroid | None, target: PixelPosition) -> Location:
+def as_location(around: Surroundings, found: Centroid | None, target: Source) -> Location:
     """A centroid as users see it, relative to a target."""
     window = around.window
     values = np.zeros(len(window.sizes)) if found is None else found.image.values
-    private = np.where(window.cell >= 0, window.spread(values), np.nan), window.box
-    if found is None:
-        return Location(np.nan, np.nan, np.inf, None, np.nan, False, *private, around.cutout._wcs)
-    row, column = found.place.tolist()
-    verdict = found.agrees_with(target), math.dist(found.place, target.place), found.one_pixel
-    return Location(row, column, found.error, *verdict, *private, around.cutout._wcs)
+    row, column = (np.nan, np.nan) if found is None else found.place.tolist()
+    return Location(
+        row=row,
+        column=column,
+        error=np.inf if found is None else found.error,
+        on_target=None if found is None else found.agrees_with(target),
+        difference=Patch(window.as_image(values), window.box),
+        _distance=math.dist((row, column), target.place),
+        _one_pixel=found is not None and found.one_pixel,
+        _wcs=around.cutout.footprint.solution,
+    )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.linalg import half_inverse, whole
+from unpopular_bayes.numerics.linalg import half_inverse, whole
 
 _SETTLED = 0.05  # of its error: a change of a map's fit that no benchmark notices
 # Degrees of freedom that keep a kernel on until a map rules it out. With so many, the errors of

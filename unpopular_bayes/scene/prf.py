@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.linalg import inverse
-from unpopular_bayes.scene import psf
-from unpopular_bayes.scene.source import PixelPosition
+from unpopular_bayes.astro import psf
+from unpopular_bayes.numerics.linalg import inverse
+from unpopular_bayes.scene import psf_cells
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.stars import Scene
 
 
@@ -67,21 +68,21 @@ def point_source(scene: Scene, place: ArrayLike, error: float) -> Prf:
     image = window.join(images.mean(axis=0))
     # The far wings hold anything from nothing to the level that the mission's PRFs have there.
     halo = psf.HALO / 2 * sizes
-    covariance = rows.T @ rows + psf.misfit(window, image[None], np.array([psf.UNFITTED]))
+    covariance = rows.T @ rows + psf_cells.misfit(window, image[None], np.array([psf.UNFITTED]))
     return Prf(image + halo, covariance + np.outer(halo, halo) * (1 + window.smooth_kernel(3.0)))
 
 
-def own_image(scene: Scene, position: PixelPosition, aperture: Array) -> PrfFit:
+def own_image(scene: Scene, source: Source, aperture: Array) -> PrfFit:
     """The source in the mean image, less the sky and the other stars, per unit in an aperture."""
     flux, images = scene.flux[1:], scene.images[1:]
     # In a blend the fit can be wrong by a good part of a star's flux, and of a pixel. A catalogue
     # halves that.
     size = np.where(scene.listed[1:, None] > 0, 0.15, 0.3)
     errors = np.vstack([size * flux[:, None] * images, *(size * scene.shifts[:, 1:])])
-    noise = scene.background + errors.T @ errors + psf.misfit(scene.window, images, flux)
+    noise = scene.background + errors.T @ errors + psf_cells.misfit(scene.window, images, flux)
     # A faint target's fitted position is mostly that of the stars that it is confused with. It
     # weighs as much as the given one where a star's peak is 30 times the confusion.
     trust = 1 / (1 + (100 * scene.confusion / scene.flux[0]) ** 2)
-    place = position.place + trust * (scene.position[:, 0] - position.place)
-    expected = point_source(scene, place, position.error).per(aperture)
+    place = source.place + trust * (scene.position[:, 0] - source.place)
+    expected = point_source(scene, place, source.error).per(aperture)
     return expected.seen_in(scene.residual + scene.flux[0] * scene.images[0], noise)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.catalog import MARGIN, Catalog
-from unpopular_bayes.data.magnitudes import flux_of
-from unpopular_bayes.scene import psf
-from unpopular_bayes.scene.source import KNOWN, PixelPosition
+from unpopular_bayes.astro import psf
+from unpopular_bayes.astro.magnitudes import flux_of
+from unpopular_bayes.pixels.catalog import MARGIN, Catalog
+from unpopular_bayes.scene import psf_cells
+from unpopular_bayes.scene.source import KNOWN, Source
 from unpopular_bayes.scene.window import Window
 
 CLOSEST = 0.9  # pixels: nearer stars have one peak, and fit no better than one star
@@ -152,7 +153,7 @@ def _improve(image: _Image, stars: _Stars, free_psf: bool = True) -> _Fit:
     from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
     flux = stars.flux * (1 if free_psf else psf.UNFITTED)
-    covariance = image.background + psf.misfit(image.window, image.images(stars), flux)
+    covariance = image.background + psf_cells.misfit(image.window, image.images(stars), flux)
     white = dtrtri(dpotrf(covariance, lower=True)[0], lower=True)[0]
     (misses, J), damping, count = _misses(image, stars, white, free_psf), 0.01, len(flux)
     for _ in range(6):
@@ -186,7 +187,9 @@ def _new_stars(image: _Image, stars: _Stars, residual: Array, misfit: float) -> 
     position, flux = window.grid[:, peak.ravel()], 3 * left[peak]
     apart = np.hypot(*(position[:, None] - stars.position[..., None])).min(axis=0) > CLOSEST
     both = stars.plus(position[:, apart], flux[apart])
-    imitable = np.sum(psf.misfit_sizes(window, image.images(both), misfit * both.flux) ** 2, axis=0)
+    imitable = np.sum(
+        psf_cells.misfit_sizes(window, image.images(both), misfit * both.flux) ** 2, axis=0
+    )
     z = window.spread(residual / np.sqrt(image.confusion**2 * window.sizes + 2 * imitable))
     clear = ((z > 2.5) & (gaussian_filter(z, 0.7, mode="nearest") > 1.45))[peak] & apart
     # With under five cells a star, there would be more parameters than the image can fix.
@@ -255,7 +258,7 @@ def _as_one_star(image: _Image, fit: _Fit) -> _Fit:
     return merged if merged.cost < fit.cost + _SPLIT_CHI2 else fit
 
 
-def _first_guess(image: _Image, target: PixelPosition, catalog: Catalog) -> _Stars:
+def _first_guess(image: _Image, target: Source, catalog: Catalog) -> _Stars:
     """The target, and those of the catalogue's other stars that could show in the image."""
     centre, flux = np.reshape(target.place, (2, 1)) * 1.0, flux_of(catalog.magnitude)
     listed = np.array([0.0 if target.star is None else flux[target.star]])
@@ -271,7 +274,7 @@ def _first_guess(image: _Image, target: PixelPosition, catalog: Catalog) -> _Sta
 
 
 def fit_scene(
-    window: Window, values: Array, noise: float, target: PixelPosition, catalog: Catalog
+    window: Window, values: Array, noise: float, target: Source, catalog: Catalog
 ) -> Scene:
     """Find the stars of an image, and fit them with their PSF and the sky.
 

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
-from unpopular_bayes.data.cadences import cadence
-from unpopular_bayes.data.catalog import Catalog
-from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.errors import count
-from unpopular_bayes.model.aperture import square
+from unpopular_bayes.numerics.cadences import cadence
+from unpopular_bayes.pixels.aperture import square
+from unpopular_bayes.pixels.catalog import Catalog
+from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.scene.cell_curves import FrameNoise, Frames, read_frames
 from unpopular_bayes.scene.map_kernels import Kernels, field_kernels
 from unpopular_bayes.scene.prf import PrfFit, own_image
-from unpopular_bayes.scene.source import PixelPosition, nearest_pixel
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.stars import Scene, fit_scene
 from unpopular_bayes.scene.window import SIDE, Window
 
@@ -25,7 +26,7 @@ class Surroundings:
 
     Attributes:
         cutout: All the pixels.
-        position: The source's position.
+        source: Which star is meant.
         noise: What the cutout's windows share.
         scene: The stars of the window's mean image.
         aperture: (rows, columns) boolean image.
@@ -34,7 +35,7 @@ class Surroundings:
     """
 
     cutout: Cutout
-    position: PixelPosition
+    source: Source
     noise: FrameNoise
     scene: Scene
     aperture: Array
@@ -45,7 +46,7 @@ class Surroundings:
     def of(
         cls,
         cutout: Cutout,
-        position: PixelPosition,
+        source: Source,
         aperture: Array | None,
         noise: FrameNoise,
         catalog: Catalog,
@@ -59,7 +60,7 @@ class Surroundings:
         With `still`, the cutout's median image is fitted, and no frame is read. The window is
         `side` pixels wide, and `flashes` is as in `read_frames`.
         """
-        window = Window.around(cutout, position.place, side)
+        window = Window.around(cutout, source.place, side)
         if frames := None if still else read_frames(cutout, window, noise, flashes):
             image, variance = frames.mean, frames.cell_variance
         else:
@@ -67,14 +68,21 @@ class Surroundings:
                 window.join(x[*window.pixels]) for x in (cutout.median, cutout.scatter**2)
             )
         half_hour_noise = np.sqrt(np.median(variance) * 48 * cadence(cutout.time))
-        scene = fit_scene(window, image, half_hour_noise, position, catalog)
+        scene = fit_scene(window, image, half_hour_noise, source, catalog)
         if aperture is None:
-            aperture, why = choose_aperture(cutout, scene, position.place, variance)
+            aperture, why = choose_aperture(cutout, scene, source.place, variance)
         else:
             why = f"{count(aperture.sum(), 'pixel')}, as given"
-        around = cls(cutout, position, noise, scene, aperture, why, window.shares(cutout, aperture))
+        around = cls(cutout, source, noise, scene, aperture, why, window.shares(cutout, aperture))
         vars(around).update({"frames": frames} if frames else {})  # so they are not read again
         return around
+
+    @classmethod
+    def alone(
+        cls, cutout: Cutout, source: Source, aperture: Array, catalog: Catalog
+    ) -> "Surroundings":
+        """`of`, where no other source of the cutout has measured the frames' noise."""
+        return cls.of(cutout, source, aperture, FrameNoise(cutout), catalog)
 
     def without_frames(self) -> "Surroundings":
         """A copy that takes little memory, until its frames are read again."""
@@ -92,7 +100,7 @@ class Surroundings:
     @cached_property
     def own(self) -> PrfFit:
         """The source's mean light in the aperture, and its PRF."""
-        return own_image(self.scene, self.position, self.shares)
+        return own_image(self.scene, self.source, self.shares)
 
     @cached_property
     def kernels(self) -> Kernels:

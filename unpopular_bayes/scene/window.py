@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cutout import Cutout
+from unpopular_bayes.pixels.cutout import Cutout
 
 SIDE = 13  # pixels: the width of the mission's PRFs
 FEWEST_CELLS = 16  # 4×4 pixels, the least that show a star and some sky
@@ -112,6 +112,10 @@ class Window:
         image = np.zeros(self.cell.shape)
         image.flat[order] = share * (values / self.join(share))[cell]
         return image
+
+    def as_image(self, values: Array) -> Array:
+        """`spread`, with NaN in the pixels that are not used."""
+        return np.where(self.cell >= 0, self.spread(values), np.nan)
 
     def offsets(self, places: ArrayLike) -> Array:
         """(2, S, used), the offsets of the used pixels from places shaped (2, S) or (2,)."""

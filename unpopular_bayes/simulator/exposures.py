@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.cadences import LIVE_FRACTION
+from unpopular_bayes.numerics.cadences import LIVE_FRACTION
 from unpopular_bayes.simulator.background import Background
 from unpopular_bayes.simulator.field_stars import field_stars, variation
 from unpopular_bayes.simulator.optics import PSF, REACH, interpolation

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
 
 _TILE = 32  # pixels

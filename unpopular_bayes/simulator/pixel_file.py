@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from unpopular_bayes.simulator.exposures import LIVE_FRACTION, READ_NOISE, READ_SECONDS, Observation
+from unpopular_bayes.numerics.cadences import LIVE_FRACTION
+from unpopular_bayes.simulator.exposures import READ_NOISE, READ_SECONDS, Observation
 from unpopular_bayes.version import __version__
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.atomic import PathLike, atomic_path
-from unpopular_bayes.data.cutout import Cutout
-from unpopular_bayes.data.stack import FrameStack
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.simulator.exposures import SPACECRAFT, Observation, Placement, stream
 from unpopular_bayes.simulator.pixel_file import write_tesscut
 from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, observe
-from unpopular_bayes.simulator.target_flux import Source, target_flux, true_parameters
+from unpopular_bayes.simulator.target_flux import FluxOfSource, target_flux, true_parameters
 
 _LARGEST_SIDE = 500
 _LONGEST = 55.0  # days, as sectors 97 and 98
@@ -98,7 +98,7 @@ class Simulation:
 
 
 def simulate(
-    source: Source = None,
+    source: FluxOfSource = None,
     *,
     seed: int = 0,
     size: int | tuple[int, int] = 100,

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.data.magnitudes import flux_of
+from unpopular_bayes.astro.magnitudes import flux_of
 from unpopular_bayes.simulator import shapes
 from unpopular_bayes.simulator.spacecraft import SECTOR_DAYS, sector_start
 
-Source = str | Callable[[Array], ArrayLike] | None
+FluxOfSource = str | Callable[[Array], ArrayLike] | None
 
 _SHAPES: dict[str, Callable[..., Array]] = {
     "supernova": shapes.supernova,
@@ -30,7 +30,7 @@ _SAMPLE_SECONDS = 200.0
 
 
 def true_parameters(
-    source: Source,
+    source: FluxOfSource,
     given: Mapping[str, float],
     *,
     magnitude: float | None,
@@ -67,7 +67,7 @@ def true_parameters(
 
 
 def target_flux(
-    source: Source, parameters: Mapping[str, float], time: Array, cadence: float
+    source: FluxOfSource, parameters: Mapping[str, float], time: Array, cadence: float
 ) -> Array:
     """The target's whole flux in e-/s, averaged over each exposure of `cadence` seconds."""
     shape = dict(parameters)

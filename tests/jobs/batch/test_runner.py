@@ -19,7 +19,7 @@ from tests.released.record import copied_pixels
 from tests.released.test_files_0_1_0 import FOLDER
 from unpopular_bayes.cli import main
 from unpopular_bayes.jobs.batch import cluster, dispatching, runner
-from unpopular_bayes.model.aperture import square
+from unpopular_bayes.pixels.aperture import square
 
 RIDGE = {"method": "ridge", "n_predictors": 16}
 COMMAND = ["batch", "in", "-o", "out", "--method", "ridge", "--n-predictors", "16"]

@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-from unpopular_bayes.automatic.field import Field
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch.table import Row
 from unpopular_bayes.jobs.job import Job, describe_error
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, Source
+from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, Inputs
+from unpopular_bayes.photometry.field import Field
 
 
 def file_of(cells: Mapping[str, str]) -> str | None:
@@ -24,7 +24,7 @@ def _stars(row: Row, base: Path, shared: Settings, faintest: float) -> list[Row]
         raise ValueError(row.fault or "faintest needs a file of pixels in each row")
     if named := row.cells.keys() & {"ra", "pixel_row", "tess_magnitude"}:
         raise ValueError(f"faintest takes every star of the file, so leave out its {min(named)}")
-    source = Source.from_files([file], base)
+    source = Inputs.from_files([file], base)
     settings = Settings(**shared.given("quality_mask", "background", "sectors"))
     with warnings.catch_warnings(
         action="ignore", category=ReliabilityWarning

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from unpopular_bayes.archive.targets import Position
-from unpopular_bayes.data.motion import separation
+from unpopular_bayes.astro.motion import separation
+from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.jobs.batch import summary
 from unpopular_bayes.jobs.batch.tasks import DEFAULTS, Task
 from unpopular_bayes.metadata import thaw
-from unpopular_bayes.results.lightcurve import LightCurve
 
 SUPERSEDED = "superseded"
 _ABANDONED = 600.0  # seconds after which nobody is still writing a partial file

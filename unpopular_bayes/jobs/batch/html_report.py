@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from unpopular_bayes.atomic import atomic_path
+from unpopular_bayes.curves.best_sector import best_part
+from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.jobs.batch import summary, vetting
 from unpopular_bayes.jobs.batch.thumbnails import thumbnails
 from unpopular_bayes.progress import progress_bar
-from unpopular_bayes.results.best_sector import best_part
-from unpopular_bayes.results.lightcurve import LightCurve
 
 REPORT = "report.html"
 _MARK = b'<meta name="unpopular-bayes-report"'  # its content is the format version

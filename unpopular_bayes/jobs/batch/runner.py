@@ -10,9 +10,9 @@ from unpopular_bayes.archive.cache import cache_folder
 from unpopular_bayes.archive.full_frames import FullFrames
 from unpopular_bayes.archive.mast import size_warnings
 from unpopular_bayes.archive.tesscut import other_server
+from unpopular_bayes.astro.magnitudes import check_magnitude
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
-from unpopular_bayes.data.magnitudes import check_magnitude
 from unpopular_bayes.errors import count, warn
 from unpopular_bayes.jobs.batch import cluster, summary
 from unpopular_bayes.jobs.batch.dispatching import dispatch

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.atomic import atomic_path
+from unpopular_bayes.curves.best_sector import best_part
+from unpopular_bayes.curves.levels import measured_magnitude, stored_level
+from unpopular_bayes.curves.lightcurve import LightCurve
+from unpopular_bayes.curves.metrics import finite_median
 from unpopular_bayes.errors import ReliabilityWarning
 from unpopular_bayes.jobs.batch import vetting
-from unpopular_bayes.results.best_sector import best_part
-from unpopular_bayes.results.levels import measured_magnitude, stored_level
-from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.metrics import finite_median
 from unpopular_bayes.version import __version__
 
 Record = dict[str, Any]
@@ -56,7 +56,7 @@ def finished(label: str, path: Path, curve: LightCurve) -> Record:
         cdpp = float(curve.cdpp())
     return row | {
         "file": path.name,
-        "sectors": " ".join(map(str, curve._sectors())),
+        "sectors": " ".join(map(str, curve.contents.sectors)),
         "method": parts[0]["settings"]["method"],
         "signal": ", ".join(dict.fromkeys(part["signal"] or "none" for part in parts)),
         "cdpp": cdpp if np.isfinite(cdpp) else None,

@@ -21,7 +21,7 @@ from unpopular_bayes.jobs.batch.table import IDENTIFIERS, Row, known_columns, ow
 from unpopular_bayes.jobs.frame_tiles import tiles_of
 from unpopular_bayes.jobs.job import Job, describe_error
 from unpopular_bayes.jobs.settings import Settings
-from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, LIGHTCURVE_SUFFIX, Source, file_stem
+from unpopular_bayes.jobs.sources import CUTOUT_SUFFIX, LIGHTCURVE_SUFFIX, Inputs, file_stem
 from unpopular_bayes.readers.text import decode
 
 DEFAULTS = {"method": "auto", "normalize": False, "sectors": "all"}
@@ -217,7 +217,7 @@ def _task(
     return task, _digest([label, _origin(job, folder), own])[:10], idle
 
 
-def _source(cells: Mapping[str, str], base: Path) -> Source:
+def _source(cells: Mapping[str, str], base: Path) -> Inputs:
     position = None
     if "ra" in cells or "dec" in cells:
         if not ("ra" in cells and "dec" in cells):
@@ -226,15 +226,15 @@ def _source(cells: Mapping[str, str], base: Path) -> Source:
         angles = (re.sub(r"(?<=\d),(?=\d+s?$)", ".", cells[key]) for key in ("ra", "dec"))
         position = parse_target(tuple(map(_without_exponent, angles)))
     if file := file_of(cells):
-        return replace(Source.from_files([file], base), target=position)
+        return replace(Inputs.from_files([file], base), target=position)
     if position:
-        return Source(target=position)
+        return Inputs(target=position)
     if "tic" in cells:
-        return Source(target=_tic(cells["tic"]))
+        return Inputs(target=_tic(cells["tic"]))
     if text := cells.get("target") or cells.get("name"):
         if re.fullmatch(r"\d+([.,]\d+|[.,]?\d*e\+?\d+)", text, re.I):
-            return Source(target=_tic(text))  # one number is never a position
-        return Source.parse([text], base)
+            return Inputs(target=_tic(text))  # one number is never a position
+        return Inputs.parse([text], base)
     raise ValueError("it gives no target, file, TIC number or coordinates")
 
 

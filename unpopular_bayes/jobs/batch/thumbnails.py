@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.curves.lightcurve import LightCurve
+from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.errors import figure
-from unpopular_bayes.results.lightcurve import LightCurve
-from unpopular_bayes.results.stamp import stored_stamp
 
 _COLUMNS, _PHASES = 1300, 100  # a sector at 30 minutes keeps every point
 _TOP, _MISSING = 254, 255

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from unpopular_bayes.curves import levels
+from unpopular_bayes.curves.best_sector import best_part, periods_of
+from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.flags import flags_in
-from unpopular_bayes.results import levels
-from unpopular_bayes.results.best_sector import best_part, periods_of
-from unpopular_bayes.results.stamp import stored_stamp
 
 COLUMNS = (
     *("flags", "amplitude", "significance", "on_target", "contamination", "magnitude"),

@@ -1,1 +1,0 @@
-"""`detrend`, which makes every choice from the data."""

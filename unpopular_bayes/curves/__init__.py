@@ -1,0 +1,1 @@
+"""Light curves and their linear model, their files, and stitching. Nothing here knows pixels."""

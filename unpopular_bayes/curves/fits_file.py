@@ -1,0 +1,160 @@
+"""Light curves as FITS files, which lose nothing. The layout is in docs/outputs.md."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.astro.quality import is_flagged
+from unpopular_bayes.astro.units import BTJD_ZERO
+from unpopular_bayes.curves import schema
+from unpopular_bayes.curves.conversions import identity
+from unpopular_bayes.curves.modes import Modes
+from unpopular_bayes.deferred import Deferred
+from unpopular_bayes.version import __version__
+
+if TYPE_CHECKING:
+    from astropy.io import fits
+
+SIGNATURE = b"SIMPLE  ="
+
+
+def write_fits(curve: schema.Contents, path: Path) -> None:
+    """Write `curve` to a new file."""
+    from astropy.io import fits
+
+    modes, values = curve.modes.get(), curve.columns
+    unit = None if curve.unit == "relative" else "e-/s"
+    columns = [
+        fits.Column("TIME", "D", "d", array=values["time"]),
+        *(fits.Column(c.upper(), "D", unit, array=values[c]) for c in schema.FLUX_COLUMNS),
+        fits.Column("SECTOR", "I", array=values["sector"]),
+        fits.Column("PIECE", "J", array=modes.piece),
+        fits.Column("FILE_TIME", "D", "d", array=values["file_time"]),
+        fits.Column("QUALITY", "K", array=values["quality"]),
+        fits.Column("TRAINED", "L", array=values["trained"]),
+    ]
+    if not np.ptp(values["sector"]):  # the header has it, which a column would hide in lightkurve
+        columns = [column for column in columns if column.name != "SECTOR"]
+    # An empty table that is given its data afterwards does not import astropy.table.
+    table = fits.BinTableHDU(name="LIGHTCURVE")
+    table.data = fits.FITS_rec.from_columns(columns)
+    table.header["BJDREFI"] = (BTJD_ZERO, "TIME is BJD minus this")
+    table.header.update(BJDREFF=0.0, TIMESYS="TDB", TIMEUNIT="d")
+    # Header cards hold only printable ASCII, so the metadata travels as bytes of JSON.
+    meta = np.frombuffer(json.dumps(curve.meta).encode("ascii"), np.uint8)
+    extensions = [table, fits.ImageHDU(meta, name="META")]
+    # astropy swaps bytes in place while it writes: it gets copies of what other threads may read.
+    arrays = [("SHIFTS", 1, modes.shifts)]
+    arrays += [("MODES", number, block) for number, block in enumerate(modes.blocks, 1)]
+    arrays += [("IMAGE", n, image) for n, image in enumerate(modes.images, 1) if image is not None]
+    for name, number, array in arrays:
+        data = array.astype(array.dtype.newbyteorder(">")) if array.size else None
+        extensions.append(fits.ImageHDU(data, name=name, ver=number))
+        extensions[-1].header["NCOLUMNS"] = (array.shape[1], "also where there are no rows")
+    primary = fits.PrimaryHDU()
+    _describe(primary.header, curve)
+    primary.header["NEXTEND"] = (len(extensions), "number of extensions")
+    fits.HDUList([primary, *extensions]).writeto(path, checksum=True)
+
+
+def _describe(header: "fits.Header", curve: schema.Contents) -> None:
+    """The usual keywords, for other programs."""
+    header["CONTENT"] = schema.CONTENT
+    header["FMTVERS"] = (schema.FORMAT_VERSION, "version of the file format")
+    header["CREATOR"] = f"unpopular_bayes {__version__} LightCurve"
+    # With that word and an ORIGIN, lightkurve uses its TESS reader, which takes quality_bitmask.
+    # But that reader would also drop any flagged frames that the user chose to keep.
+    if not is_flagged(curve.columns["quality"], "default").any():
+        header["ORIGIN"] = "unpopular_bayes"
+    header["TELESCOP"] = "TESS"
+    header["DRAWKEY"] = (curve.draw_key, "with the seed, it gives the draws")
+    if name := curve.meta.get("object"):
+        header["OBJECT"] = schema.header_text(name)
+    header.update(identity(curve.meta))
+    if len(curve.sectors) == 1:
+        header["SECTOR"] = curve.sectors[0]
+    keywords = {"ra": "RA_OBJ", "dec": "DEC_OBJ", "camera": "CAMERA", "ccd": "CCD", "sky": "SKY"}
+    for key, keyword in keywords.items():
+        value = curve.meta.get(key)
+        if isinstance(value, int | float) and abs(value) < 1e18:
+            header[keyword] = value
+    if isinstance(barycentric := curve.meta.get("barycentric"), bool):
+        header["BARYCENT"] = (barycentric, "times are corrected to the barycentre")
+    if curve.meta.get("clock") == "target":
+        header["BARYTARG"] = (True, "and for the direction of the target")
+    header["COMMENT"] = "The META extension holds the settings and warnings as JSON."
+
+
+def read_fits(path: Path) -> dict[str, Any]:
+    """The arguments of the `LightCurve` in a file, and its `draw_key`."""
+    from astropy.io import fits
+
+    with path.open("rb") as file:
+        if path.stat().st_size % 2880:
+            raise schema.damaged("its size is not a whole number of FITS blocks")
+        try:
+            header = fits.Header.fromfile(file)
+            origin = header.get("CONTENT"), header.get("FMTVERS")
+        except (OSError, ValueError, fits.VerifyError) as error:
+            raise schema.damaged(error) from error
+    names = schema.stored_columns(*origin)
+    try:
+        _check_size(path, header["NEXTEND"])
+        with fits.open(path, memmap=False) as hdus:
+            return _unpack(hdus, names)
+    except MemoryError:
+        raise
+    except Exception as error:  # Astropy raises many kinds
+        raise schema.damaged(error) from error
+
+
+def _check_size(path: Path, extensions: int) -> None:
+    """Walk the headers, so that no memory is taken for data that the file does not hold."""
+    from astropy.io import fits
+
+    with path.open("rb") as file:
+        for _ in range(extensions + 1):
+            if file.tell() >= path.stat().st_size:
+                raise ValueError("extensions are missing")
+            header = fits.Header.fromfile(file)
+            if header.get("TFIELDS", 0) not in range(1000):
+                raise ValueError("its table has too many columns")
+            size = header.data_size_padded
+            if not 0 <= size <= path.stat().st_size - file.tell():
+                raise ValueError("it ends before its data do")
+            file.seek(size, 1)
+
+
+def _unpack(hdus: "fits.HDUList", names: tuple[str, ...]) -> dict[str, Any]:
+    for hdu in hdus:
+        if hdu.verify_datasum() == 0:
+            raise ValueError(f"the checksum of {hdu.name} is wrong")
+    table = hdus["LIGHTCURVE"].data
+    piece = np.array(table["PIECE"], np.int32)
+    stored = [hdu for hdu in hdus if hdu.name == "MODES"]
+    if piece.min() < 0 or piece.max() >= len(stored):
+        raise ValueError("PIECE does not match the MODES extensions")
+    sizes = np.bincount(piece, minlength=len(stored))
+    blocks = tuple(map(_rows, stored, sizes))
+    found = {hdu.ver: _rows(hdu, sizes[hdu.ver - 1]) for hdu in hdus if hdu.name == "IMAGE"}
+    images = tuple(found.get(number + 1) for number in range(len(blocks)))
+    shifts = hdus["SHIFTS"].data
+    shifts = np.zeros((len(blocks), 0)) if shifts is None else np.array(shifts, float)
+    if len(shifts) != len(blocks) or shifts.shape[1] < sum(block.shape[1] for block in blocks):
+        raise ValueError("SHIFTS does not match the MODES extensions")
+    header, listed = hdus[0].header, "SECTOR" in table.names
+    return {
+        **{name: np.array(table[name.upper()], float) for name in names if name != "sector"},
+        "sector": np.array(table["SECTOR"]) if listed else header.get("SECTOR", 0),
+        "modes": Deferred.known(Modes(piece, blocks, shifts, images)),
+        "meta": json.loads(hdus["META"].data.tobytes()),
+        "draw_key": header.get("DRAWKEY"),
+    }
+
+
+def _rows(hdu: Any, size: int) -> Array:
+    empty = np.zeros((0, hdu.header.get("NCOLUMNS", 0))) if not size else None
+    return Modes.single(empty if hdu.data is None else hdu.data, size).blocks[0]

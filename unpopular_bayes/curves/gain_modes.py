@@ -1,0 +1,76 @@
+"""The error of a curve's gain, as Gaussian modes that a fitted model cannot turn into a bias.
+
+That error is proportional to the true signal, which is not known. One mode in the shape of the data
+would hold their noise, and any signal that a user's model lacks: a fit would shrink those away, and
+the model's amplitude with them. So each strong frequency and each event gets a mode of its own, of
+a shape that holds no noise, and so large that the amplitude of their sum has the gain's error.
+"""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
+from unpopular_bayes.numerics.residuals import find_events
+
+_MOST_WAVES, _MOST_BOXES = 96, 24  # which bounds the size of a file
+
+
+def gain_modes(time: Array, flux: Array, noise: Array, error: float, others: Array) -> Array:
+    """(N, R), for a curve in order of time whose gain has this error, as a share.
+
+    `others` (N, M) are the modes of the curve's other errors.
+    """
+    known = np.flatnonzero(np.isfinite(flux) & (noise > 0))
+    if len(known) < 20 or not np.median(np.diff(time[known])) > 0:
+        return np.zeros((len(time), 0))
+    parts, amounts = _parts(time[known], flux[known], noise[known])
+    white = parts / noise[known]
+    level = np.full(len(known), 1e6 * np.median(noise[known]))
+    nuisance = np.vstack([level, others[known].T]) / noise[known]
+    cross, gram = nuisance @ white.T, nuisance @ nuisance.T + np.eye(len(nuisance))
+    power, vectors = np.linalg.eigh(white @ white.T - cross.T @ np.linalg.solve(gram, cross))
+    # The variance of the fitted amplitude of the whole signal, for each trial size of the modes.
+    sizes, power = np.r_[0, np.geomspace(1, len(parts) ** 0.5 + 1, 30)] * error, np.abs(power)
+    variance = 1 / (
+        (amounts @ vectors) ** 2 * power @ (1 / (1 + np.outer(power, sizes**2))) + 1e-99
+    )
+    size = np.interp(variance[0] + error**2, variance, sizes)
+    parts = parts[size * np.linalg.norm(white, axis=1) > 0.1]
+    modes = np.zeros((len(time), len(parts)))
+    modes[known] = size * parts.T
+    return modes
+
+
+def _parts(time: Array, flux: Array, noise: Array) -> tuple[Array, Array]:
+    """The (R, N) waves and events of a curve, and how much of each it holds."""
+    from scipy.ndimage import uniform_filter1d
+
+    events = find_events(time, flux, noise)
+    basis = FrequencyBasis(time, noise, ~events)
+    amplitudes = basis.forward(flux)
+    squares, order = amplitudes**2, np.argsort(-np.abs(amplitudes))
+    beside = (7 * uniform_filter1d(squares, 7, mode="mirror") - squares) / 6
+    order = order[((squares > 4**2) | (beside > 3))[order]][:_MOST_WAVES]
+    # A weak wave is sized by its neighbours, since its own noise would favour the low values.
+    sizes = np.sqrt(np.where(squares > 100, squares, np.clip(beside, squares / 8, 100)))[order]
+    waves = [
+        basis.backward(s * (np.arange(len(squares)) == j))
+        for j, s in zip(order, sizes, strict=True)
+    ]
+    amounts = amplitudes[order] / sizes
+    rest = flux - amounts @ np.reshape(waves, (-1, len(time)))
+    boxes = _boxes(rest - np.median(rest[~events]), events)
+    return np.reshape([*waves, *boxes], (-1, len(time))), np.r_[amounts, np.ones(len(boxes))]
+
+
+def _boxes(excess: Array, events: Array) -> list[Array]:
+    """Each event as a box over its half maximum. Where there are many, neighbours share a row."""
+    runs = np.flatnonzero(np.diff(events, prepend=False, append=False)).reshape(-1, 2)
+    boxes = []
+    for group in np.array_split(runs, min(len(runs), _MOST_BOXES)) if len(runs) else ():
+        boxes.append(box := np.zeros(len(excess)))
+        for start, stop in group:
+            own = excess[start:stop]
+            core = own * own[np.argmax(np.abs(own))] >= np.abs(own).max() ** 2 / 2
+            box[start:stop] = core * own[core].mean()
+    return boxes

@@ -1,1 +1,0 @@
-"""The cutout: its screening, flags, times and astrometry."""

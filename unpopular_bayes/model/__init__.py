@@ -1,1 +1,0 @@
-"""What is fitted: apertures, predictors, signal models and the design matrices."""

@@ -1,0 +1,1 @@
+"""Arithmetic on series with gaps, and on matrices. It knows neither pixels nor light curves."""

@@ -1,0 +1,57 @@
+"""Separating what many pixels share from the noise of each.
+
+Noise in a predictor biases its weight towards zero. That is harmless while slow changes help to
+set the weights, but once a signal model takes those over, the bias leaves systematics in the curve
+and the posterior does not know. So the noise is taken out first: in each of a few bins of
+frequency, only the patterns that rise above the noise's own singular values are kept.
+"""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.cosines import Cosines
+
+_FEWEST_PIXELS = 12  # with fewer, the noise cannot be told from the patterns
+
+
+def above_noise(spectra: Array, cosines: Cosines) -> Array:
+    """The cosine transforms (P, N) of series with unit white noise, less that noise.
+
+    In a bin of n frequencies, noise gives squared singular values up to (√P + √n)², the edge of
+    the Marchenko–Pastur distribution. Those above it shrink so as to minimise the squared error.
+    """
+    filtered = np.empty_like(spectra)
+    for frequencies in cosines.bins:
+        block = spectra[:, frequencies]
+        (power, vectors), (p, n) = np.linalg.eigh(block @ block.T), block.shape
+        kept = power > np.sum(np.sqrt(block.shape)) ** 2
+        power, vectors = power[kept], vectors[:, kept]
+        gain = np.sqrt((power - p - n) ** 2 - 4 * p * n) / power
+        filtered[:, frequencies] = (vectors * gain) @ (vectors.T @ block)
+    return filtered
+
+
+def own_noise(curves: Array) -> Array:
+    """Each pixel's white noise, shaped (P,), without the jitter that it shares with others."""
+    steps = np.diff(curves) / np.sqrt(2)
+    noise = np.maximum(steps.std(axis=1), 1e-30)
+    if len(curves) < _FEWEST_PIXELS:
+        return noise
+    gram, rank = steps @ steps.T, min(steps.shape)
+    for _ in range(2):
+        power, vectors = np.linalg.eigh(gram / np.outer(noise, noise))
+        power, vectors = np.maximum(power[-rank:], 0.0), vectors[:, -rank:]
+        edge = 1.3 * (1 + np.sqrt(min(steps.shape) / max(steps.shape))) ** 2
+        shared = power > edge * np.median(power)
+        own = vectors[:, ~shared] ** 2
+        variance = own @ power[~shared] / np.maximum(own.sum(axis=1), 0.2) / steps.shape[1]
+        noise = noise * np.sqrt(np.maximum(variance, 1e-6))
+    return noise
+
+
+def shared_part(time: Array, curves: Array) -> Array:
+    """The curves (P, N), whose white noise must be about 1, with that noise taken out."""
+    if len(curves) < _FEWEST_PIXELS:
+        return curves
+    cosines = Cosines(time)
+    return cosines.backward(above_noise(cosines.forward(curves), cosines))

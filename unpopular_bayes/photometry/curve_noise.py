@@ -1,0 +1,62 @@
+"""The noise of a curve: the white noise of each frame, and the red noise of slow frequencies."""
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.numerics.cadences import running_median
+from unpopular_bayes.scene.surroundings import Surroundings
+
+
+def frame_errors(
+    around: Surroundings, noise: Array, leftover: Array, prf: Array, columns: Array
+) -> Array:
+    """(N,), the photon `noise` as the other cells bear it out, and more in frames that stand out.
+
+    A frame stands out if the `columns` (K, N) jump in it, as when it is mispointed, or if they
+    leave something around the source in the `leftover` (C, N).
+    """
+    from scipy.ndimage import median_filter
+
+    frames = around.frames
+    squares = leftover**2 / frames.variance
+    overall = running_median(frames.noise.time, np.median(squares[::2], axis=0), 0.5)
+    shape = np.maximum(overall / max(np.median(overall), 1e-30), 0.5)
+    shape[frames.crossing] = 1
+    # Gaussian noise stays under 6 times the median of the first, and 25 times that of the second.
+    nearby = np.abs(prf) @ squares / shape
+    misfit = np.maximum(nearby / max(np.median(nearby), 1e-30) - 6, 0)
+    jumps = sum((column - median_filter(column, 7, mode="nearest")) ** 2 for column in columns)
+    jumps = np.maximum(jumps - 25 * np.median(jumps), 0)
+    # The coefficients of the calm frames still remove about half of a jump.
+    return np.sqrt(noise**2 * shape * (1 + misfit) + jumps / 4)
+
+
+def red_noise(around: Surroundings, leftover: Array, columns: Array) -> Array:
+    """(M, N), the modes of the slow noise that is too faint to have a basis vector of its own.
+
+    They are in units of the white noise, and are measured by PSF photometry of the `leftover`
+    (C, N) all over the window, in the freedom that the `columns` (K, N) have left it.
+    """
+    basis, noise = around.noise.basis, np.sqrt(around.frames.cell_variance)
+    slow = basis.slow[:30]  # periods over two days; faster noise is white in the real stamps
+    white, order = slow / around.noise.scale**2, np.log(np.arange(len(slow)) + 2)
+    filters = around.window.smooth_kernel(1.0) / noise
+    filters /= np.linalg.norm(filters, axis=1, keepdims=True)
+    power = np.mean((filters @ (leftover @ white.T / noise[:, None])) ** 2, axis=0)
+    taken = np.linalg.qr((columns / around.noise.scale).T)[0].T @ (slow / around.noise.scale).T
+    free = np.maximum(1 - np.sum(taken**2, axis=0), 0.02)
+    alike = np.exp(-np.abs(order[:, None] - order) / 0.4)
+    return np.sqrt(np.maximum(alike @ power / (alike @ free) - 1, 0))[:, None] * slow
+
+
+def rescaled(noise: Array, flux: Array) -> Array:
+    """The noise at the level that the finished curve shows at its highest frequencies."""
+    from scipy.fft import dct
+
+    steps = np.diff(flux, 2) / np.sqrt(np.convolve(noise**2, [1, 4, 1], "valid"))
+    if (count := len(steps)) < 100:
+        return noise
+    response = 4 * np.sin(np.pi * np.arange(count // 3, count) / (2 * count)) ** 2 / np.sqrt(6)
+    # The star adds to both estimates: sharp events to few steps, and pulsation to few frequencies.
+    level = min(robust_std(steps), robust_std(dct(steps, norm="ortho")[count // 3 :] / response))
+    return noise * np.clip(level, 0.5, 1.1)  # any more scatter may well be the star's

@@ -1,0 +1,295 @@
+"""The warnings of `detrend`. Each names something that the user can do."""
+
+import math
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.astro.magnitudes import flux_of
+from unpopular_bayes.astro.psf import nearest_pixel
+from unpopular_bayes.errors import count, figure
+from unpopular_bayes.flags import Flag
+from unpopular_bayes.inference.conditioning import TimeOptions
+from unpopular_bayes.inference.fit_flags import NOT_REACHED, whiteness_flags
+from unpopular_bayes.photometry.far_pixels import Predictors
+from unpopular_bayes.photometry.image_curve import ImageCurve
+from unpopular_bayes.photometry.measurement import Measurement
+from unpopular_bayes.photometry.neighbours import NEAR, REACH, Neighbour
+from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.limits import MOST_SERVED
+from unpopular_bayes.scene.location import CLEARLY, Centroid, centroid_of_curve
+from unpopular_bayes.scene.source import KNOWN, UNKNOWN, Source
+from unpopular_bayes.scene.stars import SAME_PLACE
+from unpopular_bayes.scene.surroundings import Surroundings
+from unpopular_bayes.scene.window import FEWEST_CELLS, SIDE, Window
+
+
+def _place(place: Array | tuple[float, float]) -> str:
+    return f"({place[0]:.1f}, {place[1]:.1f})"
+
+
+def about_cadences(cutout: Cutout) -> list[Flag]:
+    """A warning if there are too few cadences."""
+    message = (
+        f"{len(cutout.time)} cadences are too few to separate systematics from noise, which takes "
+        "100; the error bars are not reliable, so use the whole sector"
+    )
+    return [Flag("few_cadences", message)] if len(cutout.time) < 100 else []
+
+
+def about_input(
+    cutout: Cutout, source: Source, options: TimeOptions, *, refuse: bool
+) -> list[Flag]:
+    """Warnings about the input. With `refuse`, a cutout too small for a PSF is an error."""
+    window = Window.around(cutout, source.place)
+    flags, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
+    few = f"the {rows}×{columns} cutout has only {count(pixels, 'usable pixel')} around the target"
+    small = min(rows, columns) < 8  # otherwise the pixels are there, but dead
+    advice = "use at least 8×8, and 15×15 if you can" if small else "try another sector"
+    if len(window.sizes) < (FEWEST_CELLS if refuse else 2):
+        raise ValueError(f"{few}, too few to predict from; {advice}")
+    if pixels < 7**2:
+        message = f"{few}, too few to separate the star from the sky well; {advice}"
+        flags.append(Flag("few_pixels", message))
+    flags += about_cadences(cutout)
+    if window.spills:
+        message = (
+            "a bleed column through the target runs off the cutout, so the charge in it is not "
+            "all counted; use a cutout with more rows"
+        )
+        if rows * columns >= MOST_SERVED:
+            message += " and fewer columns"
+        flags.append(Flag("bleed_off_cutout", message))
+    if (lambda_l := float(np.squeeze(options.pinned["lambda_l"]))) > 4:
+        message = (
+            f"lambda_l is too large: {lambda_l:g} makes the errors too small for the images; "
+            "leave it unset"
+        )
+        flags.append(Flag("lambda_too_large", message))
+    return flags
+
+
+def about_predictors(
+    predictors: Predictors, exclusion: int | None, n_predictors: int | None
+) -> list[Flag]:
+    """A warning if the arguments that add far pixels have added none."""
+    if len(predictors.far) or (exclusion is None and n_predictors is None):
+        return []
+    message = (
+        f"exclusion and n_predictors change nothing here, since they give under {FEWEST_CELLS} "
+        f"pixels beyond the {SIDE}×{SIDE} that detrend always uses; leave them out, or use CPM"
+    )
+    return [Flag("unused_argument", message)]
+
+
+def _within_reach(
+    place: Array | tuple[float, float], target: Source, mask: Array | None, reach: float
+) -> bool:
+    """Whether the user may have meant a source there."""
+    row, column = nearest_pixel((place[0], place[1]))
+    masked = (
+        mask is not None
+        and min(row, column) >= 0
+        and mask[row : row + 1, column : column + 1].any()
+    )
+    return bool(masked or math.dist(place, target.place) < reach)
+
+
+def better_position(around: Surroundings, curve: Measurement, mask: Array | None) -> Source | None:
+    """Where to measure instead, if what varies lies beside a target that shows no light of its own.
+
+    A wrong position can then explain all that is seen, so there is no evidence of a second star.
+    """
+    target, scene = around.source, around.scene
+    if target.star is not None:  # a catalogue vouches for the position
+        return None
+    found = curve.image.centroid
+    found = found if found and found.significance > CLEARLY and not found.one_pixel else None
+    if found and math.dist(found.place, target.place) < max(SAME_PLACE * found.error, 0.5):
+        return None
+    kept = curve.star.std()
+    stars = [star for star in curve.image.neighbours if star.rms > kept]
+    if found and found.amount(around.shares) > kept / 2:
+        stars.append(Neighbour(tuple(found.place), found.amount(around.shares)))
+    mask = mask if target.error == UNKNOWN else None  # a known position says more than a mask
+    stars = [star for star in stars if _within_reach(star.place, target, mask, REACH)]
+    place, rms = max(stars, key=lambda star: star.rms, default=(target.place, 0.0))
+    there = scene.flux[1:][scene.distances(place)[1:] < 0.5].sum()
+    shines = around.own.amount > max(3 * around.own.error, 0.1 * there, 10 * rms * (not there))
+    listed = target.magnitude is not None and flux_of(target.magnitude) < there / 3
+    place = around.cutout.footprint.clipped(place)
+    usable = around.cutout.usable[nearest_pixel(place)]
+    if rms <= curve.model.usual_noise / 5 or shines or listed or not usable:
+        return None
+    reason = f"where the light varies, near {_place(target.place)}"
+    return Source.at(around.cutout, place, KNOWN, reason)
+
+
+def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list[Flag]:
+    """Whether the curve's variation is, or may be, that of something else."""
+    if found.one_pixel:
+        message = (
+            f"what varies is the single pixel {np.rint(found.place).astype(int).tolist()}, and not "
+            "a star; set that pixel to NaN and de-trend again"
+        )
+        return [Flag("hot_pixel", message)]
+    if not found.agrees_with(target):
+        message = (
+            f"the signal comes from {math.dist(found.place, target.place):.1f} pixels beside the "
+            f"target, so a neighbour varies or the position is off; pass "
+            f"target={_place(found.place)} to measure it there"
+        )
+        return [Flag("signal_off_target", message)]
+    scene = around.scene
+    apart = scene.distances(around.source.place)
+    possible = scene.distances(found.place) < 3 * math.hypot(found.error, 0.1)
+    for star in np.flatnonzero(possible & (apart < 2) & (scene.flux > 0.2 * scene.flux[0])):
+        if star and apart[star] > 0.6:
+            message = (
+                f"the signal could also come from the star at "
+                f"{_place(scene.position[:, star])}, {apart[star]:.1f} pixels away; check which of "
+                "them varies with sharper images"
+            )
+            return [Flag("blended", message)]
+    return []
+
+
+def _about_position(around: Surroundings, target: Source) -> list[Flag]:
+    """Whether the light is where the target should be."""
+    scene, own = around.scene, around.own
+    apart = scene.distances(target.place)
+    # A near star can have moved five pixels since 2000, and is then brighter than T = 12.5.
+    bright = (scene.flux > max(flux_of(12.5), 30 * own.amount)) & (apart < 5)
+    beside = (scene.flux > max(10 * own.amount, 20 * own.error)) & (apart < REACH)
+    rivals = (bright & (own.amount < 3 * own.error)) | beside
+    # A lopsided PSF has no one centre, to about 0.1 pixel.
+    rivals[0] = (
+        apart[0] > SAME_PLACE * math.hypot(target.error, 0.1) and own.amount > 20 * own.error
+    )
+    if not rivals.any():
+        return []
+    star = np.argmax(scene.flux * rivals)
+    message = (
+        f"the image shows no star at the target, but a bright one {apart[star]:.1f} pixels away; "
+        "if the position is off or the target has a large proper motion, pass "
+        f"target={_place(scene.position[:, star])}"
+    )
+    return [Flag("no_star_at_target", message)]
+
+
+def _about_frames(around: Surroundings, curve: ImageCurve) -> list[Flag]:
+    flags, time = [], around.noise.time
+    if curve.intruder.max() > 10:  # what is left of a fainter one is within the noise
+        runs = np.flatnonzero(np.diff(curve.intruded, prepend=False, append=False)).reshape(-1, 2)
+        spans = ", ".join(f"{time[start]:.2f} to {time[stop - 1]:.2f}" for start, stop in runs)
+        message = (
+            f"a moving source, probably an asteroid, passes the target at BTJD {spans}; its light "
+            "was subtracted, and those cadences have larger errors and are not trained on"
+        )
+        flags.append(Flag("moving_source", message))
+    if hot := [place for place, rms in curve.hot_pixels if rms > curve.model.usual_noise / 2]:
+        pixels = " and at ".join(str(list(nearest_pixel(place))) for place in hot)
+        message = (
+            f"the pixel at {pixels} changes on its own, as a hot pixel does; this was "
+            "removed, but some may be left, so check the curve where that pixel jumps"
+        )
+        flags.append(Flag("hot_pixel", message))
+    if wild := around.noise.wild.sum():
+        message = (
+            f"most pixels have wild values in {count(wild, 'frame')}, from BTJD "
+            f"{time[around.noise.wild][0]:.3f}; the flux there is interpolated and has a huge error"
+        )
+        flags.append(Flag("wild_frames", message))
+    return flags
+
+
+def _about_systematics(curve: Measurement) -> list[Flag]:
+    """Whether the curve is mostly basis vectors, in amounts that the image cannot rule out."""
+    noise = curve.model.noise
+    weights = np.isfinite(curve.raw) / noise**2
+    weights /= weights.sum()
+    series = np.vstack([curve.model.flux, curve.conditioned.columns])
+    series = (series - (series @ weights)[:, None]) * np.sqrt(weights)
+    flux, columns = series[0], series[1:]
+    rms, band = np.linalg.norm(flux), math.sqrt(np.sum(curve.model.columns**2, axis=1) @ weights)
+    # Below that range the band covers the curve, and above it lie true signals.
+    if not max(1.25 * band, 2 * np.median(noise)) < rms < 8 * band:
+        return []
+    ridge = columns @ columns.T + (rms / 10) ** 2 * np.eye(len(columns))  # up to ten errors
+    left = flux - np.linalg.solve(ridge, columns @ flux) @ columns
+    if (share := 1 - left @ left / rms**2) < 2 / 3:
+        return []
+    message = (
+        f"the curve still follows the systematics, which can explain {share:.0%} of its variance; "
+        "do not trust its slow changes unless another sector or aperture shows them too"
+    )
+    return [Flag("follows_systematics", message)]
+
+
+def _about_time(curve: Measurement) -> list[Flag]:
+    """Whether conditioning on time converged."""
+    if curve.conditioned.converged:
+        return []
+    if curve.conditioned.likelihood is not None:
+        return [NOT_REACHED]
+    message = (
+        "the sampler's last two rounds differ by over half of systematics_err; treat "
+        "slow changes of that size with care"
+    )
+    return [Flag("not_converged", message)]
+
+
+def _about_given_signal(curve: Measurement) -> list[Flag]:
+    """Whether the user's signal leaves some of the star out. A free spectrum cannot."""
+    if curve.conditioned.likelihood is None:
+        return []
+    residual = curve.model.flux - curve.conditioned.signal
+    residual -= np.median(residual[curve.trained])
+    return whiteness_flags(curve.time, residual, curve.noise_variance, curve.trained)
+
+
+def _about_source(
+    around: Surroundings, target: Source, mask: Array | None, curve: Measurement
+) -> list[Flag]:
+    """Whether the curve is that of the star that was asked for."""
+    image, found, flags = curve.image, curve.image.centroid, []
+    if not (found and found.agrees_with(target) and not image.neighbours):
+        found = centroid_of_curve(around, curve.model, curve.events)
+    if around.source.place != target.place:
+        if math.dist(around.source.place, target.place) > min(SAME_PLACE * target.error, 1):
+            message = (
+                f"the light that varies is at {_place(around.source.place)}, beside the target "
+                f"at {_place(target.place)}, and was measured there; check which star it is"
+            )
+            flags.append(Flag("measured_beside_target", message))
+        target = around.source
+    if found and found.significance > CLEARLY:
+        already_flagged = found.one_pixel and tuple(found.place) in dict(image.hot_pixels)
+        if not already_flagged:
+            flags += _about_signal(around, target, found)
+    # A magnitude has been compared with the light at the target, which checks the position.
+    confirmed = found and found.agrees_with(target) and found.error < 0.3
+    if around.source.magnitude is None and not confirmed:
+        flags += _about_position(around, target)
+    for place, rms in image.neighbours:
+        if rms > curve.model.usual_noise / 5 and _within_reach(place, target, mask, NEAR):
+            message = (
+                f"{figure(rms)} e-/s RMS was removed as the variation of another star at "
+                f"{_place(place)}, close to the target; if that is your star, pass "
+                f"target={_place(place)}"
+            )
+            flags.append(Flag("close_neighbour_removed", message))
+    return flags
+
+
+def diagnose(
+    around: Surroundings, target: Source, mask: Array | None, curve: Measurement
+) -> list[Flag]:
+    """The warnings about a finished curve, which was asked for at `target` and in any `mask`."""
+    return [
+        *_about_frames(around, curve.image),
+        *_about_systematics(curve),
+        *_about_time(curve),
+        *_about_source(around, target, mask, curve),
+        *_about_given_signal(curve),
+    ]

@@ -1,0 +1,269 @@
+"""The source's flux from the image alone, with no assumption on its shape in time.
+
+With basis vectors Vₖ(t), the amounts ĉₖ of the source in their maps Lₖ, and PSF weights w,
+
+    flux = Σ ĉₖ Vₖ + w · (pixels − Σ Lₖ Vₖ).
+
+The image prior gives ĉₖ the error eₖ. That holds the photon noise σ_w, which the curve's white
+noise has already. Two errors that no image shows are added:
+
+    σₖ² = eₖ² − σ_w² + (LOSS · ½ |w|·|mₖ|)² + (GAIN · source's flux / RMS of Vₖ)²
+
+Here mₖ is the part of the map that is moved light, which counts once where it leaves and once where
+it arrives.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.curves.linear_model import LinearModel
+from unpopular_bayes.photometry import neighbours
+from unpopular_bayes.photometry.basis_vectors import BasisVectors, basis_vectors, excess_power
+from unpopular_bayes.photometry.curve_noise import frame_errors, red_noise
+from unpopular_bayes.photometry.neighbours import Neighbour, Suspect
+from unpopular_bayes.scene.difference_image import MOTION
+from unpopular_bayes.scene.location import CLEARLY, Centroid, centroid_of_curve
+from unpopular_bayes.scene.maps import MapFit, fit_maps, psf_weights, unmixing
+from unpopular_bayes.scene.prf import Prf, point_source
+from unpopular_bayes.scene.surroundings import Surroundings
+
+# The share of the moving light that a wide sum may gain or lose. TOI-813, TOI-5807 and WASP-126
+# lose 1 to 4% of what drift moves, and up to 20% of what jitter does.
+LOSS = 0.1
+# The RMS by which the detector's gain may follow any one vector. No image shows that, but with it
+# those three stars scatter up to a sixth less on long time scales.
+GAIN = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ImageCurve:
+    """A linear model in e-/s in the aperture, with two further errors that time does not refine.
+
+    Attributes:
+        model: Its flux is about its mean. Its K columns are each basis vector times σₖ; then their
+            trend; and at short cadences, the fast part of each.
+        lossy: (K,), the share of each one's variance that comes from `LOSS` and `GAIN`. Those are
+            upper limits, and the next step infers one rate by which both are smaller.
+        red: (M, N), the modes of the slow noise.
+        amplitude_error: The relative error of the amplitude of the source's variation.
+        prf: The source's PRF, as a share of the aperture.
+        centroid: The centroid of what varies in the curve, before any neighbour was removed.
+        neighbours: The other stars that vary, and were removed.
+        hot_pixels: The pixels that vary alone, and were removed.
+        wild: (N,), True in the frames that hold nothing of use.
+        bridged: (N,), True in those frames and while a moving source crosses the window.
+        intruder: (N,), the light of moving sources that was subtracted, in units of the noise.
+    """
+
+    model: LinearModel
+    lossy: Array
+    red: Array
+    amplitude_error: float
+    prf: Prf
+    centroid: Centroid | None
+    neighbours: tuple[Neighbour, ...]
+    hot_pixels: tuple[Neighbour, ...]
+    wild: Array
+    bridged: Array
+    intruder: Array
+
+    @property
+    def intruded(self) -> Array:
+        """(N,), True while a moving source's light falls on the source."""
+        return self.intruder > 0.5
+
+
+def _fit(
+    around: Surroundings,
+    vectors: BasisVectors,
+    prf: Prf,
+    suspects: list[Suspect],
+    iterations: int,
+    before: MapFit | None = None,
+) -> MapFit:
+    """The maps' fit. One that starts afresh allows for the error of the PRF."""
+    kernels = [*around.kernels.matrices, *(s.kernel for s in suspects)]
+    variance, areas = around.frames.cell_variance, around.window.sizes
+    start = {"sizes": before.sizes} if before else {"prf_error": prf.covariance}
+    return fit_maps(
+        vectors.maps, kernels, variance, areas, prf.mean, iterations=iterations, **start
+    )
+
+
+def _first_centroid(
+    around: Surroundings, vectors: BasisVectors, fit: MapFit, prf: Prf
+) -> Centroid | None:
+    frames = around.frames
+    weights = psf_weights(prf.mean, frames.cell_variance)
+    flux = (fit.amount - vectors.maps @ weights) @ vectors.series + weights @ frames.spectra
+    restore, noise = around.noise.restore, math.sqrt(weights**2 @ frames.cell_variance)
+    errors = restore(vectors.series) * fit.error[:, None]
+    return centroid_of_curve(
+        around, LinearModel(restore(flux), np.full(len(flux), noise), errors.T)
+    )
+
+
+def _learned_prf(around: Surroundings, found: Centroid, companions: list[Suspect]) -> Prf:
+    """The PRF that the source's difference image shows.
+
+    With one that is slightly wrong, a strong signal would leak into the basis vectors.
+    """
+    source, own, image = around.source, around.own, found.image
+    # The place is the mean of the given one and the centroid, by their errors.
+    trust = 0 if companions else source.error**2 / (source.error**2 + found.error**2)
+    place = source.place + trust * (found.place - source.place)
+    model = point_source(around.scene, place, source.error).per(around.shares)
+    # What varies need not be what the mean image shows, as with a supernova in a galaxy. But a
+    # change that is small beside that light could be its motion, and says little. The two
+    # priors weigh the same for a change of `MOTION` times that light.
+    ratio = MOTION * own.amount / (found.amount(around.shares) + 1e-300)
+    share = 1 / (1 + ratio**4)
+    prior = Prf(*(a + share * (b - a) for a, b in zip(own.prf, model, strict=True)))
+    others = np.reshape([star.image for star in companions], (-1, len(image.values)))
+    free = 10 * np.sum(image.values**2) * others.T @ others  # any of the image may be theirs
+    image = image._replace(systematic=image.systematic + free)
+    return prior.seen_in(image.values, image.covariance(around, prior)).prf
+
+
+def _removed(
+    around: Surroundings, vectors: BasisVectors, fit: MapFit, prf: Prf, suspects: list[Suspect]
+) -> list[Neighbour]:
+    """The `suspects`, whose kernels came last in the fit, that are stars and most of any map."""
+    rests = vectors.maps - np.outer(fit.amount, prf.mean)
+    sizes = fit.sizes.T[len(around.kernels.matrices) :, :, None]
+    found = (
+        neighbours.as_neighbour(
+            s, size * fit.pulls @ s.kernel, rests, vectors.series, around.shares
+        )
+        for s, size in zip(suspects, sizes, strict=True)
+        if np.count_nonzero(s.image) > 1
+    )
+    return list(filter(None, found))
+
+
+def image_curve(around: Surroundings, far: Array) -> ImageCurve:
+    """The curve of the source of some surroundings. `far` is as in `basis_vectors`.
+
+    The maps are fitted three to five times, as more is learned: for a first curve; with the PRF
+    that a clear signal shows; with a kernel for each hot pixel; with one for each variable star;
+    and last with the vectors rotated so that their errors are independent.
+    """
+    scene, prf, variance = around.scene, around.own.prf, around.frames.cell_variance
+    blind_to = partial(basis_vectors, around.frames, excess_power(around.frames), far=far)
+    suspects = neighbours.listed_companions(scene)
+
+    # A first curve shows where its signal comes from: another star, or the source and its PRF.
+    vectors = blind_to(prf.mean)
+    fit = _fit(around, vectors, prf, suspects, iterations=2)
+    found = _first_centroid(around, vectors, fit, prf)
+    if found and not found.one_pixel:
+        if math.dist(found.place, around.source.place) > neighbours.REACH:
+            suspects.append(neighbours.star_at(scene, found.place, found.error))
+        elif found.significance > CLEARLY:
+            prf = _learned_prf(around, found, suspects)
+            vectors = blind_to(prf.mean)
+            fit = _fit(around, vectors, prf, suspects, iterations=3)
+
+    # Hot pixels, and then the stars that stand out in any map, get kernels of their own.
+    hot = neighbours.hot_pixels(scene, vectors, prf.mean, variance)
+    suspects += [suspect for suspect, _ in hot]
+    vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
+    fit = _fit(around, vectors, prf, suspects, iterations=2, before=fit)
+    if more := neighbours.variable_stars(scene, vectors, fit, variance):
+        suspects += more
+        fit = _fit(around, vectors, prf, suspects, iterations=2, before=fit)
+    vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
+    fit = _fit(around, vectors, prf, suspects, iterations=3, before=fit)
+
+    # The source's motion, with some of its signal, can look like a star beside it.
+    own = found.amount(around.shares) if found and found.agrees_with(around.source) else 0
+    close = neighbours.point_like(scene, vectors, variance, around.shares)
+    close = [star for star in close if star.rms > max(own, MOTION * around.own.amount)]
+    removed = neighbours.distinct(_removed(around, vectors, fit, prf, suspects) + close)
+    pixels = tuple(pixel for _, pixel in hot)
+    return _curve(around, vectors, fit, prf, found, removed, pixels)
+
+
+def _on_other_time_scales(time: Array, columns: Array, lossy: Array) -> tuple[Array, Array]:
+    """The columns and their `lossy` shares, with more for their trend and their fastest changes.
+
+    A slow drift, a thermal settling and jitter lose different shares of the light that they move,
+    but can share a vector. Time would otherwise fix its coefficient by one of them alone.
+    """
+    line = (time - time.mean()) / np.linalg.norm(time - time.mean())
+    more, shares = line[None] * math.sqrt(lossy @ (columns @ line) ** 2), np.ones(1)
+    first, last = np.searchsorted(time, [time - 0.02, time + 0.02])  # within an hour
+    if np.median(last - first) >= 3:
+        sums = np.cumsum(np.pad(columns, ((0, 0), (1, 0))), axis=1)
+        fast = columns - (sums[:, last] - sums[:, first]) / (last - first)
+        more, shares = np.vstack([more, fast]), np.r_[shares, lossy]
+    # At 0.3 of the image's error, the real stars' drifts lie within their bands.
+    return np.vstack([columns, 0.3 * more]), np.r_[lossy, shares]
+
+
+def _curve(
+    around: Surroundings,
+    vectors: BasisVectors,
+    fit: MapFit,
+    prf: Prf,
+    centroid: Centroid | None,
+    removed: tuple[Neighbour, ...],
+    hot_pixels: tuple[Neighbour, ...],
+) -> ImageCurve:
+    """The flux and its errors, by the equations at the top of this file."""
+    frames, kernels, restore = around.frames, around.kernels, around.noise.restore
+    (series, maps), variance = vectors, frames.cell_variance
+    curves, weights = restore(series), psf_weights(prf.mean, variance)
+    rest, photons = frames.curves - maps.T @ curves, weights**2 @ variance
+    flux = fit.amount @ curves + weights @ rest
+
+    moving = np.flatnonzero(kernels.moving)
+    moved = sum(fit.sizes[:, [j]] * (fit.pulls @ kernels.matrices[j]) for j in moving)
+    lost = LOSS * np.abs(moved) @ np.abs(weights) / 2
+    lost = np.hypot(lost, GAIN * around.own.amount / curves.std(axis=1))
+    error = np.sqrt(np.maximum(fit.error**2 - photons, 0.05 * photons) + lost**2)
+    columns = (curves - curves.mean(axis=1, keepdims=True)) * error[:, None]
+
+    # Unfiltered, a frame's Vₖ would be its least-squares fit by the maps less the source. The flux
+    # would then be one weighted sum of its cells.
+    blind = (maps - np.outer(maps @ weights, prf.mean)) / np.sqrt(variance)
+    frame_weights = weights + (fit.amount - maps @ weights) @ np.linalg.pinv(blind).T / np.sqrt(
+        variance
+    )
+    # The filter takes out about half of the noise, and of the PRF's error, that the vectors bring.
+    noise = np.sqrt((frame_weights**2 + weights**2) / 2 @ frames.variance)
+    rest -= np.outer(prf.mean, weights @ rest)
+    red = np.median(noise / around.noise.scale) * red_noise(around, rest, columns)
+    noise = frame_errors(around, noise, rest, prf.mean, columns)
+
+    columns, lossy = _on_other_time_scales(around.noise.time, columns, (lost / error) ** 2)
+
+    crossing, (intruder, missed) = frames.crossing, np.zeros((2, len(flux)))
+    flux[crossing] += frame_weights @ frames.crossed
+    for track in frames.tracks:
+        light = track.light(around.window, around.noise.time[crossing])
+        intruder[crossing] += np.maximum(np.abs(frame_weights @ light), weights @ light)
+        # A third of its light can escape its model, in cells whose weights need not then cancel.
+        missed[crossing] += np.abs(frame_weights) @ light / 3
+    intruder /= noise
+    noise = np.hypot(noise, missed) * np.where(around.noise.wild, 1e3, 1)  # these hold nothing
+    return ImageCurve(
+        model=LinearModel(flux, noise, columns.T),
+        lossy=lossy,
+        red=red,
+        amplitude_error=math.sqrt(
+            abs((frame_weights + weights) @ prf.covariance @ (frame_weights + weights))
+        )
+        / 2,
+        prf=prf,
+        wild=around.noise.wild,
+        bridged=crossing | around.noise.wild,
+        intruder=intruder,
+        centroid=centroid,
+        neighbours=removed,
+        hot_pixels=hot_pixels,
+    )

@@ -1,0 +1,1 @@
+"""The search of a field for sources that vary or move."""

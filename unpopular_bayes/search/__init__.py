@@ -1,1 +1,0 @@
-"""Where in a cutout something may vary or move."""
