@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import unpopular_bayes as ub
+from unpopular_bayes import constants
 from unpopular_bayes.parallel import thread_map
 
 # A folder imports only from the layers before its own, and those that MAY_IMPORT lists from fewer.
@@ -93,8 +94,33 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_no_two_modules_share_a_name():
-    names = Counter(path.name for path in MODULES.values())
+    names = Counter(path.name for path in MODULES.values() if path.parent.name != "constants")
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def defined(path):
+    """The classes, type aliases and constants of a file."""
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.ClassDef):
+            yield node.name
+        for target in getattr(node, "targets", []):
+            yield from (name.id for name in ast.walk(target) if isinstance(name, ast.Name))
+
+
+def test_no_name_has_two_meanings():
+    names = Counter(name.lstrip("_") for path in MODULES.values() for name in defined(path))
+    assert {name for name, count in names.items() if count > 1} == {"FORMAT_VERSION", "T"}
+
+
+def test_each_constant_is_used_and_has_a_source():
+    code = " ".join(path.read_text(encoding="utf-8") for path in MODULES.values())
+    used = set(re.findall(r"\bconst\.(\w+)", code))
+    for path in ROOT.glob("constants/[!_]*.py"):
+        body = ast.parse(path.read_text(encoding="utf-8")).body[1:]
+        for value, text in zip(body[::2], body[1::2], strict=True):
+            name = value.targets[0].id
+            assert name in used and hasattr(constants, name), name
+            assert re.search(r"\b(Published|Derived|Measured|Chosen)[.:]", text.value.value), name
 
 
 def test_every_library_that_is_imported_is_declared():

@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 
+SIGMA_PER_MAD = 1.4826  # for a Gaussian: its standard deviation over its median absolute deviation
+MAD_PER_SIGMA = 0.6745
+
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """A read-only copy of `values`."""
@@ -19,4 +22,6 @@ def robust_std(values: ArrayLike, axis: int | None = None) -> Any:
     """The standard deviation of a Gaussian with the same median absolute deviation. Skips NaN."""
     array = np.asarray(values)
     median = np.nanmedian if np.isnan(array).any() else np.median
-    return 1.4826 * median(np.abs(array - median(array, axis=axis, keepdims=True)), axis=axis)
+    return SIGMA_PER_MAD * median(
+        np.abs(array - median(array, axis=axis, keepdims=True)), axis=axis
+    )

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import unpopular_bayes as ub
 from tests.linear import dense_log_evidence, draw
-from unpopular_bayes.inference import optimize
+from unpopular_bayes import constants as const
 from unpopular_bayes.inference.optimize import Likelihood
 
 
@@ -71,7 +71,7 @@ def test_useless_predictors_put_lambda_on_its_bound():
 
 
 def test_an_optimum_not_reached_is_reported(monkeypatch):
-    monkeypatch.setattr(optimize, "MOST_ITERATIONS", 1)
+    monkeypatch.setattr(const, "OPTIMISER_STEPS", 1)
     with pytest.warns(ub.ReliabilityWarning, match="not reached"):
         assert not draw(4).model().optimize().converged
 

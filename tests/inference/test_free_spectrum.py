@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from tests import sources
-from unpopular_bayes.inference.free_spectrum import BOUND, bounded, posterior
+from unpopular_bayes import constants as const
+from unpopular_bayes.inference.free_spectrum import bounded, posterior
 from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
 
 TIME = np.r_[np.arange(0, 12, 1 / 48), np.arange(14, 26, 1 / 48)]
@@ -44,7 +45,7 @@ def test_bounded_weights_are_the_best_within_the_box(seed):
         lambda b: (b @ precision @ b / 2 - pull @ b, precision @ b - pull),
         np.zeros(4),
         jac=True,
-        bounds=[(-BOUND, BOUND)] * 4,
+        bounds=[(-const.COEFFICIENT_BOUND, const.COEFFICIENT_BOUND)] * 4,
         tol=1e-14,
     )
     assert_allclose(bounded(precision, pull), best.x, atol=1e-4)
@@ -53,14 +54,17 @@ def test_bounded_weights_are_the_best_within_the_box(seed):
 def test_time_cannot_remove_a_signal_that_has_leaked_into_a_component():
     star = 100 * sources.random_signal("rotator 2-5 d", TIME, np.random.default_rng(0))[0]
     weights = weigh(star + NOISE * np.sin(1e4 * TIME), 0.01 * star[None])
-    assert 0 < weights.mean[0] <= BOUND + 1e-9
+    assert 0 < weights.mean[0] <= const.COEFFICIENT_BOUND + 1e-9
 
 
 def test_a_coefficient_that_is_held_at_the_bound_has_a_wide_error():
     rng = np.random.default_rng(0)
     column = rng.standard_normal((1, len(TIME)))
     weights = weigh(6 * column[0] + NOISE * rng.standard_normal(len(TIME)), column)
-    assert weights.mean[0] == pytest.approx(BOUND) and weights.covariance[0, 0] > 1.5**2
+    assert (
+        weights.mean[0] == pytest.approx(const.COEFFICIENT_BOUND)
+        and weights.covariance[0, 0] > 1.5**2
+    )
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.5])

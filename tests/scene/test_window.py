@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import unpopular_bayes as ub
-from unpopular_bayes.scene.window import SIDE, Window
+from unpopular_bayes import constants as const
+from unpopular_bayes.scene.window import Window
 
 
 def noisy(image):
@@ -23,7 +24,7 @@ def bleeding(rows, column=10):
 def test_a_window_holds_its_source_and_as_many_pixels_as_fit(rows, columns, y, x):
     place = y * (rows - 1), x * (columns - 1)
     window = Window.around(noisy(np.full((rows, columns), 100.0)), place)
-    assert window.cell.shape == (min(rows, SIDE), min(columns, SIDE))
+    assert window.cell.shape == (min(rows, const.WINDOW_SIDE), min(columns, const.WINDOW_SIDE))
     assert (window.sizes == 1).all() and len(window.sizes) == window.cell.size
     assert np.abs(window.pixels.T - place).max(axis=1).min() <= 0.5
 

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.errors import count
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.numerics.holes import without_spikes
-from unpopular_bayes.numerics.residuals import EVENT_WINDOW, find_events
-
-_SIGNIFICANT = 6.0  # standard deviations, which white noise reaches in one curve in 10⁴
+from unpopular_bayes.numerics.residuals import find_events
 
 
 class Episode(NamedTuple):
@@ -36,12 +35,14 @@ def _boxes(time: Array, sums: Array, width: float) -> Array:
     `sums` are the running sums of the weights, and of the weighted flux.
     """
     step = cadence(time)
-    start = time[:: max(int(width / step / 8), 1)] - step / 2
-    flank = max(width, 3 * step)
+    start = time[:: max(int(width / step / const.STARTS_PER_WIDTH), 1)] - step / 2
+    flank = max(width, const.SHORTEST_FLANK * step)
     edges = np.searchsorted(time, start + np.array([[-flank], [0], [width], [width + flank]]))
-    filled = np.diff(edges, axis=0) * step >= np.array([[flank / 3], [0.7 * width], [flank / 3]])
+    side = const.FLANK_FILLING * flank
+    needed = np.array([[side], [const.BOX_FILLING * width], [side]])
+    filled = np.diff(edges, axis=0) * step >= needed
     start, edges = start[filled.all(axis=0)], edges[:, filled.all(axis=0)]
-    if len(start) < 10:
+    if len(start) < const.FEWEST_BOXES:
         return np.zeros((5, 0))
     weight, total = np.diff(sums[:, edges], axis=1)
     before, inside, after = total / weight
@@ -49,17 +50,18 @@ def _boxes(time: Array, sums: Array, width: float) -> Array:
     z = height / np.sqrt([0.25, 1, 0.25] @ (1 / weight))
     z = np.abs(z) / max(robust_std(z), 1)
     # A step stands out from one side alone.
-    kept = (z > _SIGNIFICANT) & (np.abs(after - before) < 1.5 * np.abs(height))
-    return np.array([start, 0 * start + width, height, inside - height, z])[:, kept]
+    kept = (z > const.EPISODE_SIGMAS) & (np.abs(after - before) < const.STEP_LIMIT * np.abs(height))
+    return np.array([start, np.full(len(start), width), height, inside - height, z])[:, kept]
 
 
 def find_episodes(time: Array, model: LinearModel) -> list[Episode]:
     """The flares and dips that last from two cadences to a day, the most significant first."""
     time, (flux, noise, _) = time[model.known], model.only(model.known)
-    weights, calm = noise**-2.0, without_spikes(flux[None], 2 * noise)[0]
+    weights, calm = noise**-2.0, without_spikes(flux[None], const.EPISODE_SPIKE * noise)[0]
     sums = np.cumsum(np.pad([weights, weights * (calm - calm.mean())], ((0, 0), (1, 0))), axis=1)
-    longest = max(EVENT_WINDOW / cadence(time), 2)
-    sizes = np.unique(np.rint(np.geomspace(2, longest, int(3 * np.log2(longest)))))
+    longest = max(const.EVENT_WINDOW / cadence(time), 2)
+    n_sizes = int(const.WIDTHS_PER_OCTAVE * np.log2(longest))
+    sizes = np.unique(np.rint(np.geomspace(2, longest, n_sizes)))
     boxes = np.hstack([_boxes(time, sums, size * cadence(time)) for size in sizes])
     found = []
     while boxes.size:
@@ -71,7 +73,8 @@ def find_episodes(time: Array, model: LinearModel) -> list[Episode]:
             when, height = float(time[peak]), float(flux[peak] - calm.mean() - level)
         found.append(Episode(when, width, height, z))
         # Any box that has this one in a flank is its echo, and so is one in a flare's tail.
-        reach = 1.5 * boxes[1] + 3 * cadence(time) + width * (1 + 2 * (height > 0))
+        length = width * (1 + const.FLARE_TAIL) if height > 0 else width
+        reach = const.ECHO_WIDTHS * boxes[1] + const.SHORTEST_FLANK * cadence(time) + length
         boxes = boxes[:, np.abs(boxes[0] + boxes[1] / 2 - start - width / 2) > reach]
     return found
 
@@ -92,6 +95,6 @@ def describe_episodes(episodes: list[Episode]) -> str:
                 f"{one.time:.2f} ({24 * one.duration:.2g} h, {one.significance:.0f}σ)"
                 for one in sorted(own[:3])
             )
-            among = ", the most significant" * (len(own) > 3)
+            among = ", the most significant" if len(own) > 3 else ""
             words.append(f"{count(len(own), name)}{among} at BTJD {listed}")
     return "; ".join(words) or "none"

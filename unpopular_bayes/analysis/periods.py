@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.cycles import Cycle, Spectrum
 from unpopular_bayes.analysis.eclipses import (
-    MOST_HARMONICS,
     has_dips,
     in_eclipse,
     likeliest_multiple,
@@ -14,27 +14,25 @@ from unpopular_bayes.analysis.eclipses import (
 )
 from unpopular_bayes.arrays import Array
 
-# These three were set on the injected signals, where they give 1 aperiodic curve in 20 a period.
-STEADY = 1e-3  # the `Cycle.modulation` below which a signal is strictly periodic
-_DETECTED = 6.0  # a log Bayes factor, beyond the cost of the frequencies tried
-_ALTERNATION = 3e-3  # the least share of its variance that makes a signal's period longer
-_HARMONICS = 8  # enough for spots
-
 
 def _score(spectrum: Spectrum, cycle: Cycle) -> float:
     """The log Bayes factor less the cost of the search; −∞ unless the signal is seen to repeat."""
     time, before = spectrum.time, np.r_[0, np.cumsum(cycle.support)]
+    minor = cycle.share < const.MAJOR_SHARE
     # A fast wave can fit the ripples of one outburst, but not most of its variance.
-    reach = max(0.9 / cycle.frequency, spectrum.span / 6 * (cycle.share < 0.5))
+    reach = const.EVENT_CYCLES / cycle.frequency
+    if minor:
+        reach = max(reach, spectrum.span * const.OUTBURST_SPAN)
     within = before[np.searchsorted(time, time + reach)] - before[:-1]
-    # A signal with 85% of its support within one cycle is a single event.
-    if not (cycle.frequency > spectrum.limits[0] and within.max() < 0.85 * before[-1]):
+    # A signal with nearly all its support within one cycle is a single event.
+    repeats = within.max() < const.EVENT_SUPPORT * before[-1]
+    if not (repeats and cycle.frequency > spectrum.limits[0]):
         return -np.inf
     # A pattern that changes within a few cycles can fit part of any irregular curve.
-    few = cycle.frequency * spectrum.span < 8
-    if few and cycle.modulation > 0.05 and cycle.share < 0.5:
+    few = cycle.frequency * spectrum.span < const.FEW_CYCLES
+    if few and cycle.modulation > const.CHANGING_MODULATION and minor:
         return -np.inf
-    return cycle.log_bayes_factor - np.log(6 * cycle.frequency * spectrum.span)
+    return cycle.log_bayes_factor - np.log(const.TRIALS_PER_CYCLE * cycle.frequency * spectrum.span)
 
 
 def _peaks(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
@@ -44,38 +42,41 @@ def _peaks(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
     basis, (lowest, nyquist) = spectrum.basis, spectrum.limits
     modes = basis.forward(flux)
     modes[0] = 0  # a trend
-    grid = np.arange(lowest, nyquist, 0.2 / spectrum.span)
+    grid = np.arange(lowest, nyquist, const.PERIODOGRAM_STEP / spectrum.span)
     found: list[float] = []
     for series, count in (basis.backward(modes), 1), (spectrum.whitened(flux), 2):
         periodogram = LombScargle(spectrum.time, series, spectrum.noise, normalization="psd")
         power = np.nan_to_num(periodogram.power(grid, method="fast"))
         for _ in range(count):
             peak = float(grid[np.argmax(power)])
-            # The highest peak of white noise is about 8, and a detection takes over 12.
-            hopeless = found and power.max() < 9
-            power[np.abs(grid - peak) < 1.5 / spectrum.span] = 0
-            if not hopeless and all(abs(peak - other) > 0.5 / spectrum.span for other in found):
+            hopeless = found and power.max() < const.HOPELESS_POWER
+            power[np.abs(grid - peak) < const.PEAK_WIDTH / spectrum.span] = 0
+            new = all(abs(peak - other) > const.SAME_PEAK / spectrum.span for other in found)
+            if new and not hopeless:
                 found.append(peak)
-    return [(peak, int(np.clip(nyquist / peak, 2, _HARMONICS))) for peak in found]
+    return [(peak, int(np.clip(nyquist / peak, 2, const.SPOT_HARMONICS))) for peak in found]
 
 
 def _common_divisor(lower: Cycle, higher: Cycle, spectrum: Spectrum) -> int | None:
     """1 if the higher lies on a harmonic of the lower; 2 or 3 if both do on that part of it."""
     ratio, span = higher.frequency / lower.frequency, spectrum.span
-    width = (1.5 if max(lower.modulation, higher.modulation) < 10 * STEADY else 3.0) / span
-    tolerance = 3 * np.hypot(higher.error, ratio * lower.error) + 0.03 / span
+    narrow = max(lower.modulation, higher.modulation) < const.NARROW_MODULATION
+    width = (const.PEAK_WIDTH if narrow else const.MODULATED_PEAK_WIDTH) / span
+    error = np.hypot(higher.error, ratio * lower.error)
+    tolerance = const.HARMONIC_SIGMAS * error + const.HARMONIC_TOLERANCE / span
     for divisor in (1, 2, 3):
         order = round(ratio * divisor)
         distance = abs(ratio - order / divisor) * lower.frequency
         # Among many harmonics, a rough period always has one that is near.
-        sharp = order <= 5 or tolerance < lower.frequency / 30
-        if distance < tolerance and sharp and (divisor == 1 or order <= 5):
+        sharp = order <= const.LOW_ORDER or tolerance < lower.frequency * const.SHARP_TOLERANCE
+        if distance < tolerance and sharp and (divisor == 1 or order <= const.LOW_ORDER):
             return divisor
     alias = (2 * spectrum.limits[1] - higher.frequency) / lower.frequency
-    if alias < 2 * lower.harmonics and abs(alias - round(alias)) * lower.frequency < 0.5 / span:
+    on_alias = abs(alias - round(alias)) * lower.frequency < const.SAME_PEAK / span
+    if on_alias and alias < 2 * lower.harmonics:
         return 1  # a harmonic beyond the Nyquist frequency
     beside = abs(ratio - round(ratio)) * lower.frequency < width
-    return 1 if beside and ratio < max(lower.harmonics / 2, 3.5) else None
+    return 1 if beside and ratio < max(lower.harmonics / 2, const.SIDEBAND_ORDER) else None
 
 
 def _whole_orbit(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
@@ -83,11 +84,10 @@ def _whole_orbit(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
     if not has_dips(cycle):
         return cycle
     times = likeliest_multiple(spectrum, flux, cycle)
-    longer = spectrum.fit(
-        flux, cycle.frequency / times, min(times * cycle.harmonics, MOST_HARMONICS)
-    )
-    gains = _score(spectrum, longer) > _score(spectrum, cycle) + _DETECTED
-    differs = np.var(longer.curve - cycle.curve) > _ALTERNATION * cycle.curve.var()
+    harmonics = min(times * cycle.harmonics, const.MOST_HARMONICS)
+    longer = spectrum.fit(flux, cycle.frequency / times, harmonics)
+    gains = _score(spectrum, longer) > _score(spectrum, cycle) + const.DETECTED_PERIOD
+    differs = np.var(longer.curve - cycle.curve) > const.ALTERNATION * cycle.curve.var()
     return longer if gains and differs else cycle
 
 
@@ -96,11 +96,11 @@ def _strongest(spectrum: Spectrum, flux: Array) -> Cycle | None:
     score = partial(_score, spectrum)
     best = max((spectrum.fit(flux, *proposal) for proposal in _peaks(spectrum, flux)), key=score)
     # Eclipses on a clear wave are found once that is taken out.
-    if has_dips(best) or best.share < 0.5 or not score(best) > _DETECTED:
+    if has_dips(best) or best.share < const.MAJOR_SHARE or not score(best) > const.DETECTED_PERIOD:
         best = max(
             [best, *(spectrum.fit(flux, *x) for x in propose_train(spectrum, flux))], key=score
         )
-    if not score(best) > _DETECTED:
+    if not score(best) > const.DETECTED_PERIOD:
         return None
     # It is fitted again, so that rivals gain only by merit.
     return _whole_orbit(spectrum, flux, spectrum.fit(flux, best.frequency, best.harmonics))
@@ -117,7 +117,8 @@ def _is_sideband(old: Cycle, new: Cycle, spectrum: Spectrum) -> bool:
         2 * abs(np.mean(old.curve * phasor)) ** 2 if order > 1 else old.modulation * old.curve.var()
     )
     distance = abs(new.frequency - order * old.frequency) * spectrum.span
-    return bool(distance < 8 and new.curve.var() * distance**2 < 2 * changing)
+    weak = new.curve.var() * distance**2 < const.SIDEBAND_MARGIN * changing
+    return bool(weak and distance < const.SIDEBAND_DISTANCE)
 
 
 def _fundamental(old: Cycle, new: Cycle, spectrum: Spectrum) -> float | None:
@@ -125,7 +126,7 @@ def _fundamental(old: Cycle, new: Cycle, spectrum: Spectrum) -> float | None:
     lower, higher = sorted((old, new), key=lambda cycle: cycle.frequency)
     if not (divisor := _common_divisor(lower, higher, spectrum)):
         return None
-    same = divisor == 1 and higher.frequency < 1.5 * lower.frequency
+    same = divisor == 1 and higher.frequency < const.SAME_FUNDAMENTAL * lower.frequency
     return old.frequency if same else lower.frequency / divisor
 
 
@@ -134,10 +135,11 @@ def _joined(
 ) -> Cycle | None:
     """One signal for two in `flux`, unless the newer is only what the older's model misses."""
     top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
-    joint = spectrum.fit(flux, frequency, min(round(top / frequency), MOST_HARMONICS))
+    joint = spectrum.fit(flux, frequency, min(round(top / frequency), const.MOST_HARMONICS))
     alone = spectrum.fit(flux, old.frequency, old.harmonics)
-    matters = new.curve.var() > _ALTERNATION * old.curve.var() or frequency > 0.9 * old.frequency
-    gains = _score(spectrum, joint) > _score(spectrum, alone) + _DETECTED
+    strong = new.curve.var() > const.ALTERNATION * old.curve.var()
+    matters = strong or frequency > const.UNCHANGED_FUNDAMENTAL * old.frequency
+    gains = _score(spectrum, joint) > _score(spectrum, alone) + const.DETECTED_PERIOD
     return joint if gains and matters else None
 
 
@@ -163,7 +165,8 @@ def _beside_eclipses(spectrum: Spectrum, flux: Array, orbit: Cycle, most: int) -
     for cycle in find_cycles(spectrum.only(kept), flux[kept], most=most):
         # Tides, reflection and a shallow secondary eclipse are the orbit's own.
         order = max(round(cycle.frequency / orbit.frequency), 1)
-        tolerance = 3 * np.hypot(cycle.error, order * orbit.error) + 0.1 / spectrum.span
+        error = np.hypot(cycle.error, order * orbit.error)
+        tolerance = const.HARMONIC_SIGMAS * error + const.ORBIT_TOLERANCE / spectrum.span
         apart = abs(cycle.frequency - order * orbit.frequency) > tolerance
         if apart or (order > 2 and cycle.curve.var() > orbit.curve.var()):
             others.append(cycle._replace(curve=np.interp(time, time[kept], cycle.curve)))
@@ -171,7 +174,7 @@ def _beside_eclipses(spectrum: Spectrum, flux: Array, orbit: Cycle, most: int) -
 
 
 def find_cycles(
-    spectrum: Spectrum, flux: Array, enough: float = np.inf, most: int = 6
+    spectrum: Spectrum, flux: Array, enough: float = np.inf, most: int = const.MOST_PERIODS
 ) -> list[Cycle]:
     """Up to `most` periodic signals, strongest first, each at its fundamental.
 
@@ -193,6 +196,7 @@ def find_cycles(
         new = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
         left = left + old.curve - new.curve
         # The signals are fitted one by one, so each pulls a little on the others.
-        pull = 0.01 * min(np.std(flux - left - new.curve) / new.curve.std(), 1) / spectrum.span
+        others = min(np.std(flux - left - new.curve) / new.curve.std(), 1)
+        pull = const.PULL_ERROR * others / spectrum.span
         cycles[index] = new._replace(error=float(np.hypot(new.error, pull)))
     return sorted(cycles, key=lambda cycle: -cycle.curve.var())

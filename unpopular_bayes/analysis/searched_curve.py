@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.cycles import Cycle, Spectrum
 from unpopular_bayes.analysis.eclipses import in_eclipse
 from unpopular_bayes.analysis.periods import find_cycles
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.numerics.cadences import cadence, running_median
-from unpopular_bayes.numerics.residuals import EVENT_WINDOW
-
-_BIN = 1 / 96  # days; it keeps 90% of the amplitude of a period of an hour
 
 
 def _frame_numbers(time: Array) -> Array:
@@ -21,10 +19,13 @@ def _frame_numbers(time: Array) -> Array:
 
 def _varies_within_an_hour(time: Array, flux: Array, noise: Array) -> bool:
     """Whether any such sinusoid stands out as far as white noise does in one curve in a hundred."""
-    fast = np.bincount(_frame_numbers(time), (flux - running_median(time, flux, 0.125)) / noise**2)
+    excess = flux - running_median(time, flux, const.FAST_TREND_WINDOW)
+    fast = np.bincount(_frame_numbers(time), excess / noise**2)
     size = 2 ** int(np.log2(len(fast)) + 2)
-    power = np.abs(np.fft.rfft(fast, size)[np.fft.rfftfreq(size, cadence(time)) > 24]) ** 2
-    return bool(power.max() > np.log(100 * len(power)) * np.median(power) / np.log(2))
+    wanted = np.fft.rfftfreq(size, cadence(time)) > const.FAST_FREQUENCY
+    power = np.abs(np.fft.rfft(fast, size)[wanted]) ** 2
+    white = np.median(power) / np.log(2)  # the mean of an exponential distribution
+    return bool(power.max() > np.log(const.FAST_ALARM_ODDS * len(power)) * white)
 
 
 class Wave(NamedTuple):
@@ -52,13 +53,14 @@ class SearchedCurve:
     def __init__(self, time: Array, model: LinearModel, kept: Array, events: Array) -> None:
         self._time, self._scale = time, model.usual_noise
         # Flares would raise the continuum. Eclipses stay in, since they may repeat.
-        flares = events & (model.flux > running_median(time, model.flux, EVENT_WINDOW))
+        flares = events & (model.flux > running_median(time, model.flux, const.EVENT_WINDOW))
         kept = kept & model.known & ~flares
         time, model = time[kept], LinearModel(*(x / self._scale for x in model.only(kept)))
         step = cadence(time)
-        dense = 3 < np.ptp(time) < 10 * step * len(time)
-        if step < _BIN / 2 and dense and not _varies_within_an_hour(time, model.flux, model.noise):
-            time, model = _binned(time, model, round(_BIN / step))
+        dense = const.SHORTEST_BINNED_SPAN < np.ptp(time) < const.SPARSEST_BINNED * step * len(time)
+        short = step < const.PERIOD_BIN / 2
+        if short and dense and not _varies_within_an_hour(time, model.flux, model.noise):
+            time, model = _binned(time, model, round(const.PERIOD_BIN / step))
         self._spectrum, self._flux = Spectrum(time, model.noise, model.columns), model.flux
 
     def waves(self, enough: float = np.inf) -> list[Wave]:

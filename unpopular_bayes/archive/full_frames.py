@@ -16,12 +16,13 @@ from unpopular_bayes.errors import count, warn
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.pixels import astrometry
 from unpopular_bayes.pixels.cutout import Cutout
+from unpopular_bayes.pixels.footprint import Box
 from unpopular_bayes.pixels.screening import CCD_SHAPE, SCIENCE_AREA
 from unpopular_bayes.pixels.stack import FrameStack
-from unpopular_bayes.readers.fits_layouts import Contents
+from unpopular_bayes.readers.fits_layouts import RawPixels
 from unpopular_bayes.readers.frame_cube import read_cube
 from unpopular_bayes.readers.frame_folder import read_folder
-from unpopular_bayes.readers.frame_headers import Box, Series
+from unpopular_bayes.readers.frame_headers import Series
 from unpopular_bayes.readers.reading import build_cutout, naming
 
 _PLACE = ("sector", "camera", "ccd")
@@ -128,7 +129,7 @@ class FullFrames:
 
     def __repr__(self) -> str:
         parts = [f"{count(len(x.frames), 'frame')} of {x}" for x in self.series[:3]]
-        more = f"; and {len(self.series) - 3} more" * (len(self.series) > 3)
+        more = f"; and {len(self.series) - 3} more" if len(self.series) > 3 else ""
         return f"<FullFrames: {'; '.join(parts)}{more}>"
 
 
@@ -163,7 +164,7 @@ def _locate(wcs: Any, ra: float, dec: float) -> Array:
 
 
 def _left_out(faults: list[str]) -> Flag:
-    more = f"; and {len(faults) - 3} more" * (len(faults) > 3)
+    more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
     listed = "; ".join(f"[{fault}]" for fault in faults[:3])
     return Flag("frames_left_out", f"left out {count(len(faults), 'file')}: {listed}{more}")
 
@@ -185,7 +186,7 @@ def cut(series: Series, box: Box, quality_mask: QualityMask, meta: dict[str, Any
     wcs = dict(series.wcs or {})
     wcs.update(CRPIX1=wcs["CRPIX1"] - box[1].start, CRPIX2=wcs["CRPIX2"] - box[0].start)
     origin, whole = (box[0].start + 1, box[1].start + 1), series.shape == CCD_SHAPE
-    contents = Contents(
+    contents = RawPixels(
         time=np.array([frame.time for frame in frames]),
         flux=stack,
         quality=np.array([frame.quality for frame in frames]),

@@ -20,7 +20,7 @@ from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.errors import warn
 from unpopular_bayes.flags import Flag, announce
-from unpopular_bayes.pixels.catalog import MARGIN
+from unpopular_bayes.pixels.catalog import CATALOG_MARGIN
 from unpopular_bayes.pixels.limits import MOST_SERVED, check_cube
 from unpopular_bayes.progress import in_notebook, progress_bar
 
@@ -234,7 +234,7 @@ class Archive:
         if (rows := self._cache.field_stars(position, self._size)) is None:
             # The cutouts follow the target, and any other star may have moved a minute of arc.
             moved = math.hypot(*position.star.track[2:]) * 35e-3 if position.star else 0
-            radius = _PIXEL * (math.hypot(*self._size) / 2 + MARGIN) + moved + 60
+            radius = _PIXEL * (math.hypot(*self._size) / 2 + CATALOG_MARGIN) + moved + 60
             try:
                 table = star_table(rows := self._service.field_stars(position, radius))
             except Exception as error:  # as in `identify`

@@ -11,7 +11,7 @@ from unpopular_bayes.archive.targets import Star
 from unpopular_bayes.archive.tic import as_star, is_star
 from unpopular_bayes.readers.fits_layouts import STARS, STARS_FORMAT
 
-_CARD, _RECORD = 80, 2880
+_CARD, _HEADER_BLOCK = 80, 2880
 _MAX_CARDS = 18_000
 
 
@@ -35,9 +35,9 @@ def copy_header(source: IO[bytes], copy: IO[bytes], star: Star) -> None:
         card = source.read(_CARD)
         keyword = card[:8].rstrip()
         if keyword == b"END":
-            source.read(-count * _CARD % _RECORD)
+            source.read(-count * _CARD % _HEADER_BLOCK)
             header = b"".join([*cards, *new.values(), card])
-            copy.write(header + b" " * (-len(header) % _RECORD))
+            copy.write(header + b" " * (-len(header) % _HEADER_BLOCK))
             return
         if keyword not in new and keyword != b"CHECKSUM":  # the sum would no longer hold
             cards.append(card)
@@ -66,4 +66,4 @@ def star_table(rows: Iterable[Mapping[str, Any]], failure: str = "") -> StarTabl
     if failure:
         table.header["FAILURE"] = re.sub(r"[^ -&(-~]", "?", failure)[:68]
     fits.HDUList([fits.PrimaryHDU(), table]).writeto(stream := io.BytesIO())
-    return StarTable(stream.getvalue()[_RECORD:], bool(failure))
+    return StarTable(stream.getvalue()[_HEADER_BLOCK:], bool(failure))

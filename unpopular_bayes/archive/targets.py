@@ -9,7 +9,7 @@ import numpy as np
 from unpopular_bayes.astro.motion import Track, track_of
 
 _TIC = re.compile(r"(?:TIC(?:\s*ID)?[\s_:-]*)?0*(\d{1,11})", re.I)
-_NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
+_UNSIGNED_NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
 _COORDINATE_CHARACTERS = re.compile(r"[-+.\d][-+.,;:\d\shdms]*")
 # Text that was meant as coordinates, whatever else it holds. No catalogue's names start so.
 _MEANT_AS_COORDINATES = re.compile(r"[-+.(\[]|\d+(:|\.\d|h\s*\d+m)|ra\s*[=:]|nan\b", re.I)
@@ -121,7 +121,7 @@ def _parse_coordinates(text: str) -> Position:
     halves = _halves(plain) if _COORDINATE_CHARACTERS.fullmatch(plain) else None
     if halves is not None:
         ra, dec = (_angle(half) for half in halves)
-        fields = [len(_NUMBER.findall(half)) for half in halves]
+        fields = [len(_UNSIGNED_NUMBER.findall(half)) for half in halves]
         marked = all(re.search("[hd:]", half) for half in halves)
         agree = marked or (fields[0] > 1) == (fields[1] > 1)
         if ra is not None and dec is not None and agree and "h" not in halves[1]:
@@ -142,7 +142,7 @@ def _halves(text: str) -> list[str] | None:
 
 def _angle(text: str) -> float | None:
     """The value of one to three sexagesimal fields, of which only the last may have decimals."""
-    last = rf"({_NUMBER.pattern})"
+    last = rf"({_UNSIGNED_NUMBER.pattern})"
     first, second = r"(\d+)[hd: ] ?", r"(\d+)[m: ] ?"
     for fields in (f"{last}[hd]?", f"{first}{last}m?", f"{first}{second}{last}s?"):
         if match := re.fullmatch(rf"([-+]?) ?{fields}", text):

@@ -30,7 +30,7 @@ _TESTED = "0.4.12"
 _QUERY_TIMEOUT = 120.0
 _PORTAL = "https://mast.stsci.edu"
 _TIC_FILTERED = "Mast.Catalogs.Filtered.Tic.Position.Rows"
-_FAINTEST = 17.5  # magnitude: such a star adds 3% to the sky of its pixel
+_FAINTEST_LISTED = 17.5  # magnitude: such a star adds 3% to the sky of its pixel
 _MOST_ROWS = 500_000  # as many as the portal sends at once
 _POLL_INTERVAL = 0.5  # seconds
 _MAX_JSON = 100_000_000
@@ -159,7 +159,7 @@ class Tesscut:
 
     def field_stars(self, position: Position, radius: float) -> list[dict[str, Any]]:
         """The TIC's rows for stars that TESS can see. A plain cone sends 100 times as much."""
-        bright = [{"paramName": "Tmag", "values": [{"min": -3, "max": _FAINTEST}]}]
+        bright = [{"paramName": "Tmag", "values": [{"min": -3, "max": _FAINTEST_LISTED}]}]
         options = {"columns": "ID,ra,dec,pmRA,pmDEC,Tmag,objType,disposition", "filters": bright}
         try:
             return self._portal_rows(_TIC_FILTERED, position, radius, **options)

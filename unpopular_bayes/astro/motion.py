@@ -10,6 +10,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.units import BTJD_ZERO
 
 J2000 = 2451545.0 - BTJD_ZERO  # as BTJD
+PIXEL_SCALE = 21  # arcseconds
 SAME_OBJECT = 1.0  # arcminutes between two sectors' targets, which is three pixels
 YEAR = 365.25
 _MAS = math.radians(1 / 3.6e6)

@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from unpopular_bayes.cli.console import complain, print_line
-from unpopular_bayes.cli.options import Cache, Timeout, with_settings
+from unpopular_bayes.cli.options import CacheOption, Timeout, with_settings
 from unpopular_bayes.jobs.batch import html_report, runner
 from unpopular_bayes.jobs.settings import Settings
 
-_SHOWN = 10  # failures; the summary has them all
+_MOST_LISTED = 10  # failures; the summary has them all
 _SOME_FAILED = 3
 
 
@@ -76,7 +76,7 @@ def batch(
         ),
     ] = None,
     settings: Settings,
-    cache: Cache = None,
+    cache: CacheOption = None,
     timeout: Timeout = None,
     discard_downloads: Annotated[
         bool,
@@ -113,7 +113,7 @@ def batch(
         raise
     finally:
         logging.disable(logging.NOTSET)
-    for row in [row for row in rows if row["reason"]][:_SHOWN]:
+    for row in [row for row in rows if row["reason"]][:_MOST_LISTED]:
         complain(row["status"], f"{row['target']}: {row['reason']}")
     counts = Counter(row["status"] for row in rows)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())

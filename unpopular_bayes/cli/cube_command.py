@@ -10,7 +10,7 @@ import typer
 from unpopular_bayes.checks import one_of
 from unpopular_bayes.cli.console import print_line
 from unpopular_bayes.cli.destinations import check_destination
-from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, archive_for, with_settings
+from unpopular_bayes.cli.options import CacheOption, Overwrite, Timeout, archive_for, with_settings
 from unpopular_bayes.cpm.cube.every_pixel import MODES, detrend_cube
 from unpopular_bayes.jobs.job import Job
 from unpopular_bayes.jobs.settings import Settings
@@ -47,7 +47,7 @@ def cube(
         ),
     ] = "fast",
     settings: Settings,
-    cache: Cache = None,
+    cache: CacheOption = None,
     timeout: Timeout = None,
 ) -> None:
     """De-trend every pixel of one sector into a FITS cube, with the paper's method."""

@@ -8,7 +8,14 @@ import typer
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.cli.console import describe_fit, print_line
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
-from unpopular_bayes.cli.options import Cache, Overwrite, Plot, Timeout, archive_for, with_settings
+from unpopular_bayes.cli.options import (
+    CacheOption,
+    Overwrite,
+    Plot,
+    Timeout,
+    archive_for,
+    with_settings,
+)
 from unpopular_bayes.curves.schema import file_format
 from unpopular_bayes.jobs.job import Job, Result
 from unpopular_bayes.jobs.settings import Settings
@@ -43,7 +50,7 @@ def detrend(
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,
-    cache: Cache = None,
+    cache: CacheOption = None,
     timeout: Timeout = None,
 ) -> None:
     """Make one light curve from cutouts, or from a target to download.

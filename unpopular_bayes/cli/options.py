@@ -19,7 +19,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also save a figure, as .png, .pdf or .svg.")
 ]
-Cache = Annotated[
+CacheOption = Annotated[
     Path | None,
     typer.Option(metavar="FOLDER", help="Keep downloads here, not in ~/.cache/unpopular_bayes."),
 ]

@@ -11,7 +11,7 @@ from unpopular_bayes import plot
 from unpopular_bayes.atomic import atomic_path
 from unpopular_bayes.cli.console import print_line
 from unpopular_bayes.cli.destinations import FIGURE_SUFFIXES, check_destination, save_figure
-from unpopular_bayes.cli.options import Cache, Overwrite, Timeout, archive_for, with_settings
+from unpopular_bayes.cli.options import CacheOption, Overwrite, Timeout, archive_for, with_settings
 from unpopular_bayes.errors import count
 from unpopular_bayes.jobs.job import Job
 from unpopular_bayes.jobs.settings import Settings
@@ -19,7 +19,7 @@ from unpopular_bayes.jobs.sources import Inputs, file_stem
 from unpopular_bayes.photometry.field import Field
 
 FORMAT_VERSION = 1
-_FORMATS = {".csv": "ascii.csv", ".ecsv": "ascii.ecsv", ".fits": "fits"}
+_TABLE_FORMATS = {".csv": "ascii.csv", ".ecsv": "ascii.ecsv", ".fits": "fits"}
 _PRINTED = ("row", "column", "kind", "significance", "peak_time", "period", "magnitude")
 
 
@@ -56,7 +56,7 @@ def search(
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,
-    cache: Cache = None,
+    cache: CacheOption = None,
     timeout: Timeout = None,
 ) -> None:
     """Find the sources that vary or move in one cutout, and write a table and a figure."""
@@ -66,7 +66,7 @@ def search(
     read = [*source.files, *filter(Path.exists, [catalog] if catalog else [])]
     checks: dict[str, Any] = {"overwrite": overwrite, "inputs": read}
     output = output or Path(f"{file_stem(source.name)}_search.csv")
-    output = check_destination(output, suffixes=tuple(_FORMATS), **checks)
+    output = check_destination(output, suffixes=tuple(_TABLE_FORMATS), **checks)
     figure = figure or output.with_suffix(".png")
     figure = check_destination(figure, suffixes=FIGURE_SUFFIXES, **checks)
 
@@ -75,14 +75,15 @@ def search(
     print_line(f"Searching {rows}×{columns} pixels of {field.cutout.meta['source']}")
     found = field.search(progress=True)
     kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(found["kind"]).most_common())
-    print_line(f"Found {count(len(found), 'candidate')}" + f": {kinds}" * bool(kinds))
+    tally = f"Found {count(len(found), 'candidate')}"
+    print_line(f"{tally}: {kinds}" if kinds else tally)
     for line in found[_PRINTED][:10].pformat(max_lines=-1, max_width=-1) if kinds else ():
         print_line(line)
 
     found["format_version"] = np.full(len(found), FORMAT_VERSION)
     for column in found.itercols():
         column.format = None  # or a text file would hold rounded values
-    form = _FORMATS[output.suffix.lower()]
+    form = _TABLE_FORMATS[output.suffix.lower()]
     found.meta = {"FMTVERS": FORMAT_VERSION} | ({} if form == "fits" else found.meta)
     with atomic_path(output, overwrite=overwrite) as partial:
         found.write(partial, format=form)

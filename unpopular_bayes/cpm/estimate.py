@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.cpm.design import Design
 from unpopular_bayes.flags import Flag
@@ -283,7 +284,8 @@ class Estimate(Solution):
 def _trend_flags(total: Detrended) -> list[Flag]:
     """Systematics that shrunken weights leave behind go into the signal, and stay in the curve."""
     shift, band = total.signal_shift.std(), np.sqrt(total.signal_variance.mean())
-    if shift <= max(2 * band, 0.5 * np.sqrt(np.median(total.noise_variance))):
+    noise = np.sqrt(np.median(total.noise_variance))
+    if shift <= max(const.TREND_SHIFT_BANDS * band, const.TREND_SHIFT_NOISE * noise):
         return []
     return [
         Flag(

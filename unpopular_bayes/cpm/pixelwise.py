@@ -103,7 +103,7 @@ class CPM:
             "n_predictors": whole_number("n_predictors", n_predictors, least=1),
             "exclusion": whole_number("exclusion", exclusion),
             "zone": one_of("zone", zone, choice.ZONES),
-            "predictors": one_of("predictors", predictors, choice.METHODS),
+            "predictors": one_of("predictors", predictors, choice.PREDICTOR_RULES),
             "predictor_seed": whole_number("seed", seed),
             "signal": arguments.check_signal(signal) and repr(signal),
             "weighted": bool(weighted),

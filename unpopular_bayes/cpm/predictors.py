@@ -8,7 +8,7 @@ from unpopular_bayes.pixels.exclusion import check_supply
 from unpopular_bayes.pixels.normalisation import normalised_curves
 
 ZONES = ("square", "cross", "rows", "columns")
-METHODS = ("brightness", "cosine", "random")
+PREDICTOR_RULES = ("brightness", "cosine", "random")
 
 _CHUNK = 512  # pixels normalised at a time
 

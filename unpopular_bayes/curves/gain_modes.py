@@ -8,11 +8,10 @@ a shape that holds no noise, and so large that the amplitude of their sum has th
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
 from unpopular_bayes.numerics.residuals import find_events
-
-_MOST_WAVES, _MOST_BOXES = 96, 24  # which bounds the size of a file
 
 
 def gain_modes(time: Array, flux: Array, noise: Array, error: float, others: Array) -> Array:
@@ -21,7 +20,7 @@ def gain_modes(time: Array, flux: Array, noise: Array, error: float, others: Arr
     `others` (N, M) are the modes of the curve's other errors.
     """
     known = np.flatnonzero(np.isfinite(flux) & (noise > 0))
-    if len(known) < 20 or not np.median(np.diff(time[known])) > 0:
+    if len(known) < const.FEWEST_GAIN_CADENCES or not np.median(np.diff(time[known])) > 0:
         return np.zeros((len(time), 0))
     parts, amounts = _parts(time[known], flux[known], noise[known])
     white = parts / noise[known]
@@ -35,7 +34,7 @@ def gain_modes(time: Array, flux: Array, noise: Array, error: float, others: Arr
         (amounts @ vectors) ** 2 * power @ (1 / (1 + np.outer(power, sizes**2))) + 1e-99
     )
     size = np.interp(variance[0] + error**2, variance, sizes)
-    parts = parts[size * np.linalg.norm(white, axis=1) > 0.1]
+    parts = parts[size * np.linalg.norm(white, axis=1) > const.LEAST_GAIN_MODE]
     modes = np.zeros((len(time), len(parts)))
     modes[known] = size * parts.T
     return modes
@@ -49,10 +48,13 @@ def _parts(time: Array, flux: Array, noise: Array) -> tuple[Array, Array]:
     basis = FrequencyBasis(time, noise, ~events)
     amplitudes = basis.forward(flux)
     squares, order = amplitudes**2, np.argsort(-np.abs(amplitudes))
-    beside = (7 * uniform_filter1d(squares, 7, mode="mirror") - squares) / 6
-    order = order[((squares > 4**2) | (beside > 3))[order]][:_MOST_WAVES]
+    width = const.GAIN_NEIGHBOURHOOD
+    beside = (width * uniform_filter1d(squares, width, mode="mirror") - squares) / (width - 1)
+    strong = (squares > const.STRONG_MODE_SNR**2) | (beside > const.GAIN_NEIGHBOUR_POWER)
+    order = order[strong[order]][: const.MOST_GAIN_WAVES]
     # A weak wave is sized by its neighbours, since its own noise would favour the low values.
-    sizes = np.sqrt(np.where(squares > 100, squares, np.clip(beside, squares / 8, 100)))[order]
+    if_weak = np.clip(beside, squares * const.LEAST_WAVE_SHARE, const.SURE_WAVE_POWER)
+    sizes = np.sqrt(np.where(squares > const.SURE_WAVE_POWER, squares, if_weak))[order]
     waves = [
         basis.backward(s * (np.arange(len(squares)) == j))
         for j, s in zip(order, sizes, strict=True)
@@ -67,7 +69,7 @@ def _boxes(excess: Array, events: Array) -> list[Array]:
     """Each event as a box over its half maximum. Where there are many, neighbours share a row."""
     runs = np.flatnonzero(np.diff(events, prepend=False, append=False)).reshape(-1, 2)
     boxes = []
-    for group in np.array_split(runs, min(len(runs), _MOST_BOXES)) if len(runs) else ():
+    for group in np.array_split(runs, min(len(runs), const.MOST_GAIN_BOXES)) if len(runs) else ():
         boxes.append(box := np.zeros(len(excess)))
         for start, stop in group:
             own = excess[start:stop]

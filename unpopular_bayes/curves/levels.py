@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.magnitudes import ZERO_POINT, flux_of
 from unpopular_bayes.astro.units import as_time
@@ -14,7 +15,6 @@ from unpopular_bayes.curves.schema import Contents
 from unpopular_bayes.flags import Flag, announce, as_meta, flags_in
 
 KEY = "source_level"
-CATALOGUE_ERROR = 0.07  # of a star's flux: the TIC's usual error, with some variability
 
 
 class Sensitivity(NamedTuple):
@@ -24,8 +24,7 @@ class Sensitivity(NamedTuple):
     error: float
 
 
-# Real pixels hold 9% (WASP-126) to 23% (IC 2391) more light than the usual zero point gives.
-UNCALIBRATED = Sensitivity(1.0, 0.15)
+UNCALIBRATED = Sensitivity(1.0, const.SENSITIVITY_ERROR)
 
 
 class Level(NamedTuple):
@@ -91,7 +90,7 @@ def stored_level(meta: Mapping[str, Any]) -> Level | None:
 
 def measured_magnitude(level: Level) -> float | None:
     """The magnitude of the source's flux; None if only its changes are seen."""
-    if not level.flux > 2 * level.flux_err:
+    if not level.flux > const.SEEN_SOURCE_SNR * level.flux_err:
         return None
     return ZERO_POINT - 2.5 * float(np.log10(level.flux / (level.sensitivity or 1)))
 
@@ -127,16 +126,17 @@ def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, 
     meta, known, usual = curve.meta, stored_level(curve.meta), finite_median(flux)
     if quiet is not None:
         usual = float(_quiet_weights(quiet, time, flux) @ np.nan_to_num(flux))
-    # Faint stars and uneven scattered light leave any estimate of the sky a percent or so off.
     sky, noise = float(meta.get("sky") or 0), np.sqrt(np.maximum(error**2 - band**2, 0))
-    least = np.nanmax([finite_median(noise), 3 * finite_median(band), 0.02 * sky, 0])
-    seen, sky_err = usual - sky > least, max(0.01 * sky, float(meta.get("sky_err") or 0))
+    of_band = const.SEEN_SOURCE_BANDS * finite_median(band)
+    least = np.nanmax([finite_median(noise), of_band, const.SEEN_SOURCE_SKY_SHARE * sky, 0])
+    seen, sky_err = usual - sky > least, max(const.SKY_ERROR * sky, float(meta.get("sky_err") or 0))
     if known:
         sky, sky_err = known.background, known.background_err
         if known.origin == "catalogue" and quiet is not None:
             # A catalogue's magnitude is that of the quiet time.
             sky += known.catalogue_weight * (usual - known.fraction * known.flux - sky)
-        seen, least = seen or usual - sky > 2 * sky_err, 2 * sky_err
+        least = const.SEEN_SOURCE_SNR * sky_err
+        seen = seen or usual - sky > least
     if not (seen and (level := usual - sky) > 0):
         raise ValueError(
             f"relative flux needs a source whose flux is clearly above the sky (over "
@@ -150,7 +150,7 @@ def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, 
         "sky": sky * before["level"] + before["sky"],
     }
     meta = {**meta, "unit": "relative", "sky": 0.0, "sky_err": 0.0, "normalization": record}
-    if sky_err > 0.1 * level:
+    if sky_err > const.FLAGGED_LEVEL_ERROR * level:
         advice = "give the source's magnitude when you de-trend it"
         if known and known.origin == "catalogue":
             advice = "the pixels cannot confirm the source's magnitude, so check that it is right"
@@ -184,7 +184,7 @@ def source_flux(curve: Contents, quiet: Any) -> SourceFlux:
         # The catalogue sets the scale of magnitudes, whatever the CCD's sensitivity.
         scale, relative = flux_of(level.magnitude) / usual, flux / usual - 1
         flux, variance = scale * flux, scale**2 * (variance + shared * (relative**2 - 1))
-        variance += (CATALOGUE_ERROR * flux) ** 2
+        variance += (const.CATALOGUE_ERROR * flux) ** 2
     elif level.origin == "scene" or (level.origin == "catalogue" and quiet is not None):
         variance += (UNCALIBRATED.error * flux) ** 2
     return SourceFlux(flux, np.sqrt(variance), scale * own, scale * shared**0.5)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.inference.signals import Signal
@@ -12,8 +13,6 @@ from unpopular_bayes.inference.terms import Parameter
 from unpopular_bayes.numerics.cadences import cadence
 
 Sections = int | Literal["auto"] | None
-
-SECTION_HOURS = 5.0
 
 
 def check_signal(signal: Any) -> Signal | None:
@@ -32,7 +31,7 @@ def count_sections(sections: Sections, time: Array) -> int | None:
         return None
     if isinstance(sections, str) and sections == "auto":
         hours = 24 * cadence(time) * len(time)
-        return int(np.clip(round(hours / SECTION_HOURS), 2, len(time)))
+        return int(np.clip(round(hours / const.SECTION_HOURS), 2, len(time)))
     if whole_number("sections", sections) < 2 or sections > len(time):
         raise ValueError(
             f"sections={sections}, but it must be from 2 to the {len(time)} cadences, "

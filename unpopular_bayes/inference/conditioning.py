@@ -13,18 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.inference import free_spectrum
 from unpopular_bayes.inference.arguments import pinned_values
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.inference.periodogram import add_signal
-from unpopular_bayes.inference.regression import (
-    FEWEST_CADENCES,
-    CurveRegression,
-    Regression,
-    check_training,
-)
+from unpopular_bayes.inference.regression import CurveRegression, Regression, check_training
 from unpopular_bayes.inference.ridge import series_ridge
 from unpopular_bayes.inference.signals import Signal
 from unpopular_bayes.inference.terms import LAMBDA_L, Term
@@ -123,7 +119,7 @@ class Conditioned:
         """
         ridge = series_ridge(self.regression(), self.values, 0, sections)
         moves = (ridge.weights() - ridge.mean_weights())[:, : len(self.mean)]
-        each = np.clip(self.mean + moves, -free_spectrum.BOUND, free_spectrum.BOUND)
+        each = np.clip(self.mean + moves, -const.COEFFICIENT_BOUND, const.COEFFICIENT_BOUND)
         removed = np.vecdot(np.repeat(each, ridge.counts, axis=0), self.columns.T)
         variance = (self.model.usual_noise * self.values["sigma"]) ** 2 * ridge.section_variance
         return each, self.model.flux - removed, variance
@@ -132,7 +128,8 @@ class Conditioned:
 def _without(trained: Array, cadences: Array) -> Array:
     """The training set less these cadences, if that leaves enough."""
     fewer = trained & ~cadences
-    return fewer if fewer.sum() > max(trained.sum() / 3, FEWEST_CADENCES) else trained
+    enough = max(trained.sum() * const.LEAST_KEPT_SHARE, const.FEWEST_TRAINED)
+    return fewer if fewer.sum() > enough else trained
 
 
 def _as_given(xp: Any, grid: Array) -> Array:
@@ -198,7 +195,7 @@ def _by_signal(
     regression = add_signal(CurveRegression.of(time, model, trained), options.signal)
     pinned = pinned_values(regression.parameters, 1, **options.pinned)
     likelihood = Likelihood(regression, pinned, with_prior=True)
-    optimum = likelihood.maximize(tolerance=0.05)
+    optimum = likelihood.maximize(tolerance=const.SIGNAL_FIT_SLOPE)
     ridge, count = series_ridge(regression, optimum.values, 0, None), regression.n_predictors
     sigma, scale = optimum.values["sigma"][0], model.usual_noise
     free, covariance = ridge.mean_weights(), sigma**2 * ridge.Linv.T @ ridge.Linv[:, :count]

@@ -68,7 +68,7 @@ class Statistics(NamedTuple):
     constant: Any
 
 
-class Solution(NamedTuple):
+class WeightPosterior(NamedTuple):
     """The weights' Gaussian posterior at given hyperparameters, in units of σ².
 
     For unit normal z and u, the predictors' weights (in the eigenbasis) are
@@ -130,7 +130,9 @@ def compress(regression: Regression) -> tuple[Statistics, Array]:
     return Statistics(*stats), vectors
 
 
-def solve(stats: Statistics, lambda_l: Any, precision: Any, backend: Backend = NUMPY) -> Solution:
+def solve(
+    stats: Statistics, lambda_l: Any, precision: Any, backend: Backend = NUMPY
+) -> WeightPosterior:
     """The posterior at λ_L, shaped (P,), and the terms' precisions, shaped (P, M)."""
     xp = backend.xp
     g = 1 / (stats.XX + lambda_l[:, None])
@@ -144,10 +146,12 @@ def solve(stats: Statistics, lambda_l: Any, precision: Any, backend: Backend = N
     log_det = -xp.log(g * lambda_l[:, None]).sum(axis=1)
     log_det -= xp.log(xp.diagonal(R, axis1=1, axis2=2) ** 2 * precision).sum(axis=1)
     misfit = stats.yy - (g * stats.Xy**2).sum(axis=1) - (u**2).sum(axis=1)
-    return Solution(log_det, xp.maximum(misfit, 1e-15 * stats.yy), w_x, w_t, g, F, R)
+    return WeightPosterior(log_det, xp.maximum(misfit, 1e-15 * stats.yy), w_x, w_t, g, F, R)
 
 
-def slopes(solution: Solution, lambda_l: Any, precision: Any, backend: Backend = NUMPY) -> Slopes:
+def slopes(
+    solution: WeightPosterior, lambda_l: Any, precision: Any, backend: Backend = NUMPY
+) -> Slopes:
     """Closed-form derivatives, which cost far less than differentiating the factorisation."""
     log_det, misfit, w_x, w_t, g, F, R = solution
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.inference.optimize import Likelihood, Optimum, Values
@@ -23,7 +24,7 @@ def whiteness_flags(time: Array, residual: Array, variance: Array, used: Array) 
     if not variance.all():
         return []
     redness = residuals.redness(time, (residual / np.sqrt(variance))[used])
-    if redness <= residuals.REDNESS_LIMIT:
+    if redness <= const.REDNESS_LIMIT:
         return []
     return [
         Flag(
@@ -67,9 +68,10 @@ def optimum_flags(regression: Regression, optimum: Optimum) -> list[Flag]:
 def stiffness_flags(regression: Regression, values: Values) -> list[Flag]:
     """A warning if λ_L was pinned so high that an inferred signal has taken over systematics."""
     likelihood = Likelihood(regression)
-    free = likelihood.maximize(values, tolerance=0.1)
+    free = likelihood.maximize(values, tolerance=const.ROUGH_SLOPE)
     gain = free.log_evidence - likelihood.log_evidence(values)
-    if not (stiff := (free.values["lambda_l"] < values["lambda_l"]) & (gain > 10)).any():
+    stiff = (free.values["lambda_l"] < values["lambda_l"]) & (gain > const.STIFF_EVIDENCE)
+    if not stiff.any():
         return []
     return [
         Flag(

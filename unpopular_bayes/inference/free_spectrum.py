@@ -8,8 +8,9 @@ In a `FrequencyBasis` the star and the noise are independent, with one variance 
 bin. Its prior is a Markov chain over frequency, which mostly stays or falls and may jump for a
 peak. A Gibbs sampler draws the spectrum, ρ and the coefficients in turn.
 
-One step is approximate. The coefficients' conditional mean is held within ±`BOUND`, and the usual
-Gaussian scatter is then added to it, so the draws are a little wider than a truncated prior's.
+One step is approximate. The coefficients' conditional mean is held within ±`COEFFICIENT_BOUND`, and
+the usual Gaussian scatter is then added to it, so the draws are a little wider than a truncated
+prior's.
 """
 
 import math
@@ -18,14 +19,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
+from unpopular_bayes.numerics.linalg import diagonal_of
 
-BOUND = 3.0  # errors of the image by which time may move a coefficient: its 3σ
-_LOG_POWER = np.r_[0, np.arange(0.3, 30, 0.6)]  # a bin's levels: up to 10¹³ times the noise
-_LOG_RATE = (math.log(0.003), 0.0)  # ρ is log-uniform, from a simulator's loss to real stars'
-_TAILS = 4.0  # degrees of freedom: a Student t with these has about the tails of real stamps
-_CHAINS, _STEPS = 16, 5  # steps in a round; more of either changes no benchmark
+_LOG_POWER = np.r_[0, np.arange(*const.LOG_POWER_LEVELS)]
+_LOG_RATE = (math.log(const.LEAST_LOSS_RATE), 0.0)
 
 
 class Posterior(NamedTuple):
@@ -48,18 +48,21 @@ class Posterior(NamedTuple):
 
 @cache
 def _transitions() -> Array:
-    """The odds of each step in power from one bin to the next, as the injection benchmark asks."""
+    """The probability of each step in power from one bin to the next."""
     step = _LOG_POWER - _LOG_POWER[:, None]
-    odds = np.exp(-np.where(step < 0, -step / 3.0, step / 0.7))
-    odds += 0.003 * np.exp(-np.abs(step) / 5)  # a peak
-    odds[:, 0] += 0.3 * np.exp(-_LOG_POWER / 3)  # the end of the star's power
+    odds = np.exp(-np.where(step < 0, -step / const.FALL_SCALE, step / const.RISE_SCALE))
+    odds += const.PEAK_ODDS * np.exp(-np.abs(step) / const.PEAK_SCALE)
+    odds[:, 0] += const.END_ODDS * np.exp(-_LOG_POWER / const.END_SCALE)
     return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _draw_spectra(squares: Array, counts: Array, rng: np.random.Generator) -> Array:
-    """The variance (bins, chains) of each bin, given the sum of its squared modes."""
+    """The variance (bins, chains) of each bin, given the sum of its squared modes.
+
+    The bins form a hidden Markov chain, which is drawn by backward filtering and forward sampling.
+    """
     seen = np.log(np.maximum(squares / counts[:, None], 1))
-    levels = _LOG_POWER[: np.searchsorted(_LOG_POWER, seen.max() + 10)]  # no higher one is likely
+    levels = _LOG_POWER[: np.searchsorted(_LOG_POWER, seen.max() + const.LEVEL_HEADROOM)]
     transitions = _transitions()[: len(levels), : len(levels)].copy()
     terms = np.column_stack([squares.ravel(), np.repeat(counts, squares.shape[1])])
     log_odds = (terms @ np.array([np.exp(-levels), levels]) / -2).reshape(*squares.shape, -1)
@@ -68,9 +71,9 @@ def _draw_spectra(squares: Array, counts: Array, rng: np.random.Generator) -> Ar
     odds = np.exp(np.maximum(log_odds, -60, dtype=np.float32)).astype(float)
     for index in range(len(odds) - 2, -1, -1):
         odds[index] *= odds[index + 1] @ transitions.T
-        if not index % 8:
+        if index % 8 == 0:  # often enough to keep the products from underflowing
             odds[index] /= odds[index].sum(axis=1, keepdims=True)
-    # Of odds over exponential draws, the largest is a draw by those odds.
+    # The Gumbel-max trick: of odds over exponential draws, the largest is a draw by those odds.
     odds /= rng.standard_exponential(odds.shape, np.float32) + 1e-30
     state, prior = np.empty(squares.shape, int), np.gradient(levels)
     for index, chances in enumerate(odds):
@@ -80,21 +83,22 @@ def _draw_spectra(squares: Array, counts: Array, rng: np.random.Generator) -> Ar
 
 
 def bounded(precision: Array, pull: Array) -> Array:
-    """The most probable b within `BOUND`, for a log density pull·b − bᵀ precision b / 2.
+    """The most probable b within the bound, for a log density pull·b − bᵀ precision b / 2.
 
     A prior alone is no bound, since a thousand cadences can outvote it.
     """
     best = np.linalg.solve(precision, pull)
-    if np.abs(best).max(initial=0) <= BOUND:
+    if np.abs(best).max(initial=0) <= const.COEFFICIENT_BOUND:
         return best
     from scipy.optimize import nnls
 
     # The dual problem has only bounds at zero, which are quicker to solve for.
     root = np.linalg.inv(np.linalg.cholesky(precision))
-    slack = np.r_[BOUND - best, BOUND + best]
+    slack = np.r_[const.COEFFICIENT_BOUND - best, const.COEFFICIENT_BOUND + best]
     system = np.vstack([np.hstack([-root, root]), -slack])
     residual = system @ nnls(system, np.eye(len(system))[-1], maxiter=1000)[0]
-    return np.clip(best + root.T @ residual[:-1] / max(1 - residual[-1], 1e-300), -BOUND, BOUND)
+    best = best + root.T @ residual[:-1] / max(1 - residual[-1], 1e-300)
+    return np.clip(best, -const.COEFFICIENT_BOUND, const.COEFFICIENT_BOUND)
 
 
 def beyond_bound(covariance: Array, means: Array) -> Array:
@@ -103,10 +107,9 @@ def beyond_bound(covariance: Array, means: Array) -> Array:
     Image and time then contradict each other. Either the signal has leaked into the vector, and
     the truth is near zero, or the image is wrong, and it lies beyond. The others follow each one.
     """
-    held = np.mean(np.abs(means) > 0.999 * BOUND, axis=0)
+    held = np.mean(np.abs(means) > 0.999 * const.COEFFICIENT_BOUND, axis=0)
     following = covariance / np.diag(covariance)
-    # Those two cases put the truth about two errors of the image from the bound.
-    return 2.0**2 * following * held @ following.T
+    return const.BEYOND_BOUND_ERROR**2 * following * held @ following.T
 
 
 def usual_prior(lossy: Array) -> Array:
@@ -118,7 +121,7 @@ def rough_coefficients(basis: FrequencyBasis, modes: Array) -> Array:
     """(K,), by taking each bin's variance from what they leave. `modes` are those of y and X."""
     products, count = basis.bin_products(modes), len(modes) - 1
     mean, covariance = np.zeros(count), np.eye(count)
-    for _ in range(4):
+    for _ in range(const.ROUGH_COEFFICIENT_ROUNDS):
         mix = np.r_[1, -mean]
         squares = products @ mix @ mix + np.tensordot(products[:, 1:, 1:], covariance)
         moments = np.tensordot(1 / np.maximum(squares / basis.counts, 1), products, 1)
@@ -127,48 +130,72 @@ def rough_coefficients(basis: FrequencyBasis, modes: Array) -> Array:
     return mean
 
 
-class _Chains:
-    """The state of the sampler."""
+class _Step(NamedTuple):
+    """Each chain's mean and precision of b given the rest, its prior variance and its spectrum."""
+
+    mean: Array
+    precision: Array
+    variance: Array
+    power: Array
+
+
+class _GibbsSampler:
+    """Many chains at once. Each holds the coefficients b, the log of ρ, and each prior's scale."""
 
     def __init__(self, products: Array, counts: Array, lossy: Array, lambda_l: float) -> None:
         self._products, self._counts = products, counts
         self._lossy, self._lambda_l = lossy, lambda_l
         self._rng = np.random.default_rng(0)
-        self._rate, self._tails = np.linspace(*_LOG_RATE, _CHAINS), np.ones((_CHAINS, len(lossy)))
-        self._draw = self._rng.normal(0, np.sqrt(self._variance(self._rate)))
+        self._log_rate = np.linspace(*_LOG_RATE, const.GIBBS_CHAINS)
+        self._scales = np.ones((const.GIBBS_CHAINS, len(lossy)))
+        self._b = self._rng.normal(0, np.sqrt(self._variance(self._log_rate)))
 
     def _variance(self, log_rate: Array) -> Array:
         lost = self._lossy * np.expm1(2 * log_rate[..., None])
-        return self._tails * (1 + lost) / self._lambda_l
+        return self._scales * (1 + lost) / self._lambda_l
 
-    def step(self) -> tuple[Array, Array, Array, Array]:
-        """Each chain's mean and precision of b given the rest, its prior variance and spectrum."""
-        rng, (chains, count) = self._rng, self._draw.shape
-        mix = np.column_stack([np.ones(chains), -self._draw])
+    def step(self) -> _Step:
+        """Draw the spectrum, ρ, the coefficients and their priors' scales in turn."""
+        rng, (chains, count) = self._rng, self._b.shape
+        mix = np.column_stack([np.ones(chains), -self._b])
         squares = np.einsum("bkc,ck->bc", self._products @ mix.T, mix)
         power = _draw_spectra(squares, self._counts, rng)
-        # With y as the last row, a Cholesky factor holds the evidence, and a Metropolis step can
-        # weigh another ρ with the coefficients integrated out.
-        moments = np.roll(np.tensordot(1 / power.T, self._products, 1), (-1, -1), (1, 2))
-        rates = np.array([self._rate, rng.uniform(*_LOG_RATE, chains)])
-        variance, both = self._variance(rates), np.array([moments, moments])
-        np.einsum("...ii->...i", both)[...] += np.dstack(
-            [1 / variance, 1e-9 * both[..., -1, -1] + 1]
-        )
-        roots = np.linalg.cholesky(both)
-        diagonal = np.einsum("...ii->...i", roots)
-        cost = np.log(diagonal[..., :-1] ** 2 * variance).sum(axis=2) + diagonal[..., -1] ** 2
-        pick = 1 * (cost[1] - cost[0] < 2 * rng.standard_exponential(chains)), np.arange(chains)
-        self._rate, variance, precision = rates[pick], variance[pick], both[pick][:, :-1, :-1]
 
-        noise = roots[pick][:, :-1, :-1] @ rng.standard_normal((chains, count, 1))
-        mean, scatter = np.linalg.solve(precision, np.dstack([moments[:, :-1, -1], noise])).T.mT
-        for chain in np.flatnonzero(np.abs(mean).max(axis=1) > BOUND):
-            mean[chain] = bounded(precision[chain], moments[chain, :-1, -1])
-        self._draw = mean + scatter
-        squares = self._draw**2 * self._tails / variance
-        self._tails = (_TAILS - 2 + squares) / rng.chisquare(_TAILS + 1, squares.shape)
-        return mean, precision, variance, power.T
+        # The weighted products of X and y, with y moved to the last row and column.
+        moments = np.roll(np.tensordot(1 / power.T, self._products, 1), (-1, -1), (1, 2))
+        variance, precision, root = self._draw_rate(moments)
+
+        pull, noise = moments[:, :-1, -1], root @ rng.standard_normal((chains, count, 1))
+        mean, scatter = np.moveaxis(np.linalg.solve(precision, np.dstack([pull, noise])), 2, 0)
+        for chain in np.flatnonzero(np.abs(mean).max(axis=1) > const.COEFFICIENT_BOUND):
+            mean[chain] = bounded(precision[chain], pull[chain])
+        self._b = mean + scatter
+
+        # A Student t is a Gaussian whose variance has an inverse χ² prior.
+        dof, squares = const.COEFFICIENT_DOF, self._b**2 * self._scales / variance
+        self._scales = (dof - 2 + squares) / rng.chisquare(dof + 1, squares.shape)
+        return _Step(mean, precision, variance, power.T)
+
+    def _draw_rate(self, moments: Array) -> tuple[Array, Array, Array]:
+        """A Metropolis step in ρ, with b integrated out and the prior as the proposal.
+
+        Returns:
+            The prior variance of b at the new ρ, its posterior precision, and the root of that.
+        """
+        chains = len(moments)
+        rates = np.array([self._log_rate, self._rng.uniform(*_LOG_RATE, chains)])
+        variance, both = self._variance(rates), np.array([moments, moments])
+        # The corner gets a constant, which keeps the matrix positive definite.
+        added = np.dstack([1 / variance, 1e-9 * both[..., -1, -1] + 1])
+        diagonal_of(both)[...] += added
+        # With y as the last row, the Cholesky factor's diagonal holds both terms of the evidence.
+        roots = np.linalg.cholesky(both)
+        diagonal = diagonal_of(roots)
+        cost = np.log(diagonal[..., :-1] ** 2 * variance).sum(axis=2) + diagonal[..., -1] ** 2
+        accepted = cost[1] - cost[0] < 2 * self._rng.standard_exponential(chains)
+        kept = accepted.astype(int), np.arange(chains)
+        self._log_rate = rates[kept]
+        return variance[kept], both[kept][:, :-1, :-1], roots[kept][:, :-1, :-1]
 
 
 def posterior(
@@ -178,26 +205,28 @@ def posterior(
 
     `lambda_l` multiplies the prior precision of each coefficient.
     """
-    products = basis.bin_products(modes)
-    chains, gram = _Chains(products, basis.counts, lossy, lambda_l), products.sum(axis=0)[1:, 1:]
-    steps = [chains.step() for _ in range(2 * _STEPS)]
-    for _ in range(12):
-        steps += [chains.step() for _ in range(_STEPS)]
+    products, length = basis.bin_products(modes), const.GIBBS_STEPS
+    sampler = _GibbsSampler(products, basis.counts, lossy, lambda_l)
+    gram = products.sum(axis=0)[1:, 1:]
+    steps = [sampler.step() for _ in range(2 * length)]
+    for _ in range(const.GIBBS_ROUNDS):
+        steps += [sampler.step() for _ in range(length)]
         means, precisions, variances, powers = map(
-            np.array, zip(*steps[-2 * _STEPS :], strict=True)
+            np.array, zip(*steps[-2 * length :], strict=True)
         )
+        # Rao–Blackwell: the conditionals' mean covariance, plus the scatter of their means.
         spread = np.reshape(means - means.mean(axis=(0, 1)), (-1, len(lossy)))
-        covariance = np.linalg.inv(precisions[::3]).mean(axis=(0, 1)) + spread.T @ spread / len(
-            spread
-        )
-        drift = means[_STEPS:].mean(axis=(0, 1)) - means[:_STEPS].mean(axis=(0, 1))
-        if converged := drift @ gram @ drift <= 0.5**2 * np.sum(covariance * gram):
+        within = np.linalg.inv(precisions[::3]).mean(axis=(0, 1))
+        covariance = within + spread.T @ spread / len(spread)
+        drift = means[length:].mean(axis=(0, 1)) - means[:length].mean(axis=(0, 1))
+        converged = drift @ gram @ drift <= const.CONVERGED_DRIFT**2 * np.sum(covariance * gram)
+        if converged:
             break
+    # The error of the mean, from the scatter between the chains.
     each = means.mean(axis=0) - means.mean(axis=(0, 1))
-    covariance += each.T @ each / _CHAINS**2
+    covariance += each.T @ each / const.GIBBS_CHAINS**2
     covariance += beyond_bound(covariance, means.reshape(len(spread), -1))
-    # The noise is not known so well that its lowest excess could be called the star's.
     power = np.median(powers, axis=(0, 1))
-    star = np.repeat(np.where(power > 1.5, power - 1, 0), basis.counts)
+    star = np.repeat(np.where(power > const.LEAST_STAR_POWER, power - 1, 0), basis.counts)
     prior = np.sqrt(variances.mean(axis=(0, 1)) * lambda_l)
     return Posterior(means.mean(axis=(0, 1)), covariance, prior, star, bool(converged))

@@ -29,14 +29,14 @@ class Moments(NamedTuple):
     signal_variance: Array
 
 
-def conditionals(likelihood: Likelihood, points: Sequence[Values]) -> evidence.Solution:
+def conditionals(likelihood: Likelihood, points: Sequence[Values]) -> evidence.WeightPosterior:
     """The weights' Gaussian posteriors at D sets of hyperparameters, each part shaped (D, P, …)."""
     values = {name: np.concatenate([point[name] for point in points]) for name in points[0]}
     stats = evidence.Statistics(*(np.concatenate([x] * len(points)) for x in likelihood.stats))
     solution = evidence.solve(
         stats, values["lambda_l"], likelihood.regression.term_precisions(values)
     )
-    return evidence.Solution(
+    return evidence.WeightPosterior(
         *(x.reshape(len(points), likelihood.n_series, *x.shape[1:]) for x in solution)
     )
 
@@ -60,7 +60,8 @@ def average_over(likelihood: Likelihood, points: Sequence[Values], shares: Array
     regression = likelihood.regression
     k, r = regression.n_predictors, regression.n_removed - regression.n_predictors
     solutions = [
-        evidence.Solution(*parts) for parts in zip(*conditionals(likelihood, points), strict=True)
+        evidence.WeightPosterior(*parts)
+        for parts in zip(*conditionals(likelihood, points), strict=True)
     ]
     variance = shares[:, None] * np.array([values["sigma"] for values in points]) ** 2
     columns = np.vstack(

@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     rules: tuple[Rule, ...]
 
 
-class Inputs(NamedTuple):
+class ModelArrays(NamedTuple):
     """The numbers of a model, as a JAX pytree."""
 
     stats: Statistics
@@ -40,7 +40,9 @@ class Inputs(NamedTuple):
     pinned: dict[str, Any]
 
 
-def describe(likelihood: Likelihood, priors: Mapping[str, Any] | None) -> tuple[Layout, Inputs]:
+def describe(
+    likelihood: Likelihood, priors: Mapping[str, Any] | None
+) -> tuple[Layout, ModelArrays]:
     """Split a likelihood and its priors into structure and numbers."""
     free = likelihood.free + ([] if "sigma" in likelihood.pinned else [SIGMA])
     chosen = {p.name: dist.LogNormal(np.log(p.median), np.float64(p.width)) for p in free}
@@ -59,14 +61,14 @@ def describe(likelihood: Likelihood, priors: Mapping[str, Any] | None) -> tuple[
     sites = tuple((p.name, p.per_pixel) for p in free)
     layout = Layout(likelihood.n_series, sites, tuple(term.rule for term in terms))
     pinned = {name: np.array(value, dtype=float) for name, value in likelihood.pinned.items()}
-    return layout, Inputs(likelihood.stats, tuple(term.grid for term in terms), chosen, pinned)
+    return layout, ModelArrays(likelihood.stats, tuple(term.grid for term in terms), chosen, pinned)
 
 
 def _is_positive(prior: Any) -> bool:
     return not prior.support.is_discrete and getattr(prior.support, "lower_bound", -1) >= 0
 
 
-def _hyperparameters(layout: Layout, inputs: Inputs) -> tuple[Any, Any, Any]:
+def _hyperparameters(layout: Layout, inputs: ModelArrays) -> tuple[Any, Any, Any]:
     values = dict(inputs.pinned)
     pixel = numpyro.plate("pixel", layout.n_series)
     for name, per_pixel in layout.sites:
@@ -78,7 +80,7 @@ def _hyperparameters(layout: Layout, inputs: Inputs) -> tuple[Any, Any, Any]:
     return values["lambda_l"], precisions(layout.rules, inputs.grids, values, jnp), values["sigma"]
 
 
-def marginal_model(layout: Layout, inputs: Inputs) -> None:
+def marginal_model(layout: Layout, inputs: ModelArrays) -> None:
     """The hyperparameters alone, with the weights integrated out."""
     log_evidence = jax_evidence.log_evidence(inputs.stats, *_hyperparameters(layout, inputs))
     numpyro.factor("evidence", log_evidence.sum())

@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import distributions, infer  # see numpyro_model.py on this form of import
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.inference.numpyro_model import Inputs, Layout, describe, marginal_model
+from unpopular_bayes.inference.numpyro_model import Layout, ModelArrays, describe, marginal_model
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.parallel import thread_map
 
 STEPS_AT_ONCE = 50
-_TARGET_ACCEPTANCE = 0.9
 
 
 class Chains(NamedTuple):
@@ -29,7 +29,7 @@ class Chains(NamedTuple):
     statistics: dict[str, Array]
 
 
-class _Frame(NamedTuple):
+class _Whitening(NamedTuple):
     """NUTS moves in u, and the unconstrained parameters are `centre + axes @ u`.
 
     The frame is the Laplace approximation, so warm-up starts with nearly the right metric.
@@ -39,7 +39,7 @@ class _Frame(NamedTuple):
     axes: Any
 
 
-def _unconstrained(layout: Layout, frame: _Frame, u: Any) -> dict[str, Any]:
+def _unconstrained(layout: Layout, frame: _Whitening, u: Any) -> dict[str, Any]:
     z, sites, start = frame.centre + frame.axes @ u, {}, 0
     for name, per_pixel in layout.sites:
         sites[name] = z[start : start + layout.n_series] if per_pixel else z[start]
@@ -49,7 +49,7 @@ def _unconstrained(layout: Layout, frame: _Frame, u: Any) -> dict[str, Any]:
 
 @lru_cache(maxsize=16)
 def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    def potential(inputs: Inputs, frame: _Frame) -> Callable[[Any], Any]:
+    def potential(inputs: ModelArrays, frame: _Whitening) -> Callable[[Any], Any]:
         arguments = (layout, inputs)
         return lambda u: infer.util.potential_energy(
             marginal_model, arguments, {}, _unconstrained(layout, frame, u)
@@ -57,19 +57,19 @@ def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[
 
     init, step = infer.hmc.hmc(potential_fn_gen=potential, algo="NUTS")
 
-    def start(seed: Any, u: Any, inputs: Inputs, frame: _Frame) -> Any:
+    def start(seed: Any, u: Any, inputs: ModelArrays, frame: _Whitening) -> Any:
         state = init(
             u,
             warmup,
             step_size=0.3,
-            target_accept_prob=_TARGET_ACCEPTANCE,
+            target_accept_prob=const.TARGET_ACCEPTANCE,
             model_args=(inputs, frame),
             rng_key=jax.random.PRNGKey(seed),
         )
         # Weakly typed scalars would make the first steps compile apart from the rest.
         return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
 
-    def advance(state: Any, inputs: Inputs, frame: _Frame) -> Any:
+    def advance(state: Any, inputs: ModelArrays, frame: _Whitening) -> Any:
         def one(state: Any, _: None) -> Any:
             state = step(state, (inputs, frame))
             sites = _unconstrained(layout, frame, state.z)
@@ -91,7 +91,9 @@ def _sampler(layout: Layout, warmup: int) -> tuple[Callable[..., Any], Callable[
     return jax.jit(start), jax.jit(advance)
 
 
-def _laplace_frame(likelihood: Likelihood, mode: Values, layout: Layout, inputs: Inputs) -> _Frame:
+def _laplace_frame(
+    likelihood: Likelihood, mode: Values, layout: Layout, inputs: ModelArrays
+) -> _Whitening:
     """Around the mode under the default priors, as far as the priors in use allow."""
     x = likelihood.pack(mode)
     size = sum(layout.n_series if per_pixel else 1 for _, per_pixel in layout.sites)
@@ -111,7 +113,7 @@ def _laplace_frame(likelihood: Likelihood, mode: Values, layout: Layout, inputs:
     z, dz = np.concatenate(centre), np.concatenate(stretch)
     inside = np.isfinite(z + dz) & (dz > 0)
     axes = np.where(inside[:, None], dz[:, None] * axes, np.eye(size))
-    return _Frame(np.where(inside, z, 0.0), axes)
+    return _Whitening(np.where(inside, z, 0.0), axes)
 
 
 def run_chains(

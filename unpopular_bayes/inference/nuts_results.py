@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.errors import count
 from unpopular_bayes.inference.moments import Moments, average_over, draw_weights
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     from unpopular_bayes.inference.nuts import Chains
 
 FORMAT_VERSION = 1
-RHAT_LIMIT = 1.01
-ESS_LIMIT = 400
 
 
 def _arviz() -> ModuleType:
@@ -101,10 +100,10 @@ class Diagnostics(NamedTuple):
         faults = []
         if self.rhat is None:
             faults.append("R-hat needs two chains")
-        elif not self.rhat <= RHAT_LIMIT:
-            faults.append(f"R-hat is {self.rhat:.3f}, above {RHAT_LIMIT}")
-        if not self.ess >= ESS_LIMIT:
-            faults.append(f"the bulk ESS is {self.ess:.0f}, below {ESS_LIMIT}")
+        elif not self.rhat <= const.RHAT_LIMIT:
+            faults.append(f"R-hat is {self.rhat:.3f}, above {const.RHAT_LIMIT}")
+        if not self.ess >= const.ESS_LIMIT:
+            faults.append(f"the bulk ESS is {self.ess:.0f}, below {const.ESS_LIMIT}")
         if self.divergences:
             faults.append(count(self.divergences, "divergence"))
         return faults

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference import evidence
 from unpopular_bayes.inference.evidence import Slopes, Statistics
@@ -15,12 +16,9 @@ from unpopular_bayes.parallel import single_threaded_blas
 Values = dict[str, Array]
 """Hyperparameters by name, each shaped (P,)."""
 
-Kernel = Callable[[Statistics, Array, Array], Slopes]
+Evaluator = Callable[[Statistics, Array, Array], Slopes]
 
-MOST_ITERATIONS = 500
-_STEP = 1e-30  # imaginary: a complex step differentiates the precision laws exactly
-_FLAT = 0.05  # a slope of the log evidence, by log parameter, that counts as none
-_SAME = 1e-2  # a difference in log evidence that counts as none
+_COMPLEX_STEP = 1e-30  # imaginary: a complex step differentiates the precision laws exactly
 
 
 def numpy_kernel(stats: Statistics, lambda_l: Array, precision: Array) -> Slopes:
@@ -62,7 +60,7 @@ class Likelihood:
         regression: Regression,
         pinned: Mapping[str, float | Array] | None = None,
         *,
-        kernel: Kernel = numpy_kernel,
+        kernel: Evaluator = numpy_kernel,
         with_prior: bool = False,
     ) -> None:
         self.regression, self.kernel, self.with_prior = regression, kernel, with_prior
@@ -119,9 +117,9 @@ class Likelihood:
         for term in self.regression.terms:
             (law, names), block = term.rule, slice(start, start + len(term.columns))
             # Row i of the nudges moves the law's argument i alone.
-            nudges = 1 + 1j * _STEP * np.eye(len(names))[..., None, None]
+            nudges = 1 + 1j * _COMPLEX_STEP * np.eye(len(names))[..., None, None]
             arguments = (values[name][:, None] * n for name, n in zip(names, nudges, strict=True))
-            response = law(np, term.grid, *arguments).imag / (_STEP * precision[:, block])
+            response = law(np, term.grid, *arguments).imag / (_COMPLEX_STEP * precision[:, block])
             slope.update(zip(names, np.vecdot(response, pull[:, 1:][:, block]), strict=True))
             start = block.stop
         parts = [
@@ -205,7 +203,8 @@ class Likelihood:
         for p in self.free:
             bound = np.where(values[p.name] > p.median, p.high, p.low)
             loss = self.log_evidence(values) - self._try(values | {p.name: bound})
-            settled = (loss if p.per_pixel else np.full_like(loss, loss.sum())) < _SAME
+            loss = loss if p.per_pixel else np.full_like(loss, loss.sum())
+            settled = loss < const.SAME_EVIDENCE
             # A shape is undetermined, not on a bound, once its amplitude has switched it off.
             if not p.per_pixel:
                 settled &= np.isclose(values[p.name], bound)
@@ -255,7 +254,12 @@ def _descend(
             return 1.0, np.zeros_like(x)
         return (value - first) / scale, gradient / scale
 
-    options = {"maxiter": MOST_ITERATIONS, "gtol": tolerance / scale, "ftol": 1e-14, "maxcor": 30}
+    options = {
+        "maxiter": const.OPTIMISER_STEPS,
+        "gtol": tolerance / scale,
+        "ftol": 1e-14,
+        "maxcor": 30,
+    }
     result = minimize(scaled, x, jac=True, bounds=bounds, options=options)
     step = np.clip(result.x - scale * result.jac, *bounds.T) - result.x
-    return result.x, bool(np.abs(step).max() < max(_FLAT, 2 * tolerance))
+    return result.x, bool(np.abs(step).max() < max(const.FLAT_SLOPE, 2 * tolerance))

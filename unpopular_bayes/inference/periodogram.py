@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.inference.optimize import Likelihood, Values
 from unpopular_bayes.inference.regression import Regression
@@ -14,15 +15,10 @@ from unpopular_bayes.inference.signals import Aperiodic, Signal
 from unpopular_bayes.numerics import spectra
 from unpopular_bayes.numerics.cadences import cadence
 
-R = TypeVar("R", bound=Regression)
+AnyRegression = TypeVar("AnyRegression", bound=Regression)
 
-CELL_COUNTS = (32, 64, 128, 256)
-HIGHEST_FREQUENCY = 24.0  # per day: the default search stops at one hour, or at Nyquist
-FEWEST_CYCLES = 1.5  # within the span of the data, for a signal to count as periodic
-OVERSAMPLING = 4
 
-_PRECISION = 1e-4  # of a trial sinusoid's weights: a hundred times the noise
-_BLOCK = 500_000  # complex numbers held at a time
+_PHASORS_AT_ONCE = 500_000  # complex numbers held at a time
 
 
 class Periodogram(NamedTuple):
@@ -42,10 +38,11 @@ def frequency_grid(time: Array, limits: tuple[float, float] | None = None) -> Ar
     span = float(np.ptp(time))
     if limits is None:
         nyquist = 0.5 / cadence(time)
-        low, high = FEWEST_CYCLES / span, min(HIGHEST_FREQUENCY, 0.98 * nyquist)
+        low = const.FEWEST_PERIODOGRAM_CYCLES / span
+        high = min(const.HIGHEST_FREQUENCY, 0.98 * nyquist)  # at Nyquist's, the sine vanishes
     else:
         low, high = 1 / limits[1], 1 / limits[0]
-    count = OVERSAMPLING * span * (high - low)
+    count = const.OVERSAMPLING * span * (high - low)
     if count > 1e6:
         raise ValueError(
             f"periods down to {1 / high:.3g} d are too many to search; raise the limit"
@@ -77,7 +74,7 @@ class PeriodSearch:
     def log_bayes_factor(self, frequencies: Array, n_harmonics: int = 1) -> Array:
         """At evenly spaced frequencies, summed over the series, with σ at its best."""
         N, width = len(self.time), 2 * n_harmonics
-        per_block = max(1, min(64, _BLOCK // (N * n_harmonics)))
+        per_block = max(1, min(64, _PHASORS_AT_ONCE // (N * n_harmonics)))
         blocks = []
         for phasor in _phasors(self.time, frequencies, per_block):
             columns = np.empty((len(phasor), width, N))
@@ -95,11 +92,11 @@ class PeriodSearch:
         for Bw, root, residual, misfit in self.series:
             Z = columns * root
             explained = (Z.reshape(-1, N) @ Bw).reshape(trials, width, -1)
-            G = Z @ Z.mT - explained @ explained.mT + _PRECISION * np.eye(width)
+            G = Z @ Z.mT - explained @ explained.mT + const.TRIAL_PRECISION * np.eye(width)
             b = Z @ residual
             gain = np.vecdot(b, np.linalg.solve(G, b[..., None])[..., 0]) / misfit
             total -= (np.count_nonzero(root) - 1) * np.log(np.maximum(1 - gain, 1e-12)) / 2
-            total -= np.linalg.slogdet(G / _PRECISION)[1] / 2
+            total -= np.linalg.slogdet(G / const.TRIAL_PRECISION)[1] / 2
         return total
 
     def periodogram(self, limits: tuple[float, float] | None = None) -> Periodogram:
@@ -110,8 +107,8 @@ class PeriodSearch:
     def refine(self, period: float, n_harmonics: int) -> tuple[float, float]:
         """The nearest peak for this many harmonics, and its error from the curvature there."""
         frequency = 1 / period
-        reach = min(0.3 / np.ptp(self.time), frequency / 3)
-        for _ in range(3):
+        reach = min(const.REFINED_REACH / np.ptp(self.time), frequency / 3)
+        for _ in range(const.PEAK_ZOOMS):
             grid = frequency + np.linspace(-reach, reach, 9)
             score = self.log_bayes_factor(grid, n_harmonics)
             peak = int(np.clip(np.argmax(score), 1, len(grid) - 2))
@@ -129,21 +126,22 @@ def _cells_needed(regression: Regression, values: Values) -> int:
         ridge = series_ridge(regression, values, index, None)
         residual += scale * np.sqrt(regression.weights(index)) * np.nan_to_num(ridge.residual)
     span = np.ptp(regression.time)
-    reach = spectra.cell_edges(CELL_COUNTS[-1])[list(CELL_COUNTS)] / span
+    reach = spectra.cell_edges(const.CELL_COUNTS[-1])[list(const.CELL_COUNTS)] / span
     frequencies = np.arange(reach[0], 1.5 * reach[-1], 1 / span)
     power = np.concatenate(
         [np.abs(z @ residual) ** 2 for z in _phasors(regression.time, frequencies, 32)]
     )
     white = np.median(power[frequencies > reach[-1]]) / np.log(2)
-    usable = [n for n in CELL_COUNTS if 4 * n <= regression.trained.sum()] or [CELL_COUNTS[0]]
+    most = max(regression.trained.sum() / const.CADENCES_PER_CELL, const.CELL_COUNTS[0])
+    usable = [n for n in const.CELL_COUNTS if n <= most]
     for count, highest in zip(usable, reach, strict=False):
         octave = power[(frequencies >= highest) & (frequencies < 2 * highest)]
-        if octave.mean() < 2.5 * white:
+        if octave.mean() < const.WHITE_OCTAVE * white:
             return count
     return usable[-1]
 
 
-class _Search:
+class _DataSearch:
     """Answers a signal's questions from the regression as it is before that signal is added."""
 
     def __init__(self, regression: Regression) -> None:
@@ -160,7 +158,7 @@ class _Search:
 
     def n_cells(self) -> int:
         regression = self.regression
-        shortest = np.ptp(regression.time) / spectra.cell_edges(CELL_COUNTS[0])[-1]
+        shortest = np.ptp(regression.time) / spectra.cell_edges(const.CELL_COUNTS[0])[-1]
         trial = regression.with_signal(
             Aperiodic(shortest_period=shortest).term(regression.time, self)
         )
@@ -168,7 +166,7 @@ class _Search:
 
 
 def _rough_fit(regression: Regression) -> Values:
-    return Likelihood(regression, with_prior=True).maximize(tolerance=0.1).values
+    return Likelihood(regression, with_prior=True).maximize(tolerance=const.ROUGH_SLOPE).values
 
 
 def periodogram(regression: Regression, limits: tuple[float, float] | None) -> Periodogram:
@@ -176,10 +174,10 @@ def periodogram(regression: Regression, limits: tuple[float, float] | None) -> P
     return PeriodSearch(regression, _rough_fit(regression)).periodogram(limits)
 
 
-def add_signal(regression: R, signal: Signal | None) -> R:
+def add_signal(regression: AnyRegression, signal: Signal | None) -> AnyRegression:
     """The regression with a signal's terms, whose open periods and bands come from the data."""
     parts = signal.parts if signal else ()
     # An aperiodic process comes last, or it would hide the periods from the search.
     for part in sorted(parts, key=lambda part: isinstance(part, Aperiodic)):
-        regression = regression.with_signal(part.term(regression.time, _Search(regression)))
+        regression = regression.with_signal(part.term(regression.time, _DataSearch(regression)))
     return regression

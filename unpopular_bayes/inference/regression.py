@@ -12,12 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.errors import count
 from unpopular_bayes.inference.terms import LAMBDA_L, Parameter, Term, precisions
-
-FEWEST_CADENCES = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,9 +137,10 @@ class CurveRegression(Regression):
 
 def check_training(n: int, *, masked: bool) -> None:
     """Refuse to fit too few cadences. `masked` is whether some were left out on purpose."""
-    if n < FEWEST_CADENCES:
+    if n < const.FEWEST_TRAINED:
         advice = "cadence_mask is True where a cadence is trained on"
         raise ValueError(
             f"only {count(n, 'cadence is', 'cadences are')} left to train on, and a fit needs "
-            f"{FEWEST_CADENCES}; " + (advice if masked else "the cutout has too few good frames")
+            f"{const.FEWEST_TRAINED}; "
+            + (advice if masked else "the cutout has too few good frames")
         )

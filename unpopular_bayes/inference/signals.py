@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import duration, positive_number, whole_number
 from unpopular_bayes.inference.terms import Parameter, Term, ridge_term
@@ -186,7 +187,8 @@ class QuasiPeriodic(Part):
         span = float(np.ptp(time))
         guess, _ = _period(self, search)
         columns, grid = spectra.quasi_periodic_basis(time, guess, self.n_harmonics)
-        reach = min(guess / span, 0.5)  # the frequency can move by one cycle over the span
+        # The frequency can move by one cycle over the span.
+        reach = min(guess / span, const.WIDEST_PERIOD_RANGE)
         given = self.period if isinstance(self.period, float) else None
         low, high = guess * np.exp([-reach, reach])
         if isinstance(self.period, tuple):
@@ -197,29 +199,52 @@ class QuasiPeriodic(Part):
             Parameter("rotation_period", guess, reach / 2, low, high, pinned=given),
             Parameter(
                 "rotation_coherence",
-                span,
-                1.0,
-                span / 20,
-                10 * span,
-                False,
-                self.coherence,
-                10 * span,
+                median=span,
+                width=const.COHERENCE_WIDTH,
+                low=span / const.COHERENCES_PER_SPAN,
+                high=const.LONGEST_TIMESCALE * span,
+                pinned=self.coherence,
+                off=const.LONGEST_TIMESCALE * span,
             ),
         )
         return Term("rotation", columns, spectra.quasi_periodic_precision, grid, parameters)
 
 
 def _timescale(span: float, pinned: float | None) -> Parameter:
-    return Parameter("aperiodic_timescale", span / 8, 1.5, span / 2000, 10 * span, pinned=pinned)
+    return Parameter(
+        "aperiodic_timescale",
+        median=span * const.TIMESCALE_MEDIAN,
+        width=const.TIMESCALE_WIDTH,
+        low=span / const.TIMESCALES_PER_SPAN,
+        high=const.LONGEST_TIMESCALE * span,
+        pinned=pinned,
+    )
 
 
 def _amplitude(prefix: str, pinned: float | None) -> Parameter:
-    return Parameter(f"{prefix}_amplitude", 1.0, 2.5, 1e-3, 1e5, True, pinned, off=1e-3)
+    return Parameter(
+        f"{prefix}_amplitude",
+        const.AMPLITUDE_MEDIAN,
+        const.AMPLITUDE_WIDTH,
+        1e-3,
+        1e5,
+        True,
+        pinned,
+        off=1e-3,
+    )
 
 
 def _falloff(prefix: str, signal: Harmonics | QuasiPeriodic) -> Parameter:
     pinned = 1.0 if signal.n_harmonics == 1 else None
-    return Parameter(f"{prefix}_falloff", 1.5, 0.8, 0.05, 12.0, pinned=pinned, off=12.0)
+    return Parameter(
+        f"{prefix}_falloff",
+        const.FALLOFF_MEDIAN,
+        const.FALLOFF_WIDTH,
+        const.LEAST_FALLOFF,
+        const.MOST_FALLOFF,
+        pinned=pinned,
+        off=const.MOST_FALLOFF,
+    )
 
 
 def _period(signal: Harmonics | QuasiPeriodic, search: Search) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 
 Law = Callable[..., Any]
@@ -60,8 +61,22 @@ class Term(NamedTuple):
 Rule = tuple[Law, tuple[str, ...]]
 """The hashable part of a term: its law and the names of the law's arguments."""
 
-LAMBDA_L = Parameter("lambda_l", median=1e-2, width=4.0, low=1e-12, high=1e6, per_pixel=True)
-SIGMA = Parameter("sigma", median=3e-3, width=4.0, low=0.0, high=np.inf, per_pixel=True)
+LAMBDA_L = Parameter(
+    "lambda_l",
+    median=const.LAMBDA_L_MEDIAN,
+    width=const.SCALE_WIDTH,
+    low=1e-12,
+    high=1e6,
+    per_pixel=True,
+)
+SIGMA = Parameter(
+    "sigma",
+    median=const.SIGMA_MEDIAN,
+    width=const.SCALE_WIDTH,
+    low=0.0,
+    high=np.inf,
+    per_pixel=True,
+)
 
 
 def _same_precision(xp: Any, grid: Array, precision: Any) -> Any:
@@ -70,7 +85,15 @@ def _same_precision(xp: Any, grid: Array, precision: Any) -> Any:
 
 def ridge_term(name: str, columns: Array, parameter: str) -> Term:
     """Columns that share one λ."""
-    strength = Parameter(parameter, 1.0, 4.0, 1e-12, 1e8, per_pixel=True, off=1e8)
+    strength = Parameter(
+        parameter,
+        median=const.LAMBDA_TERM_MEDIAN,
+        width=const.SCALE_WIDTH,
+        low=1e-12,
+        high=1e8,
+        per_pixel=True,
+        off=1e8,
+    )
     return Term(name, columns, _same_precision, np.ones(len(columns)), (strength,))
 
 

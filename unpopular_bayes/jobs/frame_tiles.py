@@ -10,7 +10,7 @@ from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.astro.quality import QualityMask
 from unpopular_bayes.jobs.settings import Settings
 from unpopular_bayes.pixels.cutout import Cutout
-from unpopular_bayes.readers.frame_headers import Place, Series
+from unpopular_bayes.readers.frame_headers import DetectorKey, Series
 
 _CORE = 64  # pixels a side; with its margin a tile at 200 s takes 0.3 GB
 _MARGIN = 8  # pixels, so that each star has its whole window, and some rows for a bleed column
@@ -29,7 +29,7 @@ class Tile:
     """
 
     path: Path
-    place: Place
+    place: DetectorKey
     state: str
     rows: tuple[int, int]
     columns: tuple[int, int]
@@ -49,7 +49,7 @@ class Tile:
 
 
 @lru_cache(maxsize=1)
-def _listing(path: Path) -> dict[tuple[Place, str], Series]:
+def _listing(path: Path) -> dict[tuple[DetectorKey, str], Series]:
     """A worker reads the headers once, and again only if the files have changed."""
     with catch_warnings(action="ignore"):  # each cutout is flagged
         return {(series.place, series.state): series for series in FullFrames(path).series}

@@ -38,7 +38,7 @@ class Result(NamedTuple):
     fit: Fit | None
 
 
-class _Part(NamedTuple):
+class _CutoutGroup(NamedTuple):
     """Cutouts that are found, or lost, together: a sector to download, or one in a file."""
 
     label: str
@@ -229,17 +229,19 @@ class Job:
         _check_single(len(entries), only_one)
         return load(entries[0], self.settings).cutout
 
-    def _parts(self, archive: Archive | None) -> tuple[list[_Part], dict[str, Any], list[Flag]]:
+    def _parts(
+        self, archive: Archive | None
+    ) -> tuple[list[_CutoutGroup], dict[str, Any], list[Flag]]:
         """What to de-trend, what is known of the object beyond its files, and warnings of that."""
         wanted = self.settings.sectors if isinstance(self.settings.sectors, tuple) else None
         if self.source.tiles:
-            return [_Part(_label(tile), [tile].copy) for tile in self.source.tiles], {}, []
+            return [_CutoutGroup(_label(tile), [tile].copy) for tile in self.source.tiles], {}, []
         if self.source.files:
             return _file_parts(self.source, wanted), {}, []
         archive = archive or Archive(**self.settings.given("size"))
         position, flags = archive.identify(archive.locate(self.source.target))
         parts = [
-            _Part(f"sector {sector}", partial(_download, archive, position, sector))
+            _CutoutGroup(f"sector {sector}", partial(_download, archive, position, sector))
             for sector in archive.choose_sectors(position, wanted)
         ]
         return parts, {"object": position.name} if position.name else {}, flags
@@ -306,14 +308,14 @@ def _download(archive: Archive, position: Position, sector: int) -> list[Entry]:
     return [entry for path in paths for entry in iter_cutouts(path, sector=sector)]
 
 
-def _lost(label: str, error: Exception) -> _Part:
+def _lost(label: str, error: Exception) -> _CutoutGroup:
     def fail() -> list[Entry]:
         raise error
 
-    return _Part(label, fail)
+    return _CutoutGroup(label, fail)
 
 
-def _file_parts(source: Inputs, wanted: tuple[int, ...] | None) -> list[_Part]:
+def _file_parts(source: Inputs, wanted: tuple[int, ...] | None) -> list[_CutoutGroup]:
     entries: list[Entry] = []
     lost = []
     for path in source.files:
@@ -330,7 +332,7 @@ def _file_parts(source: Inputs, wanted: tuple[int, ...] | None) -> list[_Part]:
                 absent = ValueError(f"sector {sector} is not among those given ({have})")
                 lost.append(_lost(f"sector {sector}", absent))
     entries.sort(key=lambda entry: entry.sector or 0)
-    return lost + [_Part(_label(entry), [entry].copy) for entry in entries]
+    return lost + [_CutoutGroup(_label(entry), [entry].copy) for entry in entries]
 
 
 def _epochs(cutout: Cutout) -> list[_Epoch]:

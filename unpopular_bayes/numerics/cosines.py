@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cadences import cadence, stretches
-
-BIN_EDGES = (1.0, 4.0, 24.0)  # cycles a day
-_GAP = 0.3  # days: the transform starts afresh after a longer break
 
 
 class Cosines:
@@ -14,14 +12,15 @@ class Cosines:
 
     Attributes:
         frequency: (N,), the frequency of each coefficient, per day.
-        bins: Boolean masks (N,) of the coefficients between `BIN_EDGES`, slowest first.
+        bins: Boolean masks (N,) of the coefficients between `NOISE_BIN_EDGES`, slowest first.
     """
 
     def __init__(self, time: Array) -> None:
-        self._runs = [slice(run[0], run[-1] + 1) for run in stretches(time, _GAP)]
+        self._runs = [slice(run[0], run[-1] + 1) for run in stretches(time, const.COSINE_GAP)]
         sizes = [run.stop - run.start for run in self._runs]
         self.frequency = np.hstack([np.arange(n) / (2 * n) for n in sizes]) / cadence(time)
-        edges = [edge for edge in BIN_EDGES if 1.5 * edge < self.frequency.max()]
+        highest = self.frequency.max()
+        edges = [edge for edge in const.NOISE_BIN_EDGES if const.LEAST_TOP_BIN * edge < highest]
         number = np.digitize(self.frequency, edges)
         self.bins = [number == index for index in np.unique(number)]
 

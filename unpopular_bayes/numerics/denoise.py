@@ -8,10 +8,9 @@ frequency, only the patterns that rise above the noise's own singular values are
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cosines import Cosines
-
-_FEWEST_PIXELS = 12  # with fewer, the noise cannot be told from the patterns
 
 
 def above_noise(spectra: Array, cosines: Cosines) -> Array:
@@ -35,23 +34,24 @@ def own_noise(curves: Array) -> Array:
     """Each pixel's white noise, shaped (P,), without the jitter that it shares with others."""
     steps = np.diff(curves) / np.sqrt(2)
     noise = np.maximum(steps.std(axis=1), 1e-30)
-    if len(curves) < _FEWEST_PIXELS:
+    if len(curves) < const.FEWEST_DENOISED_PIXELS:
         return noise
     gram, rank = steps @ steps.T, min(steps.shape)
-    for _ in range(2):
+    for _ in range(const.OWN_NOISE_ROUNDS):
         power, vectors = np.linalg.eigh(gram / np.outer(noise, noise))
         power, vectors = np.maximum(power[-rank:], 0.0), vectors[:, -rank:]
-        edge = 1.3 * (1 + np.sqrt(min(steps.shape) / max(steps.shape))) ** 2
+        edge = const.NOISE_EDGE_MARGIN * (1 + np.sqrt(min(steps.shape) / max(steps.shape))) ** 2
         shared = power > edge * np.median(power)
         own = vectors[:, ~shared] ** 2
-        variance = own @ power[~shared] / np.maximum(own.sum(axis=1), 0.2) / steps.shape[1]
+        freedom = np.maximum(own.sum(axis=1), const.LEAST_OWN_FREEDOM)
+        variance = own @ power[~shared] / freedom / steps.shape[1]
         noise = noise * np.sqrt(np.maximum(variance, 1e-6))
     return noise
 
 
 def shared_part(time: Array, curves: Array) -> Array:
     """The curves (P, N), whose white noise must be about 1, with that noise taken out."""
-    if len(curves) < _FEWEST_PIXELS:
+    if len(curves) < const.FEWEST_DENOISED_PIXELS:
         return curves
     cosines = Cosines(time)
     return cosines.backward(above_noise(cosines.forward(curves), cosines))

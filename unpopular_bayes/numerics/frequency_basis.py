@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics import spectra
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.numerics.cosines import Cosines
-
-_CELLS, _SLOW_MODES = 96, 125
-_BIN_WIDTH = 0.2  # as a share of the bin's frequency
-_NEIGHBOURING = 0.3  # in log frequency: bins that are much alike
 
 
 def _sinusoids(time: Array, frequency: Array) -> Array:
@@ -47,16 +44,16 @@ class FrequencyBasis:
         self._used = slice(None) if used.all() else np.flatnonzero(used)
         self._noise, span, count = noise[used], np.ptp(time[used]), int(used.sum())
         self._weights = self._noise**-2.0 / np.sum(self._noise**-2.0)
-        cells = spectra.cell_edges(_CELLS) / span
+        cells = spectra.cell_edges(const.SLOW_CELLS) / span
         frequency = (cells[1:] + cells[:-1]) / 2
-        amplitude = np.sqrt(np.diff(cells)) / (frequency**2 + (0.1 / span) ** 2)
+        amplitude = np.sqrt(np.diff(cells)) / (frequency**2 + (const.SLOW_KNEE / span) ** 2)
         curves = _sinusoids(time, frequency)
         curves -= self.level(curves)[:, None]
         white = curves[:, self._used] / self._noise
         amplitude = np.tile(amplitude, 2)
         power, vectors = np.linalg.eigh(white @ white.T * np.outer(amplitude, amplitude))
         filled = min(count * cadence(time) / span, 1)
-        size = min(int(_SLOW_MODES * filled), count // 2, np.sum(power > 1e-13 * power[-1]))
+        size = min(int(const.SLOW_MODES * filled), count // 2, np.sum(power > 1e-13 * power[-1]))
         kept = np.arange(len(power))[::-1][: max(size, 1)]
         self.slow = ((vectors[:, kept] / np.sqrt(power[kept])).T * amplitude) @ curves
         self._white = self.slow[:, self._used] / self._noise
@@ -65,7 +62,7 @@ class FrequencyBasis:
 
         edges = [0]
         while edges[-1] < count:
-            edges.append(edges[-1] + max(1, int(np.ceil(edges[-1] * _BIN_WIDTH))))
+            edges.append(edges[-1] + max(1, int(np.ceil(edges[-1] * const.FREQUENCY_BIN_WIDTH))))
         self.edges = np.minimum(edges, count)
         self.counts = np.diff(self.edges)
 
@@ -103,7 +100,7 @@ class FrequencyBasis:
         """
         middle, identity = (self.edges[1:] + self.edges[:-1]) / 2, np.eye(len(modes))
         ratio = middle / middle[:, None]
-        nearness = np.exp(-np.abs(np.log(ratio)) / _NEIGHBOURING)
+        nearness = np.exp(-np.abs(np.log(ratio)) / const.ALIKE_BINS)
         sharing = nearness * np.maximum(ratio, 1) / (nearness @ self.counts)[:, None]
         covariance = np.tensordot(sharing, self.bin_products(modes), 1)
-        return np.linalg.inv(covariance * (1 + 0.1 * identity) + identity)
+        return np.linalg.inv(covariance * (1 + const.SPECTRUM_SHRINKAGE * identity) + identity)

@@ -28,10 +28,15 @@ def half_inverse(A: Array) -> Array:
     return dpotri(root, lower=True, overwrite_c=True)[0].T
 
 
+def diagonal_of(matrices: Array) -> Array:
+    """A view of the diagonal of each matrix in a stack. It can be written to."""
+    return np.einsum("...ii->...i", matrices)
+
+
 def whole(upper: Array) -> Array:
     """The symmetric matrices that have these upper triangles."""
     both = upper + upper.mT
-    np.einsum("...ii->...i", both)[:] /= 2
+    diagonal_of(both)[:] /= 2
     return both
 
 

@@ -2,13 +2,9 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.numerics.cadences import cadence, running_median
-
-REDNESS_LIMIT = 2.5
-EVENT_WINDOW, _EVENT_THRESHOLD = 1.0, 4.0  # days; standard deviations
-_MOST_EVENTS = 0.5  # of the cadences: beyond that the "events" are the star's usual state
-_REDNESS_HOURS = (2.0, 6.0)
 
 
 def redness(time: Array, residual: Array) -> float:
@@ -20,10 +16,10 @@ def redness(time: Array, residual: Array) -> float:
     """
     per_half_hour = max(1, round(1 / (48 * cadence(time))))
     residual = _bin_means(residual, per_half_hour)
-    if len(residual) < 100:
+    if len(residual) < const.FEWEST_REDNESS_BINS:
         return 1.0
     white = np.diff(residual).std() / np.sqrt(2)
-    sizes = [round(2 * hours) for hours in _REDNESS_HOURS]
+    sizes = [round(2 * hours) for hours in const.REDNESS_HOURS]
     return float(max(_bin_means(residual, n).std() * np.sqrt(n) for n in sizes) / white)
 
 
@@ -40,14 +36,14 @@ def outliers(time: Array, deviation: Array, threshold: float) -> Array:
     """
     z = np.nan_to_num(deviation - np.nanmedian(deviation))
     step = cadence(time)
-    half_hour, *longer = (max(1, round(hours / 24 / step)) for hours in (0.5, 1.5, 3.0))
+    half_hour, *longer = (max(1, round(hours / 24 / step)) for hours in const.EVENT_HOURS)
     level = _standardised_mean(z, half_hour)
     found = np.abs(_standardised_mean(z, 1)) > threshold
     for size in {half_hour, *longer} - {1}:
         mean = _standardised_mean(z, size)
-        found |= (np.abs(mean) > threshold) & (level * np.sign(mean) > 1)
+        found |= (np.abs(mean) > threshold) & (level * np.sign(mean) > const.EVENT_EDGE_SIGMAS)
 
-    side = np.sign(level) * (np.abs(level) > 1)
+    side = np.sign(level) * (np.abs(level) > const.EVENT_EDGE_SIGMAS)
     runs = np.cumsum(np.r_[True, (np.diff(side) != 0) | (np.diff(time) > 3 * half_hour * step)])
     events = np.isin(runs, runs[found & (side != 0)])
     lasting = events & (np.bincount(runs)[runs] > half_hour)
@@ -56,10 +52,10 @@ def outliers(time: Array, deviation: Array, threshold: float) -> Array:
 
 def find_events(time: Array, flux: Array, noise: Array) -> Array:
     """True in flares, eclipses and glitches: whatever stands out for under a day."""
-    excess = flux - running_median(time, flux, EVENT_WINDOW)
-    events = outliers(time, excess / noise, _EVENT_THRESHOLD)
+    excess = flux - running_median(time, flux, const.EVENT_WINDOW)
+    events = outliers(time, excess / noise, const.EVENT_SIGMAS)
     events &= ~_oscillating(time, events, excess / noise)
-    return events if events.mean() < _MOST_EVENTS else np.zeros_like(events)
+    return events if events.mean() < const.MOST_EVENT_SHARE else np.zeros_like(events)
 
 
 def _oscillating(time: Array, events: Array, deviation: Array) -> Array:
@@ -72,12 +68,13 @@ def _oscillating(time: Array, events: Array, deviation: Array) -> Array:
     runs = np.cumsum(np.diff(np.sign(_running_sum(z, half_hour)) * events, prepend=0) != 0)
     starts = np.flatnonzero(np.diff(runs, prepend=-1))
     length, area = np.diff(starts, append=len(time)), np.add.reduceat(z, starts)
-    sure = np.abs(area) > _EVENT_THRESHOLD * np.sqrt(length)
+    sure = np.abs(area) > const.EVENT_SIGMAS * np.sqrt(length)
     lasting = np.flatnonzero(sure & (length > half_hour))[:, None]
     ratios = np.abs(area / length), length
-    alike = [(x[lasting] < 3 * x[lasting.T]) & (x[lasting.T] < 3 * x[lasting]) for x in ratios]
-    # A running median clips a crest for an eighth of the cycle or more, unless noise hides that.
-    near = np.abs(time[starts][lasting] - time[starts][lasting.T]) < 8 * step * length[lasting]
+    below = [x[lasting] < const.TWIN_FACTOR * x[lasting.T] for x in ratios]
+    alike = [pairs & pairs.T for pairs in below]
+    apart = np.abs(time[starts][lasting] - time[starts][lasting.T])
+    near = apart < const.TWIN_DISTANCE * step * length[lasting]
     twins = (area[lasting] * area[lasting.T] < 0) & alike[0] & alike[1] & near
     found = np.isin(runs, runs[starts[lasting[twins.any(axis=1)]]])
     return _running_sum(found.astype(float), 2 * half_hour + 3) > 0
@@ -93,7 +90,7 @@ def _standardised_mean(z: Array, size: int) -> Array:
     telling = total[total != 0]
     spread = robust_std(telling) if len(telling) else 0
     # Events inflate even a robust spread when they fill a good part of the time.
-    for _ in range(3):
-        calm = telling[np.abs(telling) <= 3 * spread]
+    for _ in range(const.EVENT_CLIPPING_ROUNDS):
+        calm = telling[np.abs(telling) <= const.CALM_SIGMAS * spread]
         spread = robust_std(calm) if len(calm) else spread
     return total / spread if spread > 0 else np.zeros_like(total)

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 
-NARROWEST_CELL, WIDEST_CELL = 0.25, 0.75  # cycles over the span of the data
-SIDEBAND_CELLS = 11
 _LEAST_POWER = 1e-14  # the rounding error of a cell's integral
 LEAST_PRECISION = 1e-8  # neighbouring sinusoids are nearly collinear, and need some penalty
 
 
 def cell_edges(n_cells: int) -> Array:
     """Edges of cells that widen away from zero, in cycles over the span of the data."""
-    widths = np.minimum(NARROWEST_CELL * 1.2 ** np.minimum(np.arange(n_cells), 10), WIDEST_CELL)
+    growth = const.CELL_GROWTH ** np.minimum(np.arange(n_cells), 10)  # the cap prevents an overflow
+    widths = np.minimum(const.NARROWEST_CELL * growth, const.WIDEST_CELL)
     return np.concatenate([[0.0], np.cumsum(widths)])
 
 
@@ -69,7 +69,7 @@ def harmonic_precision(xp: Any, order: Array, amplitude: Any, falloff: Any) -> A
 
 def quasi_periodic_basis(time: Array, period: float, n_harmonics: int) -> tuple[Array, Array]:
     """Bands of cells around each harmonic of `period`: the columns and the grid."""
-    side = NARROWEST_CELL / 2 + cell_edges(SIDEBAND_CELLS)
+    side = const.NARROWEST_CELL / 2 + cell_edges(const.SIDEBAND_CELLS)
     edges = np.concatenate([-side[::-1], side]) / np.ptp(time)
     order = np.repeat(np.arange(1.0, n_harmonics + 1), len(edges) - 1)
     cells = order / period + np.tile([edges[:-1], edges[1:]], n_harmonics)

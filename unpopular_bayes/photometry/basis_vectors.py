@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.denoise import above_noise
 from unpopular_bayes.scene.cell_curves import Frames
-
-MOST_VECTORS = 24  # the real stamps need up to 18
 
 
 class BasisVectors(NamedTuple):
@@ -57,13 +56,15 @@ def basis_vectors(frames: Frames, excess: Array, prf: Array, far: Array) -> Basi
     own = prf / noise / np.linalg.norm(prf / noise)
     change = np.outer(own, excess @ own - own * (own @ excess @ own) / 2)
     strength, patterns = np.linalg.eigh(excess - change - change.T)
-    most = min(MOST_VECTORS, len(own) // 2, count // 4)
-    patterns = patterns[:, strength > 1.15].T[::-1][:most]  # simulated noise gives up to 1.1
+    most = min(
+        const.MOST_VECTORS, len(own) // const.CELLS_PER_VECTOR, count // const.FRAMES_PER_VECTOR
+    )
+    patterns = patterns[:, strength > const.VECTOR_STRENGTH].T[::-1][:most]
 
     series = above_noise(np.vstack([patterns / noise @ frames.spectra, far]), frames.noise.cosines)
     level = frames.noise.transform(np.ones(count))
     series = series[: len(patterns)]
     series -= np.outer(series @ level, level / (level @ level))
     _, norms, series = np.linalg.svd(series, full_matrices=False)
-    series = series[norms > 3]
+    series = series[norms > const.VECTOR_NORM]
     return BasisVectors(series, series @ frames.spectra.T)

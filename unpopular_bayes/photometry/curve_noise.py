@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.numerics.cadences import running_median
 from unpopular_bayes.scene.surroundings import Surroundings
@@ -19,16 +20,14 @@ def frame_errors(
 
     frames = around.frames
     squares = leftover**2 / frames.variance
-    overall = running_median(frames.noise.time, np.median(squares[::2], axis=0), 0.5)
-    shape = np.maximum(overall / max(np.median(overall), 1e-30), 0.5)
+    overall = running_median(frames.noise.time, np.median(squares[::2], axis=0), const.NOISE_WINDOW)
+    shape = np.maximum(overall / max(np.median(overall), 1e-30), const.LEAST_FRAME_VARIANCE)
     shape[frames.crossing] = 1
-    # Gaussian noise stays under 6 times the median of the first, and 25 times that of the second.
     nearby = np.abs(prf) @ squares / shape
-    misfit = np.maximum(nearby / max(np.median(nearby), 1e-30) - 6, 0)
-    jumps = sum((column - median_filter(column, 7, mode="nearest")) ** 2 for column in columns)
-    jumps = np.maximum(jumps - 25 * np.median(jumps), 0)
-    # The coefficients of the calm frames still remove about half of a jump.
-    return np.sqrt(noise**2 * shape * (1 + misfit) + jumps / 4)
+    misfit = np.maximum(nearby / max(np.median(nearby), 1e-30) - const.FRAME_MISFIT_LIMIT, 0)
+    jumps = sum((x - median_filter(x, const.JUMP_WINDOW, mode="nearest")) ** 2 for x in columns)
+    jumps = np.maximum(jumps - const.FRAME_JUMP_LIMIT * np.median(jumps), 0)
+    return np.sqrt(noise**2 * shape * (1 + misfit) + jumps * const.JUMP_LEFT**2)
 
 
 def red_noise(around: Surroundings, leftover: Array, columns: Array) -> Array:
@@ -38,14 +37,14 @@ def red_noise(around: Surroundings, leftover: Array, columns: Array) -> Array:
     (C, N) all over the window, in the freedom that the `columns` (K, N) have left it.
     """
     basis, noise = around.noise.basis, np.sqrt(around.frames.cell_variance)
-    slow = basis.slow[:30]  # periods over two days; faster noise is white in the real stamps
+    slow = basis.slow[: const.RED_MODES]
     white, order = slow / around.noise.scale**2, np.log(np.arange(len(slow)) + 2)
-    filters = around.window.smooth_kernel(1.0) / noise
+    filters = around.window.smooth_kernel(const.STAR_LENGTH) / noise
     filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     power = np.mean((filters @ (leftover @ white.T / noise[:, None])) ** 2, axis=0)
     taken = np.linalg.qr((columns / around.noise.scale).T)[0].T @ (slow / around.noise.scale).T
-    free = np.maximum(1 - np.sum(taken**2, axis=0), 0.02)
-    alike = np.exp(-np.abs(order[:, None] - order) / 0.4)
+    free = np.maximum(1 - np.sum(taken**2, axis=0), const.LEAST_RED_FREEDOM)
+    alike = np.exp(-np.abs(order[:, None] - order) / const.RED_SMOOTHING)
     return np.sqrt(np.maximum(alike @ power / (alike @ free) - 1, 0))[:, None] * slow
 
 
@@ -54,9 +53,9 @@ def rescaled(noise: Array, flux: Array) -> Array:
     from scipy.fft import dct
 
     steps = np.diff(flux, 2) / np.sqrt(np.convolve(noise**2, [1, 4, 1], "valid"))
-    if (count := len(steps)) < 100:
+    if (count := len(steps)) < const.FEWEST_CADENCES_FOR_NOISE:
         return noise
     response = 4 * np.sin(np.pi * np.arange(count // 3, count) / (2 * count)) ** 2 / np.sqrt(6)
     # The star adds to both estimates: sharp events to few steps, and pulsation to few frequencies.
     level = min(robust_std(steps), robust_std(dct(steps, norm="ortho")[count // 3 :] / response))
-    return noise * np.clip(level, 0.5, 1.1)  # any more scatter may well be the star's
+    return noise * np.clip(level, *const.NOISE_RESCALING)

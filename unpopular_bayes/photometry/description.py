@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.episodes import (
     Episode,
     clear_episodes,
     describe_episodes,
 )
-from unpopular_bayes.analysis.periods import STEADY
 from unpopular_bayes.analysis.searched_curve import SearchedCurve, Wave
 from unpopular_bayes.analysis.significance import signal_to_noise, strongest_event
 from unpopular_bayes.arrays import Array
@@ -20,7 +20,6 @@ from unpopular_bayes.inference.signal_periods import Periods, periods_at
 from unpopular_bayes.numerics.holes import without_spikes
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.photometry.measurement import Measurement
-from unpopular_bayes.photometry.neighbours import REACH
 from unpopular_bayes.results.fit import Choice, Findings
 from unpopular_bayes.scene.location import Location, as_location, centroid_of, centroid_of_curve
 from unpopular_bayes.scene.source import Source
@@ -63,7 +62,7 @@ def _elsewhere(around: Surroundings, wave: Wave) -> str | None:
     found = centroid_of(around, wave.curve, in_curve=True)
     if not found or found.agrees_with(around.source):
         return None
-    if not found.one_pixel and math.dist(found.place, around.source.place) <= REACH:
+    if not found.one_pixel and math.dist(found.place, around.source.place) <= const.OWN_RADIUS:
         return None
     place = "({:.1f}, {:.1f})".format(*found.place)
     return f"a period of {wave.period:.4g} d in the curve is from {place}"
@@ -84,11 +83,11 @@ def _kind(around: Surroundings, curve: Measurement, allowed: Array) -> _Kind:
     if len(own) > 1:
         name = "multi-periodic"
     elif own:
-        name = "periodic" if own[0].cycle.modulation < STEADY else "quasi-periodic"
+        name = "periodic" if own[0].cycle.modulation < const.STEADY_MODULATION else "quasi-periodic"
     elif (
         episodes
-        or searched.redness() > 12
-        or strongest_event(curve.time, curve.model, curve.events) > 6
+        or searched.redness() > const.VARIABLE_REDNESS
+        or strongest_event(curve.time, curve.model, curve.events) > const.EPISODE_SIGMAS
     ):
         name = "aperiodic"
     else:
@@ -117,8 +116,8 @@ def describe(
             found = centroid_of_curve(around, curve.model, curve.events)
     where = as_location(around, found, target)
 
-    removed = [star for star in curve.image.neighbours if star.rms > noise / 5]
-    pixels = [pixel for pixel in curve.image.hot_pixels if pixel.rms > noise / 5]
+    removed = [star for star in curve.image.neighbours if star.rms > noise * const.NEGLIGIBLE_RMS]
+    pixels = [pixel for pixel in curve.image.hot_pixels if pixel.rms > noise * const.NEGLIGIBLE_RMS]
     words = [
         f"removed {figure(rms)} e-/s RMS of the {what} at ({row:.1f}, {column:.1f})"
         for what, sources in (("star", removed), ("hot pixel", pixels))

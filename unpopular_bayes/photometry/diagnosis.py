@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.magnitudes import flux_of
 from unpopular_bayes.astro.psf import nearest_pixel
@@ -14,14 +15,13 @@ from unpopular_bayes.inference.fit_flags import NOT_REACHED, whiteness_flags
 from unpopular_bayes.photometry.far_pixels import Predictors
 from unpopular_bayes.photometry.image_curve import ImageCurve
 from unpopular_bayes.photometry.measurement import Measurement
-from unpopular_bayes.photometry.neighbours import NEAR, REACH, Neighbour
+from unpopular_bayes.photometry.neighbours import Neighbour
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.limits import MOST_SERVED
-from unpopular_bayes.scene.location import CLEARLY, Centroid, centroid_of_curve
-from unpopular_bayes.scene.source import KNOWN, UNKNOWN, Source
-from unpopular_bayes.scene.stars import SAME_PLACE
+from unpopular_bayes.scene.location import Centroid, centroid_of_curve
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS, SIDE, Window
+from unpopular_bayes.scene.window import Window
 
 
 def _place(place: Array | tuple[float, float]) -> str:
@@ -30,11 +30,13 @@ def _place(place: Array | tuple[float, float]) -> str:
 
 def about_cadences(cutout: Cutout) -> list[Flag]:
     """A warning if there are too few cadences."""
+    if len(cutout.time) >= (needed := const.FEWEST_CADENCES_FOR_NOISE):
+        return []
     message = (
         f"{len(cutout.time)} cadences are too few to separate systematics from noise, which takes "
-        "100; the error bars are not reliable, so use the whole sector"
+        f"{needed}; the error bars are not reliable, so use the whole sector"
     )
-    return [Flag("few_cadences", message)] if len(cutout.time) < 100 else []
+    return [Flag("few_cadences", message)]
 
 
 def about_input(
@@ -44,11 +46,11 @@ def about_input(
     window = Window.around(cutout, source.place)
     flags, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
     few = f"the {rows}×{columns} cutout has only {count(pixels, 'usable pixel')} around the target"
-    small = min(rows, columns) < 8  # otherwise the pixels are there, but dead
+    small = min(rows, columns) < const.SMALLEST_SIDE
     advice = "use at least 8×8, and 15×15 if you can" if small else "try another sector"
-    if len(window.sizes) < (FEWEST_CELLS if refuse else 2):
+    if len(window.sizes) < (const.FEWEST_CELLS if refuse else 2):
         raise ValueError(f"{few}, too few to predict from; {advice}")
-    if pixels < 7**2:
+    if pixels < const.FEW_PIXELS:
         message = f"{few}, too few to separate the star from the sky well; {advice}"
         flags.append(Flag("few_pixels", message))
     flags += about_cadences(cutout)
@@ -60,7 +62,7 @@ def about_input(
         if rows * columns >= MOST_SERVED:
             message += " and fewer columns"
         flags.append(Flag("bleed_off_cutout", message))
-    if (lambda_l := float(np.squeeze(options.pinned["lambda_l"]))) > 4:
+    if (lambda_l := float(np.squeeze(options.pinned["lambda_l"]))) > const.LARGEST_LAMBDA:
         message = (
             f"lambda_l is too large: {lambda_l:g} makes the errors too small for the images; "
             "leave it unset"
@@ -75,9 +77,10 @@ def about_predictors(
     """A warning if the arguments that add far pixels have added none."""
     if len(predictors.far) or (exclusion is None and n_predictors is None):
         return []
+    fewest, side = const.FEWEST_CELLS, const.WINDOW_SIDE
     message = (
-        f"exclusion and n_predictors change nothing here, since they give under {FEWEST_CELLS} "
-        f"pixels beyond the {SIDE}×{SIDE} that detrend always uses; leave them out, or use CPM"
+        f"exclusion and n_predictors change nothing here, since they give under {fewest} "
+        f"pixels beyond the {side}×{side} that detrend always uses; leave them out, or use CPM"
     )
     return [Flag("unused_argument", message)]
 
@@ -104,25 +107,30 @@ def better_position(around: Surroundings, curve: Measurement, mask: Array | None
     if target.star is not None:  # a catalogue vouches for the position
         return None
     found = curve.image.centroid
-    found = found if found and found.significance > CLEARLY and not found.one_pixel else None
-    if found and math.dist(found.place, target.place) < max(SAME_PLACE * found.error, 0.5):
+    if found and (found.one_pixel or not found.significance > const.CLEAR_CENTROID):
+        found = None
+    reach = max(const.SAME_PLACE_SIGMAS * found.error, const.LEAST_MOVE) if found else 0
+    if found and math.dist(found.place, target.place) < reach:
         return None
     kept = curve.star.std()
     stars = [star for star in curve.image.neighbours if star.rms > kept]
-    if found and found.amount(around.shares) > kept / 2:
+    if found and found.amount(around.shares) > kept * const.CENTROID_SHARE:
         stars.append(Neighbour(tuple(found.place), found.amount(around.shares)))
-    mask = mask if target.error == UNKNOWN else None  # a known position says more than a mask
-    stars = [star for star in stars if _within_reach(star.place, target, mask, REACH)]
+    if target.error != const.GUESSED_PLACE_ERROR:  # a known position says more than a mask
+        mask = None
+    stars = [star for star in stars if _within_reach(star.place, target, mask, const.OWN_RADIUS)]
     place, rms = max(stars, key=lambda star: star.rms, default=(target.place, 0.0))
-    there = scene.flux[1:][scene.distances(place)[1:] < 0.5].sum()
-    shines = around.own.amount > max(3 * around.own.error, 0.1 * there, 10 * rms * (not there))
-    listed = target.magnitude is not None and flux_of(target.magnitude) < there / 3
+    there = scene.flux[1:][scene.distances(place)[1:] < const.SAME_STAR_RADIUS].sum()
+    rival = const.SHINING_SHARE * there if there else const.SHINING_RMS * rms
+    shines = around.own.amount > max(const.STAR_SNR * around.own.error, rival)
+    expected = np.inf if target.magnitude is None else flux_of(target.magnitude)
+    listed = expected < there * const.LISTED_FAINT_SHARE
     place = around.cutout.footprint.clipped(place)
     usable = around.cutout.usable[nearest_pixel(place)]
-    if rms <= curve.model.usual_noise / 5 or shines or listed or not usable:
+    if rms <= curve.model.usual_noise * const.NEGLIGIBLE_RMS or shines or listed or not usable:
         return None
     reason = f"where the light varies, near {_place(target.place)}"
-    return Source.at(around.cutout, place, KNOWN, reason)
+    return Source.at(around.cutout, place, const.KNOWN_PLACE_ERROR, reason)
 
 
 def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list[Flag]:
@@ -142,9 +150,10 @@ def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list
         return [Flag("signal_off_target", message)]
     scene = around.scene
     apart = scene.distances(around.source.place)
-    possible = scene.distances(found.place) < 3 * math.hypot(found.error, 0.1)
-    for star in np.flatnonzero(possible & (apart < 2) & (scene.flux > 0.2 * scene.flux[0])):
-        if star and apart[star] > 0.6:
+    reach = const.BLEND_SIGMAS * math.hypot(found.error, const.CENTRE_ERROR)
+    possible = (scene.distances(found.place) < reach) & (apart < const.TARGET_LIGHT_RADIUS)
+    for star in np.flatnonzero(possible & (scene.flux > const.BLEND_FLUX_SHARE * scene.flux[0])):
+        if star and apart[star] > const.CLOSEST_BLEND:
             message = (
                 f"the signal could also come from the star at "
                 f"{_place(scene.position[:, star])}, {apart[star]:.1f} pixels away; check which of "
@@ -158,14 +167,13 @@ def _about_position(around: Surroundings, target: Source) -> list[Flag]:
     """Whether the light is where the target should be."""
     scene, own = around.scene, around.own
     apart = scene.distances(target.place)
-    # A near star can have moved five pixels since 2000, and is then brighter than T = 12.5.
-    bright = (scene.flux > max(flux_of(12.5), 30 * own.amount)) & (apart < 5)
-    beside = (scene.flux > max(10 * own.amount, 20 * own.error)) & (apart < REACH)
-    rivals = (bright & (own.amount < 3 * own.error)) | beside
-    # A lopsided PSF has no one centre, to about 0.1 pixel.
-    rivals[0] = (
-        apart[0] > SAME_PLACE * math.hypot(target.error, 0.1) and own.amount > 20 * own.error
-    )
+    least = max(flux_of(const.FAST_STAR_MAGNITUDE), const.FAST_STAR_CONTRAST * own.amount)
+    bright = (scene.flux > least) & (apart < const.FASTEST_STAR_TRAVEL)
+    least = max(const.BESIDE_CONTRAST * own.amount, const.SURE_STAR_SNR * own.error)
+    beside = (scene.flux > least) & (apart < const.OWN_RADIUS)
+    rivals = (bright & (own.amount < const.STAR_SNR * own.error)) | beside
+    moved = apart[0] > const.SAME_PLACE_SIGMAS * math.hypot(target.error, const.CENTRE_ERROR)
+    rivals[0] = moved and own.amount > const.SURE_STAR_SNR * own.error
     if not rivals.any():
         return []
     star = np.argmax(scene.flux * rivals)
@@ -179,7 +187,7 @@ def _about_position(around: Surroundings, target: Source) -> list[Flag]:
 
 def _about_frames(around: Surroundings, curve: ImageCurve) -> list[Flag]:
     flags, time = [], around.noise.time
-    if curve.intruder.max() > 10:  # what is left of a fainter one is within the noise
+    if curve.intruder.max() > const.FLAGGED_INTRUDER:
         runs = np.flatnonzero(np.diff(curve.intruded, prepend=False, append=False)).reshape(-1, 2)
         spans = ", ".join(f"{time[start]:.2f} to {time[stop - 1]:.2f}" for start, stop in runs)
         message = (
@@ -187,7 +195,8 @@ def _about_frames(around: Surroundings, curve: ImageCurve) -> list[Flag]:
             "was subtracted, and those cadences have larger errors and are not trained on"
         )
         flags.append(Flag("moving_source", message))
-    if hot := [place for place, rms in curve.hot_pixels if rms > curve.model.usual_noise / 2]:
+    least = const.FLAGGED_HOT_PIXEL * curve.model.usual_noise
+    if hot := [place for place, rms in curve.hot_pixels if rms > least]:
         pixels = " and at ".join(str(list(nearest_pixel(place))) for place in hot)
         message = (
             f"the pixel at {pixels} changes on its own, as a hot pixel does; this was "
@@ -212,12 +221,12 @@ def _about_systematics(curve: Measurement) -> list[Flag]:
     series = (series - (series @ weights)[:, None]) * np.sqrt(weights)
     flux, columns = series[0], series[1:]
     rms, band = np.linalg.norm(flux), math.sqrt(np.sum(curve.model.columns**2, axis=1) @ weights)
-    # Below that range the band covers the curve, and above it lie true signals.
-    if not max(1.25 * band, 2 * np.median(noise)) < rms < 8 * band:
+    least = max(const.FOLLOWING_LEAST_BANDS * band, const.FOLLOWING_LEAST_NOISE * np.median(noise))
+    if not least < rms < const.FOLLOWING_MOST_BANDS * band:
         return []
-    ridge = columns @ columns.T + (rms / 10) ** 2 * np.eye(len(columns))  # up to ten errors
+    ridge = columns @ columns.T + (rms / const.FOLLOWING_ERRORS) ** 2 * np.eye(len(columns))
     left = flux - np.linalg.solve(ridge, columns @ flux) @ columns
-    if (share := 1 - left @ left / rms**2) < 2 / 3:
+    if (share := 1 - left @ left / rms**2) < const.FOLLOWING_SHARE:
         return []
     message = (
         f"the curve still follows the systematics, which can explain {share:.0%} of its variance; "
@@ -256,23 +265,25 @@ def _about_source(
     if not (found and found.agrees_with(target) and not image.neighbours):
         found = centroid_of_curve(around, curve.model, curve.events)
     if around.source.place != target.place:
-        if math.dist(around.source.place, target.place) > min(SAME_PLACE * target.error, 1):
+        allowed = min(const.SAME_PLACE_SIGMAS * target.error, const.FLAGGED_MOVE)
+        if math.dist(around.source.place, target.place) > allowed:
             message = (
                 f"the light that varies is at {_place(around.source.place)}, beside the target "
                 f"at {_place(target.place)}, and was measured there; check which star it is"
             )
             flags.append(Flag("measured_beside_target", message))
         target = around.source
-    if found and found.significance > CLEARLY:
+    if found and found.significance > const.CLEAR_CENTROID:
         already_flagged = found.one_pixel and tuple(found.place) in dict(image.hot_pixels)
         if not already_flagged:
             flags += _about_signal(around, target, found)
     # A magnitude has been compared with the light at the target, which checks the position.
-    confirmed = found and found.agrees_with(target) and found.error < 0.3
+    confirmed = found and found.agrees_with(target) and found.error < const.CONFIRMING_ERROR
     if around.source.magnitude is None and not confirmed:
         flags += _about_position(around, target)
     for place, rms in image.neighbours:
-        if rms > curve.model.usual_noise / 5 and _within_reach(place, target, mask, NEAR):
+        matters = rms > const.NEGLIGIBLE_RMS * curve.model.usual_noise
+        if matters and _within_reach(place, target, mask, const.CLOSE_RADIUS):
             message = (
                 f"{figure(rms)} e-/s RMS was removed as the variation of another star at "
                 f"{_place(place)}, close to the target; if that is your star, pass "

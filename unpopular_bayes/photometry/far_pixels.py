@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.checks import whole_number
 from unpopular_bayes.errors import count
@@ -11,7 +12,6 @@ from unpopular_bayes.numerics.denoise import own_noise
 from unpopular_bayes.numerics.holes import bridged, fill_holes
 from unpopular_bayes.pixels.exclusion import check_supply, exclusion_zone
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS
 
 
 class Predictors(NamedTuple):
@@ -44,7 +44,7 @@ def window_predictors(
     allowed = np.flatnonzero(cutout.usable & ~zone)
     near = np.isin(allowed, np.ravel_multi_index(tuple(around.window.pixels), cutout.shape))
     if n_predictors is None:
-        wanted = near.sum() if exclusion is None else min(len(allowed), 256)  # as in the paper
+        wanted = near.sum() if exclusion is None else min(len(allowed), const.DEFAULT_PREDICTORS)
     else:
         wanted = whole_number("n_predictors", n_predictors, least=1)
         check_supply(wanted, len(allowed), cutout.shape)
@@ -55,13 +55,14 @@ def window_predictors(
 
     far, beyond = np.zeros((0, len(cutout.time))), allowed[chosen[~near[chosen]]]
     reason = f"the {count(len(around.window.pixels.T), 'pixel')} around the target"
-    if len(beyond) >= FEWEST_CELLS:
+    if len(beyond) >= const.FEWEST_CELLS:
         curves = fill_holes(cutout.time, cutout.curves[beyond].astype(float))
         curves = bridged(cutout.time, curves, noise.wild | around.frames.crossing)
         curves -= np.average(curves, axis=1, weights=noise.scale**-2)[:, None]
         curves /= own_noise(curves / noise.scale)[:, None]
         white = curves / noise.scale
-        far = noise.transform(np.linalg.eigh(white @ white.T)[1][:, -8:].T @ curves)
+        patterns = np.linalg.eigh(white @ white.T)[1][:, -const.FAR_COMPONENTS :]
+        far = noise.transform(patterns.T @ curves)
         reason += f", and {len(beyond)} beyond them, with exclusion={size}"
     zone[*around.window.pixels] = False
     return Predictors(size, zone | around.aperture, allowed[chosen], far, reason)

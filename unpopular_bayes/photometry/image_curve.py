@@ -7,7 +7,7 @@ With basis vectors Vₖ(t), the amounts ĉₖ of the source in their maps Lₖ, 
 The image prior gives ĉₖ the error eₖ. That holds the photon noise σ_w, which the curve's white
 noise has already. Two errors that no image shows are added:
 
-    σₖ² = eₖ² − σ_w² + (LOSS · ½ |w|·|mₖ|)² + (GAIN · source's flux / RMS of Vₖ)²
+    σₖ² = eₖ² − σ_w² + (LOST_LIGHT · ½ |w|·|mₖ|)² + (GAIN_CHANGE · source's flux / RMS of Vₖ)²
 
 Here mₖ is the part of the map that is moved light, which counts once where it leaves and once where
 it arrives.
@@ -19,24 +19,17 @@ from functools import partial
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.photometry import neighbours
 from unpopular_bayes.photometry.basis_vectors import BasisVectors, basis_vectors, excess_power
 from unpopular_bayes.photometry.curve_noise import frame_errors, red_noise
 from unpopular_bayes.photometry.neighbours import Neighbour, Suspect
-from unpopular_bayes.scene.difference_image import MOTION
-from unpopular_bayes.scene.location import CLEARLY, Centroid, centroid_of_curve
+from unpopular_bayes.scene.location import Centroid, centroid_of_curve
 from unpopular_bayes.scene.maps import MapFit, fit_maps, psf_weights, unmixing
 from unpopular_bayes.scene.prf import Prf, point_source
 from unpopular_bayes.scene.surroundings import Surroundings
-
-# The share of the moving light that a wide sum may gain or lose. TOI-813, TOI-5807 and WASP-126
-# lose 1 to 4% of what drift moves, and up to 20% of what jitter does.
-LOSS = 0.1
-# The RMS by which the detector's gain may follow any one vector. No image shows that, but with it
-# those three stars scatter up to a sixth less on long time scales.
-GAIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +39,8 @@ class ImageCurve:
     Attributes:
         model: Its flux is about its mean. Its K columns are each basis vector times σₖ; then their
             trend; and at short cadences, the fast part of each.
-        lossy: (K,), the share of each one's variance that comes from `LOSS` and `GAIN`. Those are
-            upper limits, and the next step infers one rate by which both are smaller.
+        lossy: (K,), the share of each one's variance that comes from lost light and the gain. Those
+            are upper limits, and the next step infers one rate by which both are smaller.
         red: (M, N), the modes of the slow noise.
         amplitude_error: The relative error of the amplitude of the source's variation.
         prf: The source's PRF, as a share of the aperture.
@@ -74,7 +67,7 @@ class ImageCurve:
     @property
     def intruded(self) -> Array:
         """(N,), True while a moving source's light falls on the source."""
-        return self.intruder > 0.5
+        return self.intruder > const.INTRUDED_LIGHT
 
 
 def _fit(
@@ -86,7 +79,7 @@ def _fit(
     before: MapFit | None = None,
 ) -> MapFit:
     """The maps' fit. One that starts afresh allows for the error of the PRF."""
-    kernels = [*around.kernels.matrices, *(s.kernel for s in suspects)]
+    kernels = [*(kernel.matrix for kernel in around.kernels), *(s.kernel for s in suspects)]
     variance, areas = around.frames.cell_variance, around.window.sizes
     start = {"sizes": before.sizes} if before else {"prf_error": prf.covariance}
     return fit_maps(
@@ -119,12 +112,12 @@ def _learned_prf(around: Surroundings, found: Centroid, companions: list[Suspect
     model = point_source(around.scene, place, source.error).per(around.shares)
     # What varies need not be what the mean image shows, as with a supernova in a galaxy. But a
     # change that is small beside that light could be its motion, and says little. The two
-    # priors weigh the same for a change of `MOTION` times that light.
-    ratio = MOTION * own.amount / (found.amount(around.shares) + 1e-300)
+    # priors weigh the same for a change of `MOVED_SHARE` times that light.
+    ratio = const.MOVED_SHARE * own.amount / (found.amount(around.shares) + 1e-300)
     share = 1 / (1 + ratio**4)
     prior = Prf(*(a + share * (b - a) for a, b in zip(own.prf, model, strict=True)))
     others = np.reshape([star.image for star in companions], (-1, len(image.values)))
-    free = 10 * np.sum(image.values**2) * others.T @ others  # any of the image may be theirs
+    free = const.COMPANION_FREEDOM * np.sum(image.values**2) * others.T @ others
     image = image._replace(systematic=image.systematic + free)
     return prior.seen_in(image.values, image.covariance(around, prior)).prf
 
@@ -134,7 +127,7 @@ def _removed(
 ) -> list[Neighbour]:
     """The `suspects`, whose kernels came last in the fit, that are stars and most of any map."""
     rests = vectors.maps - np.outer(fit.amount, prf.mean)
-    sizes = fit.sizes.T[len(around.kernels.matrices) :, :, None]
+    sizes = fit.sizes.T[len(around.kernels) :, :, None]
     found = (
         neighbours.as_neighbour(
             s, size * fit.pulls @ s.kernel, rests, vectors.series, around.shares
@@ -158,31 +151,31 @@ def image_curve(around: Surroundings, far: Array) -> ImageCurve:
 
     # A first curve shows where its signal comes from: another star, or the source and its PRF.
     vectors = blind_to(prf.mean)
-    fit = _fit(around, vectors, prf, suspects, iterations=2)
+    fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS)
     found = _first_centroid(around, vectors, fit, prf)
     if found and not found.one_pixel:
-        if math.dist(found.place, around.source.place) > neighbours.REACH:
+        if math.dist(found.place, around.source.place) > const.OWN_RADIUS:
             suspects.append(neighbours.star_at(scene, found.place, found.error))
-        elif found.significance > CLEARLY:
+        elif found.significance > const.CLEAR_CENTROID:
             prf = _learned_prf(around, found, suspects)
             vectors = blind_to(prf.mean)
-            fit = _fit(around, vectors, prf, suspects, iterations=3)
+            fit = _fit(around, vectors, prf, suspects, iterations=const.FINAL_MAP_STEPS)
 
     # Hot pixels, and then the stars that stand out in any map, get kernels of their own.
     hot = neighbours.hot_pixels(scene, vectors, prf.mean, variance)
     suspects += [suspect for suspect, _ in hot]
     vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
-    fit = _fit(around, vectors, prf, suspects, iterations=2, before=fit)
+    fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS, before=fit)
     if more := neighbours.variable_stars(scene, vectors, fit, variance):
         suspects += more
-        fit = _fit(around, vectors, prf, suspects, iterations=2, before=fit)
+        fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS, before=fit)
     vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
-    fit = _fit(around, vectors, prf, suspects, iterations=3, before=fit)
+    fit = _fit(around, vectors, prf, suspects, iterations=const.FINAL_MAP_STEPS, before=fit)
 
     # The source's motion, with some of its signal, can look like a star beside it.
     own = found.amount(around.shares) if found and found.agrees_with(around.source) else 0
     close = neighbours.point_like(scene, vectors, variance, around.shares)
-    close = [star for star in close if star.rms > max(own, MOTION * around.own.amount)]
+    close = [star for star in close if star.rms > max(own, const.MOVED_SHARE * around.own.amount)]
     removed = neighbours.distinct(_removed(around, vectors, fit, prf, suspects) + close)
     pixels = tuple(pixel for _, pixel in hot)
     return _curve(around, vectors, fit, prf, found, removed, pixels)
@@ -196,13 +189,12 @@ def _on_other_time_scales(time: Array, columns: Array, lossy: Array) -> tuple[Ar
     """
     line = (time - time.mean()) / np.linalg.norm(time - time.mean())
     more, shares = line[None] * math.sqrt(lossy @ (columns @ line) ** 2), np.ones(1)
-    first, last = np.searchsorted(time, [time - 0.02, time + 0.02])  # within an hour
-    if np.median(last - first) >= 3:
+    first, last = np.searchsorted(time, [time - const.FAST_WINDOW, time + const.FAST_WINDOW])
+    if np.median(last - first) >= const.FEWEST_FAST_FRAMES:
         sums = np.cumsum(np.pad(columns, ((0, 0), (1, 0))), axis=1)
         fast = columns - (sums[:, last] - sums[:, first]) / (last - first)
         more, shares = np.vstack([more, fast]), np.r_[shares, lossy]
-    # At 0.3 of the image's error, the real stars' drifts lie within their bands.
-    return np.vstack([columns, 0.3 * more]), np.r_[lossy, shares]
+    return np.vstack([columns, const.OTHER_TIME_SCALE_ERROR * more]), np.r_[lossy, shares]
 
 
 def _curve(
@@ -221,11 +213,15 @@ def _curve(
     rest, photons = frames.curves - maps.T @ curves, weights**2 @ variance
     flux = fit.amount @ curves + weights @ rest
 
-    moving = np.flatnonzero(kernels.moving)
-    moved = sum(fit.sizes[:, [j]] * (fit.pulls @ kernels.matrices[j]) for j in moving)
-    lost = LOSS * np.abs(moved) @ np.abs(weights) / 2
-    lost = np.hypot(lost, GAIN * around.own.amount / curves.std(axis=1))
-    error = np.sqrt(np.maximum(fit.error**2 - photons, 0.05 * photons) + lost**2)
+    moved = sum(
+        fit.sizes[:, [j]] * (fit.pulls @ kernel.matrix)
+        for j, kernel in enumerate(kernels)
+        if kernel.moving
+    )
+    lost = const.LOST_LIGHT * np.abs(moved) @ np.abs(weights) / 2
+    lost = np.hypot(lost, const.GAIN_CHANGE * around.own.amount / curves.std(axis=1))
+    of_image = np.maximum(fit.error**2 - photons, const.LEAST_COEFFICIENT_VARIANCE * photons)
+    error = np.sqrt(of_image + lost**2)
     columns = (curves - curves.mean(axis=1, keepdims=True)) * error[:, None]
 
     # Unfiltered, a frame's Vₖ would be its least-squares fit by the maps less the source. The flux
@@ -247,10 +243,10 @@ def _curve(
     for track in frames.tracks:
         light = track.light(around.window, around.noise.time[crossing])
         intruder[crossing] += np.maximum(np.abs(frame_weights @ light), weights @ light)
-        # A third of its light can escape its model, in cells whose weights need not then cancel.
-        missed[crossing] += np.abs(frame_weights) @ light / 3
+        # Some of its light can escape its model, in cells whose weights need not then cancel.
+        missed[crossing] += np.abs(frame_weights) @ light / const.INTRUDER_SNR
     intruder /= noise
-    noise = np.hypot(noise, missed) * np.where(around.noise.wild, 1e3, 1)  # these hold nothing
+    noise = np.hypot(noise, missed) * np.where(around.noise.wild, const.WILD_NOISE, 1)
     return ImageCurve(
         model=LinearModel(flux, noise, columns.T),
         lossy=lossy,

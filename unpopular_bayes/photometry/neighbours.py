@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.linalg import diagonal_of
 from unpopular_bayes.photometry.basis_vectors import BasisVectors
 from unpopular_bayes.scene import psf_cells
 from unpopular_bayes.scene.map_kernels import unit
 from unpopular_bayes.scene.maps import MapFit, psf_weights
 from unpopular_bayes.scene.prf import point_source
-from unpopular_bayes.scene.stars import CLOSEST, Scene
-
-REACH = 1.5  # pixels, or a PRF's width: within it a wrong PRF or position can imitate a star
-NEAR = REACH + 0.3  # the same for a place that was found on a grid of half pixels
+from unpopular_bayes.scene.stars import Scene
 
 
 class Suspect(NamedTuple):
@@ -35,16 +34,17 @@ class Neighbour(NamedTuple):
 def star_at(scene: Scene, place: Array, error: float) -> Suspect:
     """A star whose place is known to `error` pixels."""
     image, covariance = point_source(scene, place, error)
-    return Suspect(place, image, unit(np.outer(image, image) + 0.3 * covariance))
+    kernel = np.outer(image, image) + const.NEIGHBOUR_PRF_FREEDOM * covariance
+    return Suspect(place, image, unit(kernel))
 
 
 def listed_companions(scene: Scene) -> list[Suspect]:
     """The stars that a catalogue lists so near the target that their signals would mix."""
     apart = scene.distances(scene.position[:, 0])
-    # Under half a pixel apart, the two images differ by less than the PRF's error.
-    close = (scene.listed > 0) & (scene.listed[0] > 0) & (apart > 0.5) & (apart < NEAR)
-    close &= scene.flux > scene.flux[0] / 20  # a fainter one changes an amplitude by under 5%
-    return [star_at(scene, place, 0.05) for place in scene.position.T[close]]
+    close = (apart > const.CLOSEST_COMPANION) & (apart < const.CLOSE_RADIUS)
+    close &= (scene.listed > 0) & (scene.listed[0] > 0)
+    close &= scene.flux > scene.flux[0] * const.FAINTEST_COMPANION
+    return [star_at(scene, place, const.SHOWN_STAR_ERROR) for place in scene.position.T[close]]
 
 
 def hot_pixels(
@@ -58,7 +58,8 @@ def hot_pixels(
     white = np.vstack([vectors.maps, prf]) / np.sqrt(variance)
     mixes = np.linalg.pinv(white)
     left, squares = 1 - np.vecdot(mixes, white.T), np.sum(mixes[:, :-1] ** 2, axis=1)
-    alone = left < np.minimum(0.2, 2 * (len(prf) - len(white)) * squares)
+    by_noise = const.HOT_PIXEL_NOISE_MARGIN * (len(prf) - len(white)) * squares
+    alone = left < np.minimum(const.HOT_PIXEL_MISFIT, by_noise)
     found = []
     for cell in np.flatnonzero(alone & (scene.window.sizes == 1)):
         place, image = scene.window.centres[:, cell], np.eye(len(prf))[cell]
@@ -84,7 +85,7 @@ def _one_star(scene: Scene, maps: Array, images: Array, variance: Array) -> tupl
     amounts = maps @ stars.T / np.vecdot(stars, stars)
     explained = amounts * (maps @ stars.T) / np.vecdot(maps, maps)[:, None]
     best = np.arange(len(maps)), explained.argmax(axis=1)
-    return best[1], amounts[best] * (explained[best] > 0.75)
+    return best[1], amounts[best] * (explained[best] > const.ONE_STAR_SHARE)
 
 
 def variable_stars(
@@ -97,27 +98,31 @@ def variable_stars(
         np.vstack([scene.images[1:], images]),
     )
     known, pulls = len(scene.flux) - 1, fit.pulls @ images.T
-    rough = pulls**2 / (np.einsum("kii->ki", fit.precision) @ images.T**2 + 1e-300)
+    rough = pulls**2 / (diagonal_of(fit.precision) @ images.T**2 + 1e-300)
     # A map that is one star alone is fitted by all kernels at once, and then nothing stands out.
     plain, amounts = _one_star(scene, vectors.maps, images, variance)
     plain = plain[amounts != 0]
-    tried = np.unique(np.r_[np.arange(known), plain, np.argsort(-rough, axis=1)[:, :4].ravel()])
+    promising = np.argsort(-rough, axis=1)[:, : const.TRIALS_PER_MAP].ravel()
+    tried = np.unique(np.r_[np.arange(known), plain, promising])
     places, images, pulls, shown = places[:, tried], images[tried], pulls[:, tried], tried < known
     norms = np.abs(np.vecdot(images @ fit.precision, images)) + 1e-300
 
     # The source is kept: a change of a few per cent in its own wings is pointing or focus.
     rms = np.abs(pulls / norms) * vectors.series.std(axis=1)[:, None]
     own = images @ (scene.flux[0] * scene.images[0]) / np.vecdot(images, images)
-    z = np.max(np.abs(pulls) / np.sqrt(norms) * (rms > 0.03 * own), axis=0, initial=0)
-    # Noise gives 3σ at a star of the mean image as often as 4.5σ at one of the many trial places.
-    score = (z - np.where(shown, 3, 4.5)) * rms.max(axis=0, initial=0)  # the strongest first
+    snr = np.where(rms > const.OWN_WING_CHANGE * own, np.abs(pulls) / np.sqrt(norms), 0)
+    z = snr.max(axis=0, initial=0)
+    needed = np.where(shown, const.SHOWN_VARIABLE_SNR, const.TRIAL_VARIABLE_SNR)
+    score = (z - needed) * rms.max(axis=0, initial=0)  # the strongest first
     score[np.isin(tried, plain) & (z > 0)] = np.inf
-    score[np.hypot(*(places - scene.position[:, :1])) < np.where(shown, CLOSEST, REACH)] = 0
+    apart = np.hypot(*(places - scene.position[:, :1]))
+    score[apart < np.where(shown, const.CLOSEST_STARS, const.OWN_RADIUS)] = 0
     found: list[Suspect] = []
-    while len(found) < 4 + len(plain) // 2 and score.max(initial=0) > 0:
+    while len(found) < const.MOST_VARIABLES + len(plain) // 2 and score.max(initial=0) > 0:
         best = np.argmax(score)
-        found.append(star_at(scene, places[:, best], 0.05 if shown[best] else 0.2))
-        score[np.hypot(*(places.T - places[:, best]).T) < REACH] = 0
+        error = const.SHOWN_STAR_ERROR if shown[best] else const.TRIAL_STAR_ERROR
+        found.append(star_at(scene, places[:, best], error))
+        score[np.hypot(*(places.T - places[:, best]).T) < const.OWN_RADIUS] = 0
     return found
 
 
@@ -136,7 +141,9 @@ def point_like(
     stars = _whitened(scene, images[best], variance)
     shown = np.sign(amounts) * np.vecdot(alone, stars) / np.vecdot(stars, stars)
     rms = np.minimum(np.abs(amounts) * spread, shown) * (images[best] @ aperture)
-    close = np.flatnonzero((rms > 0) & (apart > 0.7) & (apart < NEAR))
+    close = np.flatnonzero(
+        (rms > 0) & (apart > const.CLOSEST_VARIABLE) & (apart < const.CLOSE_RADIUS)
+    )
     return [Neighbour(tuple(places[:, best[k]].tolist()), float(rms[k])) for k in close]
 
 
@@ -152,7 +159,8 @@ def as_neighbour(
         series: (K, N), the basis vectors.
         aperture: (C,), each cell's share in it.
     """
-    mostly = np.sum((rests - parts) ** 2, axis=1) < np.sum(rests**2, axis=1) / 2
+    left = np.sum((rests - parts) ** 2, axis=1)
+    mostly = left < const.NEIGHBOUR_LEAVES * np.sum(rests**2, axis=1)
     if not mostly.any():
         return None
     curve = (parts @ suspect.image / (suspect.image @ suspect.image) * mostly) @ series
@@ -163,8 +171,9 @@ def as_neighbour(
 
 def distinct(stars: list[Neighbour]) -> tuple[Neighbour, ...]:
     """The stars, without any that lies within a pixel of an earlier one."""
+    least = const.DISTINCT_NEIGHBOURS
     return tuple(
         star
         for i, star in enumerate(stars)
-        if all(math.dist(star.place, other.place) > 1 for other in stars[:i])
+        if all(math.dist(star.place, other.place) > least for other in stars[:i])
     )

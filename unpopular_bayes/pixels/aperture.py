@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.errors import count
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.limits import or_larger
-
-_WING = 0.01  # the most that a distant pixel is credited to the target, as a share of its peak
-_UPHILL = 1.1  # light is followed outwards over rises this small: a bleed column is level
-LEAK_LIMIT = 50.0  # signal-to-noise at which predictors can copy a 2% variation of the target
 
 
 def either_name(aperture: Any, aperture_mask: Any, default: Any = None) -> Any:
@@ -83,14 +80,14 @@ def _typical_noise(cutout: Cutout) -> float:
 
 def target_light(cutout: Cutout, aperture: Array) -> Array:
     """The light in e-/s of the pixels that lie downhill from the aperture's brightest one."""
-    excess, floor = _excess(cutout), 3 * _typical_noise(cutout)
+    excess, floor = _excess(cutout), const.LEAK_FLOOR * _typical_noise(cutout)
     rows, columns = cutout.shape
     start = divmod(int(np.argmax(np.where(aperture, excess, -np.inf))), columns)
     image = excess.tolist()
     reached, frontier = {start}, [start]
     while frontier:
         row, column = frontier.pop()
-        ceiling = _UPHILL * image[row][column]
+        ceiling = const.UPHILL * image[row][column]
         for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
             inside = 0 <= r < rows and 0 <= c < columns
             if inside and floor < image[r][c] <= ceiling and (r, c) not in reached:
@@ -105,7 +102,7 @@ def target_light(cutout: Cutout, aperture: Array) -> Array:
 def leakage(cutout: Cutout, aperture: Array) -> Array:
     """The target's light in each pixel, in units of the noise. Neighbours' light is discounted."""
     light = target_light(cutout, aperture)
-    return np.minimum(light, _WING * light.max()) / max(_typical_noise(cutout), 1e-30)
+    return np.minimum(light, const.WING_SHARE * light.max()) / max(_typical_noise(cutout), 1e-30)
 
 
 def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[Flag]:
@@ -120,7 +117,7 @@ def leak_warnings(cutout: Cutout, aperture: Array, predictors: Array) -> list[Fl
             )
         ]
     leak = leakage(cutout, aperture).ravel()[predictors]
-    if np.linalg.norm(leak, axis=1).max() < LEAK_LIMIT:
+    if np.linalg.norm(leak, axis=1).max() < const.LEAK_LIMIT:
         return []
     lit = count(len(np.unique(predictors[leak > 0])), "predictor holds", "predictors hold")
     return [

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.motion import local_axes
 from unpopular_bayes.astro.units import BTJD_ZERO
@@ -16,23 +17,24 @@ from unpopular_bayes.flags import Flag
 SECOND = 1 / 86400
 ALREADY_RIGHT = 2 * SECOND
 LARGEST_CHANGE = 90 * SECOND  # a CCD's corner is 75 s from its middle
+_LAST_BTJD = 30_000  # the year 2097; the ephemeris ends in 2100
 _AU = 499.004784 * SECOND  # of light
-_STEP = 0.5  # days between positions of the Earth, which leaves 5 ms
+_EPHEMERIS_STEP = 0.5  # days between positions of the Earth, which leaves 5 ms
 
 
 def light_time(time: Array, ra: float, dec: float) -> Array:
     """The days by which light from a position in degrees reaches the barycentre after the Earth."""
     from erfa import epv00
 
-    cells = np.unique(np.floor(time / _STEP))
-    grid = _STEP * np.union1d(cells, cells + 1)
+    cells = np.unique(np.floor(time / _EPHEMERIS_STEP))
+    grid = _EPHEMERIS_STEP * np.union1d(cells, cells + 1)
     return np.interp(time, grid, _AU * epv00(BTJD_ZERO, grid)[1]["p"] @ local_axes(ra, dec)[0])
 
 
 def change_to(position: tuple[float, float], time: Array, applied: Array) -> Array | None:
     """What to add to times that hold the correction `applied`; None if that is no correction."""
     known = np.isfinite(applied) & (applied != 0)
-    if not known.any() or np.abs(time).max() > 30_000:
+    if not known.any() or np.abs(time).max() > _LAST_BTJD:
         return None
     applied = np.interp(time, time[known], applied[known])
     return light_time(time - applied, *position) - applied
@@ -46,13 +48,16 @@ def already_holds(change: Array, uncorrected: Array) -> bool:
     """
     known = np.isfinite(uncorrected)
     change, steps = change[known], np.diff(uncorrected[known]) / SECOND
-    if len(steps) < 20 or change.std() < SECOND * max(1, 20 / len(steps) ** 0.5):
+    if len(steps) < const.FEWEST_CLOCK_STEPS:
+        return False
+    if change.std() < SECOND * max(1, const.CLOCK_DETECTION / len(steps) ** 0.5):
         return False
     cadence = max(20 * round(np.median(steps) / 20), 20)
     drift = SECOND * np.r_[0, np.cumsum(steps - cadence * np.rint(steps / cadence))]
     # Some TESScut files round their times by a few seconds, which averages out.
     slope = np.polyfit(change - change.mean(), drift, 1)[0]
-    return bool(abs(slope - 1) < 0.5 and np.std(drift - change) < 4 * SECOND)
+    follows = abs(slope - 1) < const.CLOCK_SLOPE_TOLERANCE
+    return bool(follows and np.std(drift - change) < const.CLOCK_SCATTER * SECOND)
 
 
 class Clock(NamedTuple):
@@ -82,7 +87,7 @@ def for_target(position: tuple[float, float] | None, time: Array, applied: Array
 
 def from_spacecraft(position: tuple[float, float] | None, time: Array) -> Clock:
     """Times that hold no correction, moved to the barycentre if the position is known."""
-    if position is None or np.abs(time).max() >= 30_000:
+    if position is None or np.abs(time).max() >= _LAST_BTJD:
         message = (
             "TICA's times lack the barycentric correction of up to 500 s, and with no position "
             "it cannot be made; use a file with a WCS before you time anything"

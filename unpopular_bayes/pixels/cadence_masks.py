@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.pixels.cutout import Cutout
@@ -35,7 +36,7 @@ def training_mask(cadence_mask: ArrayLike | None, cutout: Cutout) -> Array:
 
 def training_flags(mask: Array) -> list[Flag]:
     """A warning if a `cadence_mask` is so sparse that it may be the wrong way round."""
-    if mask.mean() >= 0.25:
+    if mask.mean() >= const.LEAST_TRAINED_SHARE:
         return []
     return [
         Flag(

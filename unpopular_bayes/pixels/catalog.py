@@ -10,7 +10,7 @@ from unpopular_bayes.astro.motion import J2000, YEAR, advance
 from unpopular_bayes.pixels import astrometry
 
 NOT_STARS = ("ARTIFACT", "DUPLICATE", "SPLIT", "EXTENDED")  # the TIC's words for such rows
-MARGIN = 3  # pixels beyond an image, from which a star still puts 1% of its light on it
+CATALOG_MARGIN = 3  # pixels beyond an image, from which a star still puts 1% of its light on it
 
 Columns = Mapping[str, Array]
 """A catalogue as read: magnitude, and any of row, column, ra, dec, pmra, pmdec, epoch and tic."""
@@ -79,7 +79,7 @@ def place_stars(columns: Columns, wcs: Any, btjd: float, image: tuple[slice, sli
     tic = np.nan_to_num(columns.get("tic", zero)).astype(np.int64)
     stars = Catalog(position, magnitude, tic, sky, np.arange(len(tic)))
     stars = stars.only(np.lexsort([*position, magnitude]))
-    stars = stars.only(stars.within(image, MARGIN) & np.isfinite(stars.magnitude))
+    stars = stars.only(stars.within(image, CATALOG_MARGIN) & np.isfinite(stars.magnitude))
     # A row that is there twice would double its star's light.
     rows = np.vstack([stars.position, stars.magnitude])
     return stars.only(np.any(np.diff(rows, prepend=np.inf) != 0, axis=0))

@@ -38,8 +38,10 @@ def as_pair(value: Any, name: str) -> tuple[float, float] | None:
         return None
     pair = np.asarray(value)
     if pair.shape != (2,) or pair.dtype.kind not in "iuf" or not np.isfinite(pair).all():
-        others = "; detrend also takes a SkyCoord or a row of Field.stars" * (name == "target")
-        raise ValueError(f"{name} must be two numbers, (row, column), not {value!r}{others}")
+        message = f"{name} must be two numbers, (row, column), not {value!r}"
+        if name == "target":
+            message += "; detrend also takes a SkyCoord or a row of Field.stars"
+        raise ValueError(message)
     return float(pair[0]), float(pair[1])
 
 

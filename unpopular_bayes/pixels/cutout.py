@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.quality import QualityMask, parse_mask
 from unpopular_bayes.astro.units import as_time
@@ -258,7 +259,7 @@ class Cutout:
         page_out(self.curves)
         pixels = screening.screen_pixels(curves, self.shape, self.origin, self.usable)
         flags = []
-        if count > 0.75 * len(usable):
+        if count > const.MOST_BACKGROUND_SHARE * len(usable):
             flags.append(
                 Flag(
                     "starlight_in_background",

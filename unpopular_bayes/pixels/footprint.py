@@ -13,6 +13,9 @@ from unpopular_bayes.flags import Flag
 from unpopular_bayes.pixels import astrometry, coerce
 from unpopular_bayes.pixels.catalog import NO_STARS, Catalog, Columns, place_stars
 
+Box = tuple[slice, slice]
+"""The rows and the columns of a rectangle."""
+
 Place = tuple[float, float]
 """A zero-based row and column in a cutout."""
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.holes import fill_holes
 from unpopular_bayes.pixels.cutout import Cutout
-
-LEAST_SCALE = 5.0  # in units of the pixel's point-to-point scatter
 
 
 def pixel_scale(cutout: Cutout, pixels: Array) -> Array:
     """The paper's scale, the median, unless it is too close to zero to divide by.
 
-    Where the sky has been subtracted a median can be tiny or negative. `LEAST_SCALE` times the
+    Where the sky has been subtracted a median can be tiny or negative. A multiple of the
     pixel's scatter then stands in for it.
     """
-    scale = np.maximum(cutout.median.ravel()[pixels], LEAST_SCALE * cutout.scatter.ravel()[pixels])
+    least = const.LEAST_PIXEL_SCALE * cutout.scatter.ravel()[pixels]
+    scale = np.maximum(cutout.median.ravel()[pixels], least)
     return np.where(scale > 0, scale, 1.0)
 
 
@@ -28,6 +28,6 @@ def normalised_curves(cutout: Cutout, pixels: Array) -> Array:
 def reported_noise(cutout: Cutout, pixels: Array) -> Array | None:
     """FLUX_ERR of the given pixels, shaped (P, N), unless it is mostly invalid for any of them."""
     errors = cutout.pixel_errors(pixels)
-    if errors is None or (np.isfinite(errors).mean(axis=1) < 0.5).any():
+    if errors is None or (np.isfinite(errors).mean(axis=1) < const.LEAST_VALID_ERRORS).any():
         return None
     return fill_holes(cutout.time, np.array(errors))

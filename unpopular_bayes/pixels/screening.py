@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unpopular_bayes.arrays import Array
+from unpopular_bayes import constants as const
+from unpopular_bayes.arrays import SIGMA_PER_MAD, Array
 from unpopular_bayes.astro.quality import QualityMask, describe_flags, is_flagged
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.memory import page_out, spans
@@ -15,11 +16,7 @@ _CCD_ROWS, _CCD_COLUMNS = (1, 2078), (1, 2136)
 _SCIENCE_ROWS, _SCIENCE_COLUMNS = (1, 2048), (45, 2092)
 CCD_SHAPE = _CCD_ROWS[1], _CCD_COLUMNS[1]
 SCIENCE_AREA = tuple(slice(first - 1, last) for first, last in (_SCIENCE_ROWS, _SCIENCE_COLUMNS))
-_MOSTLY = 0.75  # of a line of pixels; the rest may be hot or cold
-_DARKEST_SKY = 20.0  # e-/s in a pixel: under half of the zodiacal light at the poles
 _SHARED_OUT = 250_000  # values that a core takes at a time
-_MAX_MISSING = 0.1  # of a usable pixel's values
-_MANY_DROPPED = 0.2  # of the frames
 
 
 def _damaged_frames(curves: Array, candidates: Array) -> tuple[Array, Array]:
@@ -38,7 +35,7 @@ def _damaged_frames(curves: Array, candidates: Array) -> tuple[Array, Array]:
     missing, n_good = np.zeros(n_frames, int), n_pixels
     for pixels in holed:
         holes = np.isnan(curves[pixels])
-        good = (holes & candidates).sum(axis=1) <= 0.75 * candidates.sum()
+        good = (holes & candidates).sum(axis=1) <= const.DEAD_PIXEL_HOLES * candidates.sum()
         missing += holes[good].sum(axis=0)
         n_good -= np.count_nonzero(~good)
     return ~lit, missing > n_good / 2
@@ -69,7 +66,7 @@ def select_frames(
     dropped["repeated_time"] = len(kept) - len(index)
 
     notes = []
-    if dropped["flagged"] > _MANY_DROPPED * n_frames:
+    if dropped["flagged"] > const.MANY_DROPPED_SHARE * n_frames:
         notes.append(
             Flag(
                 "many_flagged_frames",
@@ -78,7 +75,7 @@ def select_frames(
             )
         )
     others = {reason: n for reason, n in dropped.items() if n and reason != "flagged"}
-    if sum(others.values()) > _MANY_DROPPED * n_frames or (others and not len(index)):
+    if sum(others.values()) > const.MANY_DROPPED_SHARE * n_frames or (others and not len(index)):
         notes.append(
             Flag(
                 "many_unusable_frames",
@@ -121,12 +118,13 @@ def pixel_statistics(curves: Array) -> tuple[Array, Array, Array]:
         varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
         with np.errstate(over="ignore"):
             steps = np.abs(block[:, 1:] - block[:, :-1])
-        noise = 1.4826 * _row_medians(steps)[0]
+        noise = SIGMA_PER_MAD * _row_medians(steps)[0]
         mostly_zero = (noise == 0) & (median[pixels] == 0)
         if (coarse := varies & (noise == 0)).any():  # rounded values: most steps are exactly zero
             noise[coarse] = np.sqrt(np.nanmean(steps[coarse].astype(np.float64) ** 2, axis=1))
         scatter[pixels] = noise / np.sqrt(2)
-        alive[pixels] = varies & ~mostly_zero & (n_frames - count <= _MAX_MISSING * n_frames)
+        filled = n_frames - count <= const.MOST_MISSING_SHARE * n_frames
+        alive[pixels] = varies & ~mostly_zero & filled
 
     thread_map(measure, spans(n_pixels, n_frames, _SHARED_OUT))
     return median, scatter, alive
@@ -157,23 +155,21 @@ def collateral_pixels(median: Array, alive: Array, origin: tuple[int, int] | Non
     """
     if origin is not None:
         return _outside(median.shape, origin, _SCIENCE_ROWS, _SCIENCE_COLUMNS)
-    # The second level is for a cutout that lies mostly on collateral pixels.
-    levels = np.percentile(median[alive], [75, 95]) if alive.any() else ()
+    levels = np.percentile(median[alive], const.LIT_PERCENTILES) if alive.any() else ()
     for level, axes in product(levels, [(0, 1), (1, 0)]):
-        # Calibration can leave them ten e-/s or so.
-        darkest = max(0.05 * level, min(level / 3, _DARKEST_SKY))
+        darkest = min(level / const.COLLATERAL_CONTRAST, const.DARKEST_SKY)
+        darkest = max(const.COLLATERAL_SHARE * level, darkest)
         box = _lit_box(~alive | (np.abs(median) < darkest), axes)
         bands, rim = np.ones(median.shape, bool), np.zeros(median.shape, bool)
         bands[box] = False
         rim[tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)] = True
         rest, rim = median[alive & ~bands], median[alive & bands & rim]
-        if len(rest) >= 9 and len(rim):
+        if len(rest) >= const.FEWEST_LIT_PIXELS and len(rim):
             # A star on a subtracted sky has no floor beneath it, and no such step at its edge.
-            low, usual = np.percentile(rest, [50 * (1 - _MOSTLY), 50])
+            low, usual = np.percentile(rest, [50 * (1 - const.DARK_LINE_SHARE), 50])
             dark = np.median(np.abs(rim))
-            if dark < _DARKEST_SKY and low > max(
-                0.3 * usual, min(20 * dark, 2 * dark + _DARKEST_SKY)
-            ):
+            step = min(const.COLLATERAL_STEP * dark, 2 * dark + const.DARKEST_SKY)
+            if dark < const.DARKEST_SKY and low > max(const.SKY_FLOOR_SHARE * usual, step):
                 return bands
     return np.zeros(median.shape, bool)
 
@@ -182,7 +178,8 @@ def _lit_box(dark: Array, axes: tuple[int, int]) -> tuple[slice, ...]:
     """What is left once the mostly dark lines are cut from the edges, along one axis at a time."""
     box = [slice(0, size) for size in dark.shape]
     for axis in axes:
-        if not len(lit := np.flatnonzero(dark[tuple(box)].mean(axis=1 - axis) < _MOSTLY)):
+        lit = np.flatnonzero(dark[tuple(box)].mean(axis=1 - axis) < const.DARK_LINE_SHARE)
+        if not len(lit):
             return slice(0, 0), slice(0, 0)
         box[axis] = slice(lit[0], lit[-1] + 1)
     return tuple(box)
@@ -194,7 +191,7 @@ def holds_sky(medians: Array) -> bool:
     The wings of a bright star can light every pixel too, but they form no floor.
     """
     sky, spread = sky_level(medians)
-    return sky > max(_DARKEST_SKY, spread)
+    return sky > max(const.DARKEST_SKY, spread)
 
 
 def sky_level(medians: Array) -> tuple[float, float]:
@@ -205,11 +202,12 @@ def sky_level(medians: Array) -> tuple[float, float]:
     faint pixels form no plateau, their spread is large, and the level is an upper limit. Fewer
     than four pixels say nothing about the sky.
     """
-    if len(medians) < 4:
+    if len(medians) < const.FEWEST_SKY_PIXELS:
         return 0.0, 0.0
     ordered = np.sort(medians)
-    low, high = np.percentile(ordered, [2, 30])
-    return float(np.median(ordered[: max(1, len(ordered) // 5)])), float(high - low)
+    low, high = np.percentile(ordered, const.SKY_SPREAD_PERCENTILES)
+    faint = ordered[: max(1, len(ordered) // const.PIXELS_PER_SKY_PIXEL)]
+    return float(np.median(faint)), float(high - low)
 
 
 class PixelSummary(NamedTuple):

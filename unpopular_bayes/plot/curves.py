@@ -38,7 +38,7 @@ def lightcurve(
     curve, reach = subjects.as_curve(result), series.deviations(level)
     expected = None if truth is None else _checked_truth(truth, curve)
     if axes is None:
-        figure = style.new_figure(style.WIDTH, 4.8)
+        figure = style.new_figure(style.PAGE_WIDTH, 4.8)
         axes = figure.subplots(2, sharex=True)
         if title := style.heading(curve.meta, curve.sector):
             figure.suptitle(title, fontsize="medium", **style.VERBATIM)
@@ -65,7 +65,7 @@ def lightcurve(
 
     upper.set_ylabel(f"Raw flux ({style.unit_of(curve.unit)})")
     lower.set_ylabel(f"De-trended flux ({style.unit_of(curve.unit)})")
-    lower.set_xlabel(style.TIME)
+    lower.set_xlabel(style.TIME_LABEL)
     for ax in (upper, lower):
         ax.set_xmargin(0.015)
         style.legend(ax, columns=5 if len(ax.get_legend_handles_labels()[0]) <= 5 else 3)
@@ -124,7 +124,7 @@ def stitched(curve: LightCurve, *, axes: Any = None) -> "Figure":
     else:
         spans = [np.arange(len(time))]
         panels = [style.given_axes(axes, 2, "for the flux and its error")]
-        panels[0][1].set_xlabel(style.TIME)
+        panels[0][1].set_xlabel(style.TIME_LABEL)
 
     view = series.limits(flux)
     for span, (upper, lower) in zip(spans, panels, strict=True):
@@ -146,7 +146,9 @@ def stitched(curve: LightCurve, *, axes: Any = None) -> "Figure":
             top = upper.secondary_xaxis("top")
             prefix = "S" if len(pieces) <= 14 else ""
             top.set_xticks(list(names.values()), [f"{prefix}{name}" for name in names])
-            top.tick_params(length=0, labelsize="small", labelrotation=90 * (len(pieces) > 24))
+            top.tick_params(
+                length=0, labelsize="small", labelrotation=90 if len(pieces) > 24 else 0
+            )
     panels[0][0].set_ylabel(f"De-trended flux ({style.unit_of(curve.unit)})")
     panels[0][1].set_ylabel(f"Systematic\nerror ({style.unit_of(curve.unit)})")
     return style.figure_of(panels[0][0])
@@ -154,7 +156,7 @@ def stitched(curve: LightCurve, *, axes: Any = None) -> "Figure":
 
 def _broken_axes(times: list[Array], title: str) -> list[list["Axes"]]:
     """An upper and a lower panel for each run of times, all on one scale."""
-    figure = style.new_figure(style.WIDTH, 4.2)
+    figure = style.new_figure(style.PAGE_WIDTH, 4.2)
     margin = max(0.012 * sum(np.ptp(time) for time in times), 0.01)
     widths = np.array([np.ptp(time) + 2 * margin for time in times])
     ratios = {"width_ratios": widths, "height_ratios": (2.6, 1)}
@@ -167,7 +169,7 @@ def _broken_axes(times: list[Array], title: str) -> list[list["Axes"]]:
             ax.spines["left"].set_visible(number == 0)
             ax.spines["right"].set_visible(number == len(times) - 1)
             ax.tick_params(left=number == 0)
-    figure.supxlabel(style.TIME, fontsize="medium")
+    figure.supxlabel(style.TIME_LABEL, fontsize="medium")
     if title:
         figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     return grid.T.tolist()

@@ -22,7 +22,7 @@ def magnitudes(table: Any, *, ax: "Axes | None" = None) -> "Figure":
     if "upper_limit" not in getattr(table, "colnames", ()):
         table = subjects.as_curve(table).magnitude_table()
     if ax is None:
-        ax = style.new_figure(style.WIDTH, 3.4).add_subplot()
+        ax = style.new_figure(style.PAGE_WIDTH, 3.4).add_subplot()
     (ax,) = style.given_axes(ax, 1, "for the magnitudes")
     time, value, error = (np.asarray(table[x]) for x in ("time", "magnitude", "magnitude_err"))
     limit = np.isin(np.asarray(table["upper_limit"], str), "True")  # it is text when read from CSV
@@ -34,10 +34,10 @@ def magnitudes(table: Any, *, ax: "Axes | None" = None) -> "Figure":
         series.points(ax, time[~limit], value[~limit], crowd=len(time), label=label)
     if limit.any():
         sigma = f"{table.meta['significance']:g}σ " if "significance" in table.meta else ""
-        look: dict[str, Any] = {"marker": "v", "markersize": 4, "color": style.SKY}
+        look: dict[str, Any] = {"marker": "v", "markersize": 4, "color": style.LIGHT_BLUE}
         series.points(ax, time[limit], value[limit], label=f"{sigma}upper limit", **look)
     ax.yaxis.set_inverted(True)
-    ax.set(xlabel=style.TIME, ylabel="TESS magnitude")
+    ax.set(xlabel=style.TIME_LABEL, ylabel="TESS magnitude")
     style.tidy(ax)
     style.legend(ax, loc="best", bbox_to_anchor=None, borderaxespad=0.5, columns=1)
     style.set_title(ax, style.heading({"object": table.meta.get("object")}))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MOST_SHOWN = 400  # candidates, which make a page of 300 inches; Matplotlib's limit is 436
 _WIDTH, _MAP, _ROW = 11.0, 5.4, 1.45  # inches
-_MARKS = dict(zip(KINDS, zip("o^vsDP", style.CYCLE[::-1], strict=True), strict=True))
+_KIND_MARKERS = dict(zip(KINDS, zip("o^vsDP", style.CYCLE[::-1], strict=True), strict=True))
 
 
 def candidates(field: Any, found: Any = None) -> "Figure":
@@ -44,14 +44,18 @@ def candidates(field: Any, found: Any = None) -> "Figure":
     ax = axes(2.2, 0.45, 6, _MAP - 1.1)
     _draw_map(ax, field.cutout, shown)
     name = style.heading(field.cutout.meta, field.cutout.sector)
-    tally = f"{len(shown)} of " * (len(shown) < len(every)) + count(len(every), "candidate")
+    tally = count(len(every), "candidate")
+    if len(shown) < len(every):
+        tally = f"{len(shown)} of {tally}"
     style.set_title(ax, "; ".join(filter(None, [name, tally])))
     for slot, (number, one) in enumerate(shown.items()):
         left, top = 0.75 + 5.45 * (slot % 2), _MAP + _ROW * (slot // 2) + 0.25
         _draw_curve(axes(left, top, 3.6, 0.9), number, one)
         _draw_image(axes(left + 3.68, top, 0.9, 0.9), one)
     if shown:
-        figure.text(0.5, 0.05 / height, style.TIME, ha="center", va="bottom", fontsize="small")
+        figure.text(
+            0.5, 0.05 / height, style.TIME_LABEL, ha="center", va="bottom", fontsize="small"
+        )
     return figure
 
 
@@ -67,7 +71,7 @@ def _numbers(every: dict[int, Candidate], found: Any) -> list[int]:
 def _draw_map(ax: "Axes", cutout: Any, shown: dict[int, Candidate]) -> None:
     draw_median(ax, cutout)
     for number, one in shown.items():
-        marker, colour = _MARKS[one.variation.kind]
+        marker, colour = _KIND_MARKERS[one.variation.kind]
         row, column = one.place
         ax.plot(column, row, marker, color=colour, mfc="none", ms=9, label=one.variation.kind)
         text = ax.annotate(str(number), (column, row), (5, 5), textcoords="offset points")
@@ -96,7 +100,7 @@ def _draw_curve(ax: "Axes", number: int, one: Candidate) -> None:
         time, flux = (np.add.reduceat(x / error**2, starts) / weights for x in (time, flux))
         ax.plot(time, flux, ".", markersize=2, **dots)
     if kind in ("flare", "dip", "transient"):
-        ax.axvline(when, color=_MARKS[kind][1], linewidth=3, alpha=0.3, zorder=0)
+        ax.axvline(when, color=_KIND_MARKERS[kind][1], linewidth=3, alpha=0.3, zorder=0)
     words = f"{kind}, {period:.4g} d" if kind == "periodic" else kind
     where = "({:.1f}, {:.1f})".format(*one.place)
     title = f"{number}: {words} at {where}, significance {one.significance:.0f}"

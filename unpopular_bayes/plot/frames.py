@@ -63,7 +63,7 @@ def animation(
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     series.points(lower, time, total, crowd=3 * len(time))
     series.frame(lower, time, total, series.limits(total))
-    lower.set(xlabel=style.TIME, ylabel=f"Sum ({style.RATE})")
+    lower.set(xlabel=style.TIME_LABEL, ylabel=f"Sum ({style.RATE})")
     cursor = lower.axvline(time[0], color=style.VERMILION, linewidth=1)
     stamp = upper.set_title("", fontsize="medium")
     style.tidy(upper)

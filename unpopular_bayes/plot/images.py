@@ -66,7 +66,7 @@ def cutout(source: Any, *, wcs: bool = False, ax: "Axes | None" = None) -> "Figu
     ax.plot(
         *(source.source.place if isinstance(source, Fit) else data.target)[::-1],
         "+",
-        color=style.SKY,
+        color=style.LIGHT_BLUE,
         markersize=size,
         label="target",
     )
@@ -181,7 +181,7 @@ def pixels(fit: Fit, component: str = "flux", *, level: float = 0.95, axes: Any 
     else:
         panels = style.given_axes(axes, len(places), "one for each aperture pixel")
         for ax in panels:
-            ax.set(xlabel=style.TIME, ylabel=label)
+            ax.set(xlabel=style.TIME_LABEL, ylabel=label)
 
     for index, (ax, values) in enumerate(zip(panels, getattr(parts, component), strict=True)):
         edges = []
@@ -203,14 +203,14 @@ def _mosaic(places: Array, label: str, title: str) -> list["Axes"]:
     """Axes placed like these (row, column) pairs, rows upwards, without the empty lines."""
     rows, columns = (np.unique(x, return_inverse=True)[1] for x in places.T)
     height, width = rows.max() + 1, columns.max() + 1
-    figure = style.new_figure(max(style.WIDTH, 1.75 * width), max(1.3 * height + 0.8, 2.8))
+    figure = style.new_figure(max(style.PAGE_WIDTH, 1.75 * width), max(1.3 * height + 0.8, 2.8))
     grid = figure.add_gridspec(height, width)
     panels: list[Axes] = []
     for row, column in zip(rows, columns, strict=True):
         ax = figure.add_subplot(grid[height - 1 - row, column], sharex=next(iter(panels), None))
         ax.tick_params(labelbottom=not ((columns == column) & (rows == row - 1)).any())
         panels.append(ax)
-    figure.supxlabel(style.TIME, fontsize="medium")
+    figure.supxlabel(style.TIME_LABEL, fontsize="medium")
     figure.supylabel(label, fontsize="medium")
     if title:
         figure.suptitle(title, fontsize="medium", **style.VERBATIM)

@@ -35,7 +35,7 @@ def evidence(fit: Fit, name: str | None = None, *, axes: Any = None) -> "Figure"
     draws = {key: np.asarray(posterior[key]) for key in names if key in posterior}
     rows = 2 if draws else 1
     if axes is None:
-        figure = style.new_figure(min(0.4 + 3.35 * len(names), style.WIDTH), 1.4 + 1.8 * rows)
+        figure = style.new_figure(min(0.4 + 3.35 * len(names), style.PAGE_WIDTH), 1.4 + 1.8 * rows)
         axes = figure.subplots(rows, len(names), sharex="col")
         if title := subjects.title(fit):
             figure.suptitle(title, fontsize="medium", **style.VERBATIM)

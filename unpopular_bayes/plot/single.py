@@ -17,7 +17,7 @@ def draw_curve(
 ) -> "Axes":
     """The points, with error bars if they are few. `options` are for Matplotlib's `plot`."""
     if ax is None:
-        ax = style.new_figure(style.WIDTH, 3.0).add_subplot()
+        ax = style.new_figure(style.PAGE_WIDTH, 3.0).add_subplot()
     (ax,) = style.given_axes(ax, 1, "for the curve")
     order = np.argsort(curve.columns["time"], kind="stable")
     time, flux, error = (curve.columns[name][order] for name in ("time", "flux", "flux_err"))
@@ -30,7 +30,7 @@ def draw_curve(
         series.measurements(ax, time, flux, "de-trended")
     if model is not None:
         series.line(ax, time, model[order], color=style.VERMILION, linewidth=1.4, label="model")
-    ax.set(xlabel=style.TIME, ylabel=f"De-trended flux ({style.unit_of(curve.unit)})")
+    ax.set(xlabel=style.TIME_LABEL, ylabel=f"De-trended flux ({style.unit_of(curve.unit)})")
     style.set_title(ax, style.heading(curve.meta, curve.sectors))
     style.tidy(ax)
     return ax

@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PURPLE = "#56B4E9", "#CC79A7"
-CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
+LIGHT_BLUE, PURPLE = "#56B4E9", "#CC79A7"
+CYCLE = (BLUE, ORANGE, GREEN, PURPLE, LIGHT_BLUE, VERMILION)
 INK, PALE, GREY, MIST = "0.25", "0.55", "0.7", "0.85"
 
-WIDTH = 7.1  # inches: both columns of a journal's page
-TIME = "Time (BTJD, days)"
+PAGE_WIDTH = 7.1  # inches: both columns of a journal's page
+TIME_LABEL = "Time (BTJD, days)"
 RATE = r"e$^-\!$/s"
 LAMBDAS = {
     "lambda_l": r"$\lambda_\mathrm{L}$",

@@ -133,7 +133,7 @@ def _draw_grid(trials: list[_Trial], varied: dict[str, list], duration: float) -
         series.frame(ax, trial.time, trial.flux, view)
         figures = f"{cdpp[index]:.0f}" if cdpp[index] >= 100 else f"{cdpp[index]:.3g}"
         ax.set_title(
-            f"{figures} {unit}{' *' * trial.warned}",
+            f"{figures} {unit} *" if trial.warned else f"{figures} {unit}",
             loc="right",
             y=1,
             pad=2,
@@ -148,8 +148,9 @@ def _draw_grid(trials: list[_Trial], varied: dict[str, list], duration: float) -
         overview.set_xticks(range(len(values)), list(map(_setting, values)))
         overview.set(xlabel=_SYMBOLS[name], ylabel=f"{measure} ({unit})")
         style.tidy(overview)
-    warned = any(trial.warned for trial in trials)
-    note = f"{measure} above each panel" + "; * marks a fit with a warning" * warned
+    note = f"{measure} above each panel"
+    if any(trial.warned for trial in trials):
+        note += "; * marks a fit with a warning"
     title = f"{trials[0].title}\n{note}" if trials[0].title else note
     figure.suptitle(title, fontsize="medium", **style.VERBATIM)
     return figure
@@ -165,14 +166,16 @@ def _grid_axes(varied: dict[str, list]) -> tuple["Figure", list["Axes"], "Axes |
     single = len(names) == 1
     rows, columns = (-(-len(names[0]) // 2), min(len(names[0]), 2)) if single else map(len, names)
     height = 1.15 * rows + 1.1
-    figure = style.new_figure(max(style.WIDTH, 1.3 * columns), height + 1.8 * single)
+    figure = style.new_figure(
+        max(style.PAGE_WIDTH, 1.3 * columns), height + 1.8 if single else height
+    )
     part: Any = figure
     overview = None
     if single:
         part, below = figure.subfigures(2, height_ratios=(height, 1.8))
         overview = below.add_subplot()
     panels = part.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    part.supxlabel(style.TIME, fontsize="medium")
+    part.supxlabel(style.TIME_LABEL, fontsize="medium")
     part.supylabel(f"De-trended flux ({style.RATE})", fontsize="medium")
     flat = list(panels.flat)
     if single:

@@ -17,7 +17,7 @@ from unpopular_bayes.readers.fits_stream import FitsStream, table_columns
 from unpopular_bayes.readers.text import EMPTY, TITLE_LINES, decode, letters
 
 # Each column's spellings, the preferred one first, and its unit.
-_COLUMNS = {
+_CATALOG_COLUMNS = {
     "row": ("row pixelrow", ""),
     "column": ("column col pixelcolumn", ""),
     "ra": ("ra radeg raicrs raj2000", "deg"),
@@ -35,7 +35,9 @@ _COLUMNS = {
     "kind": ("objtype sg", None),
 }
 _RANGES = {"dec": (-90, 90), "magnitude": MAGNITUDES, "epoch": (1900, 2100)}
-_EXPECTED = "expected columns named ra and dec, or row and column; and magnitude, Tmag or Gaia's G"
+_EXPECTED_COLUMNS = (
+    "expected columns named ra and dec, or row and column; and magnitude, Tmag or Gaia's G"
+)
 _ASTROPY = {b"SIMPLE  =": "fits", b"<?xml": "votable", b"# %ECSV": "ascii.ecsv"}
 _GAIA_DR3 = 2016.0  # the epoch of its positions
 # T − G as a polynomial in BP − RP from −1 to 6, and without a colour, as version 8 of the TIC has.
@@ -56,7 +58,9 @@ def read_catalog(source: Any) -> Columns:
         )
     headings = list(names or source.keys())
     if not _is_catalog(found := _recognised(headings)):
-        raise ValueError(f"{_EXPECTED}; the catalog has {', '.join(map(str, headings[:12]))}")
+        raise ValueError(
+            f"{_EXPECTED_COLUMNS}; the catalog has {', '.join(map(str, headings[:12]))}"
+        )
     spelled = {name: letters(str(heading)) for name, heading in found.items()}
     if spelled.get("tic") == "id" and spelled.get("magnitude") != "tmag":
         del found["tic"]  # only in the TIC's own tables is that its number
@@ -77,7 +81,7 @@ def _recognised(headings: Iterable[Any]) -> dict[str, Any]:
     known = {letters(str(heading)): heading for heading in headings if heading != "gmag"}
     found = {
         name: next(known[word] for word in words.split() if word in known)
-        for name, (words, _) in _COLUMNS.items()
+        for name, (words, _) in _CATALOG_COLUMNS.items()
         if not known.keys().isdisjoint(words.split())
     }
     for pair in {"row", "column"}, {"ra", "dec"}:
@@ -91,7 +95,7 @@ def _is_catalog(found: Mapping[str, Any]) -> bool:
 
 def _values(column: Any, name: str, heading: Any) -> Array:
     """A column as numbers in our unit with NaN where it is empty, or as words in capitals."""
-    unit, given = _COLUMNS[name][1], getattr(column, "unit", None)
+    unit, given = _CATALOG_COLUMNS[name][1], getattr(column, "unit", None)
     cells = np.ma.atleast_1d(np.ma.asanyarray(getattr(column, "value", column)))
     if cells.ndim != 1:
         raise ValueError(f"the catalog's column {heading} must hold one value for each star")
@@ -122,7 +126,7 @@ def _number(word: str, name: str, heading: Any) -> float:
     try:
         return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
-        what = "decimal degrees" if _COLUMNS[name][1] == "deg" else "numbers"
+        what = "decimal degrees" if _CATALOG_COLUMNS[name][1] == "deg" else "numbers"
         raise ValueError(
             f"the catalog's column {heading} must hold {what}, but holds {word[:40]!r}"
         ) from None
@@ -179,7 +183,7 @@ def _text_table(lines: list[str]) -> dict[str, list[str]]:
         if _is_catalog(_recognised(headings := _cells(line.lstrip("# "), delimiter)))
     )
     if (header := next(headers, None)) is None:
-        raise ValueError(_EXPECTED)
+        raise ValueError(_EXPECTED_COLUMNS)
     (start, delimiter, headings), rows = header, []
     width = max(i for i, heading in enumerate(headings) if heading.strip()) + 1
     for number, line in enumerate(lines[start + 1 :], start + 2):

@@ -27,7 +27,7 @@ _IN_OPTIMAL_APERTURE = 2  # the bit of the APERTURE image
 
 
 @dataclass
-class Contents:
+class RawPixels:
     """What a reader found: the arguments of a `Cutout`, and any warnings about them.
 
     `applied` is the barycentric correction in `time`, in days, if that may not be the target's.
@@ -36,7 +36,7 @@ class Contents:
     time: Array
     flux: FrameStack
     quality: Array | None
-    place: headers.Place
+    place: headers.Detector
     meta: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
     notes: list[Flag] = field(default_factory=list)
@@ -94,7 +94,7 @@ def _frame_name(rows: dict[str, Array]) -> str:
     )
 
 
-def peek_place(fits: FitsStream, name: str) -> headers.Place:
+def peek_place(fits: FitsStream, name: str) -> headers.Detector:
     """Sector, camera and CCD, without reading the pixels."""
     primary, table = _leading_headers(fits)
     if _is_postcard(table):
@@ -105,7 +105,7 @@ def peek_place(fits: FitsStream, name: str) -> headers.Place:
     return headers.find_place(headers.merged(primary, table), [_frame_name(first), name])
 
 
-def read_fits(fits: FitsStream, name: str) -> Contents:
+def read_fits(fits: FitsStream, name: str) -> RawPixels:
     """Read a whole pixel table or postcard."""
     primary, table = _leading_headers(fits)
     if _is_postcard(table):
@@ -135,7 +135,7 @@ def read_fits(fits: FitsStream, name: str) -> Contents:
     return contents
 
 
-def read_hdus(hdus: Any, kept: Array | None, name: str) -> Contents:
+def read_hdus(hdus: Any, kept: Array | None, name: str) -> RawPixels:
     """Read an astropy `HDUList`. `kept` is True for the frames to take; all by default."""
     primary, table = [*(headers.merged(hdu.header) for hdu in hdus[:2]), {}, {}][:2]
     _check_layout(primary, table)
@@ -164,7 +164,7 @@ def read_hdus(hdus: Any, kept: Array | None, name: str) -> Contents:
     return contents
 
 
-def _add_stars(contents: Contents, header: Header, table: Any) -> None:
+def _add_stars(contents: RawPixels, header: Header, table: Any) -> None:
     """Take the stars that `download` wrote after the APERTURE extension, or why it has none."""
     contents.meta.pop("catalog_error", None)  # a later table follows a query that failed
     try:
@@ -179,7 +179,7 @@ def _add_stars(contents: Contents, header: Header, table: Any) -> None:
 
 def _pixel_table(
     primary: Header, table: Header, stack: FrameStack, rows: Iterable[dict[str, Array]], name: str
-) -> Contents:
+) -> RawPixels:
     header = headers.merged(table, primary)
     flux_column = table_columns(table)["FLUX"].number
     tica = str(header.get("FFI_TYPE")).upper() == "TICA"
@@ -196,7 +196,7 @@ def _pixel_table(
 
     pipeline = "TargetPixelExporter" in str(header.get("CREATOR"))
     spoc = pipeline or header.get("BACKAPP") is True
-    contents = Contents(
+    contents = RawPixels(
         time=headers.to_btjd(np.concatenate(times), header),
         flux=stack,
         quality=np.concatenate(flags),
@@ -229,7 +229,7 @@ def _pixel_table(
     return contents
 
 
-def _keep_named_star(contents: Contents, table: Header) -> None:
+def _keep_named_star(contents: RawPixels, table: Header) -> None:
     """lightkurve's crop keeps the star's name, but puts its own middle in the primary header.
 
     The pipeline's table still has the star's position.
@@ -249,7 +249,7 @@ def _correction(rows: dict[str, Array], name: str) -> Array:
     return values.astype(np.float64)
 
 
-def _add_aperture(contents: Contents, table: Header, header: Header, image: Array | None) -> None:
+def _add_aperture(contents: RawPixels, table: Header, header: Header, image: Array | None) -> None:
     """Take the WCS, and the pipeline's aperture if there is one, from the APERTURE extension."""
     wcs = contents.options["wcs"] = wcs_keywords(header)
     for axis in (1, 2):
@@ -264,7 +264,7 @@ def _add_aperture(contents: Contents, table: Header, header: Header, image: Arra
         contents.options["pipeline_aperture"] = mask if mask.any() else None
 
 
-def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> Contents:
+def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> RawPixels:
     n_frames = table["NAXIS2"]
     check_cube(n_frames, 1, 1)
     (rows,) = fits.rows(["TSTART", "TSTOP", "BARYCORR", "QUALITY"], [slice(0, n_frames)])
@@ -293,7 +293,7 @@ def _postcard(fits: FitsStream, primary: Header, table: Header, name: str) -> Co
     if errors is not None and image_shape(errors) == shape:
         for _, block in blocks():
             stack.append_errors(block)
-    return Contents(
+    return RawPixels(
         time=headers.to_btjd((rows["TSTART"].astype(np.float64) + rows["TSTOP"]) / 2, header),
         flux=stack,
         quality=rows.get("QUALITY"),

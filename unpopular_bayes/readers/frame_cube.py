@@ -7,6 +7,7 @@ from typing import Any
 
 from unpopular_bayes.memory import allocate_cube, page_out
 from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.footprint import Box
 from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import (
@@ -17,15 +18,9 @@ from unpopular_bayes.readers.fits_stream import (
     read_array,
     table_columns,
 )
-from unpopular_bayes.readers.frame_headers import (
-    KEYWORDS,
-    Box,
-    Series,
-    describe_frame,
-    reference_frame,
-)
+from unpopular_bayes.readers.frame_headers import KEYWORDS, Series, describe_frame, reference_frame
 
-_EXPECTED = "expected a folder of full-frame images or an astrocut cube"
+_EXPECTED_FRAMES = "expected a folder of full-frame images or an astrocut cube"
 
 
 def _fill(
@@ -53,13 +48,15 @@ def _layout(path: Path) -> tuple[dict[str, Any], tuple[int, ...], int]:
     """The primary header, and the cube's shape and start. It is far beyond a pixel file's size."""
     with path.open("rb") as file:
         if file.read(2) == b"\x1f\x8b":
-            raise ValueError(f"{_EXPECTED} that is not gzipped; unpack it first")
+            raise ValueError(f"{_EXPECTED_FRAMES} that is not gzipped; unpack it first")
         file.seek(0)
         fits = FitsStream(file, path.stat().st_size, limit=math.inf)
         primary, image = fits.next_header() or {}, fits.next_header() or {}
         shape = image_shape(image) if image.get("XTENSION") == "IMAGE" else ()
         if len(shape) != 4 or image["BITPIX"] != -32 or shape[3] > 2 or not min(shape):
-            raise ValueError(f"{_EXPECTED}, but this file is neither; ub.read opens a cutout")
+            raise ValueError(
+                f"{_EXPECTED_FRAMES}, but this file is neither; ub.read opens a cutout"
+            )
         return primary, shape, file.tell()
 
 

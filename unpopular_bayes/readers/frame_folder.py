@@ -16,14 +16,14 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.footprint import Box
 from unpopular_bayes.pixels.limits import MAX_COMPRESSION, MAX_PIXELS, MOST_IMAGES
 from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import RECORD, TRUNCATED, FitsStream, Header, image_shape
 from unpopular_bayes.readers.frame_headers import (
-    Box,
+    DetectorKey,
     Frame,
-    Place,
     Series,
     describe_frame,
     points_elsewhere,
@@ -157,7 +157,7 @@ def read_folder(folder: Path) -> list[Series]:
     paths = sorted(islice(names, MOST_IMAGES + 1))
     if len(paths) > MOST_IMAGES:
         raise ValueError(f"{folder} holds over {MOST_IMAGES:,} files; give one sector's folder")
-    found: dict[Place, list[_Image]] = {}
+    found: dict[DetectorKey, list[_Image]] = {}
     faults: list[tuple[Any, str]] = []
     for path in paths:
         try:
@@ -170,7 +170,7 @@ def read_folder(folder: Path) -> list[Series]:
         first = f"; {faults[0][1]}" if faults else ""
         raise ValueError(f"{folder} holds no SPOC or TICA full-frame image{first}")
 
-    def faults_of(place: Place) -> list[str]:
+    def faults_of(place: DetectorKey) -> list[str]:
         """The faults of all files but those whose names belong to another series."""
         return [fault for named, fault in faults if named == place or named not in found]
 

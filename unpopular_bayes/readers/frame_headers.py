@@ -9,12 +9,12 @@ import numpy as np
 from unpopular_bayes.astro.motion import separation
 from unpopular_bayes.astro.units import BTJD_ZERO
 from unpopular_bayes.pixels.astrometry import wcs_keywords
+from unpopular_bayes.pixels.footprint import Box
 from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
 from unpopular_bayes.readers.fits_stream import Header
 
-Box = tuple[slice, slice]
-Place = tuple[int | None, int | None, int | None]  # sector, camera and CCD
+DetectorKey = tuple[int | None, int | None, int | None]  # sector, camera and CCD
 
 KEYWORDS = (
     *("TSTART", "TSTOP", "BARYCORR", "DQUALITY", "BJDREFI", "BJDREFF", "CTYPE1", "CTYPE2"),
@@ -41,7 +41,7 @@ class Frame(NamedTuple):
     """
 
     name: str
-    place: Place
+    place: DetectorKey
     time: float
     correction: float
     quality: int
@@ -124,7 +124,7 @@ class Series:
     faults: tuple[str, ...] = ()
 
     @property
-    def place(self) -> Place:
+    def place(self) -> DetectorKey:
         return self.frames[0].place
 
     @property

@@ -12,7 +12,7 @@ from unpopular_bayes.astro.units import BTJD_ZERO
 from unpopular_bayes.numerics.cadences import LIVE_FRACTION
 from unpopular_bayes.readers.fits_stream import Header
 
-Place = dict[str, int | None]  # sector, camera and ccd
+Detector = dict[str, int | None]  # sector, camera and ccd
 
 _PLACE_KEYWORDS = {"sector": ["SECTOR"], "camera": ["CAMERA", "CAMNUM"], "ccd": ["CCD", "CCDNUM"]}
 _PLACE_IN_NAME = re.compile(
@@ -39,10 +39,10 @@ def number(header: Header, key: str) -> float | None:
     return value if np.isfinite(value) else None
 
 
-def find_place(header: Header, names: Iterable[str]) -> Place:
+def find_place(header: Header, names: Iterable[str]) -> Detector:
     """Sector, camera and CCD from the header, or else from the first file name that has them."""
     matches = [match for name in names if (match := _PLACE_IN_NAME.search(name))]
-    place: Place = {}
+    place: Detector = {}
     for group, (field, keys) in enumerate(_PLACE_KEYWORDS.items(), start=1):
         values = [number(header, key) for key in keys] + [float(m[group] or 0) for m in matches]
         place[field] = next((int(value) for value in values if value and value > 0), None)

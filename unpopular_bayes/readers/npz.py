@@ -13,7 +13,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.pixels.limits import MAX_COMPRESSION, check_cube
 from unpopular_bayes.pixels.stack import FrameStack
 from unpopular_bayes.readers import headers
-from unpopular_bayes.readers.fits_layouts import Contents
+from unpopular_bayes.readers.fits_layouts import RawPixels
 from unpopular_bayes.readers.fits_stream import read_array
 
 _MAX_HEADER = 10_000
@@ -91,7 +91,7 @@ def is_npz(archive: zipfile.ZipFile) -> bool:
     return bool(names) and all(name.endswith(".npy") for name in names)
 
 
-def peek_place(archive: zipfile.ZipFile, size: int, name: str) -> headers.Place:
+def peek_place(archive: zipfile.ZipFile, size: int, name: str) -> headers.Detector:
     """Sector, camera and CCD from scalars of these names, or else from the file's name."""
     header = {}
     for key, member in _members(archive).items():
@@ -102,7 +102,7 @@ def peek_place(archive: zipfile.ZipFile, size: int, name: str) -> headers.Place:
     return headers.find_place(header, [name])
 
 
-def read_npz(archive: zipfile.ZipFile, size: int, name: str) -> Contents:
+def read_npz(archive: zipfile.ZipFile, size: int, name: str) -> RawPixels:
     """Read an npz file of `size` bytes. Nothing in it is unpickled."""
     members = _members(archive)
     if not {"time", "flux"} <= set(members):
@@ -126,4 +126,4 @@ def read_npz(archive: zipfile.ZipFile, size: int, name: str) -> Contents:
     if "flux_err" in saved:
         for _, block in saved["flux_err"].expect(shape).blocks(stack):
             stack.append_errors(block)
-    return Contents(time, stack, quality, peek_place(archive, size, name), {"format": "npz"})
+    return RawPixels(time, stack, quality, peek_place(archive, size, name), {"format": "npz"})

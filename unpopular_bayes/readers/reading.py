@@ -21,7 +21,7 @@ from unpopular_bayes.pixels.footprint import epoch_of
 from unpopular_bayes.pixels.limits import MAX_COMPRESSION, MAX_MEMBERS
 from unpopular_bayes.readers import fits_layouts, npz
 from unpopular_bayes.readers.fits_stream import TRUNCATED, FitsStream
-from unpopular_bayes.readers.headers import Place, find_place, merged
+from unpopular_bayes.readers.headers import Detector, find_place, merged
 
 _FITS_NAME = re.compile(r"(^|/)[^./][^/]*\.(fits?|fts)(\.gz)?$", re.I)
 
@@ -93,7 +93,7 @@ def _is_collection(source: Any) -> bool:
     return isinstance(items, list | tuple) and bool(items) and all(map(_holds_pixels, items))
 
 
-def _pick(collection: Any, wanted: Place) -> Any:
+def _pick(collection: Any, wanted: Detector) -> Any:
     """The one member that is of the wanted sector, camera and CCD."""
 
     def matches(item: Any) -> bool:
@@ -116,7 +116,9 @@ def _pick(collection: Any, wanted: Place) -> Any:
     return chosen[0]
 
 
-def _read_opened(source: Any, wanted: Place, quality_mask: QualityMask, keep_times: bool) -> Cutout:
+def _read_opened(
+    source: Any, wanted: Detector, quality_mask: QualityMask, keep_times: bool
+) -> Cutout:
     """Read an `HDUList`, or the frames that a lightkurve pixel file shows."""
     if hasattr(source, "hdu"):
         hdus, shown = source.hdu, source.quality_mask
@@ -147,7 +149,7 @@ class Entry:
         return self.path.name if self.member is None else self.member.rpartition("/")[2]
 
     @property
-    def place(self) -> Place:
+    def place(self) -> Detector:
         """Sector, camera and CCD by name."""
         return {"sector": self.sector, "camera": self.camera, "ccd": self.ccd}
 
@@ -280,19 +282,19 @@ def naming(label: str) -> Iterator[None]:
         raise ValueError(f"{label}: {' '.join(str(error).split())}") from None
 
 
-def _wanted(sector: int | None, camera: int | None, ccd: int | None) -> Place:
+def _wanted(sector: int | None, camera: int | None, ccd: int | None) -> Detector:
     given = {"sector": sector, "camera": camera, "ccd": ccd}
     return {key: as_integer(value, key) for key, value in given.items()}
 
 
-def _agreed(found: Place, wanted: Place) -> dict[str, Any]:
+def _agreed(found: Detector, wanted: Detector) -> dict[str, Any]:
     """What the file says, completed by what the caller says, unless they differ."""
     if any(found[key] is not None and wanted[key] not in (None, found[key]) for key in found):
         raise ValueError(f"asked for {_describe(wanted)}, but it holds {_describe(found)}")
     return {key: wanted[key] if value is None else value for key, value in found.items()}
 
 
-def _describe(place: Place) -> str:
+def _describe(place: Detector) -> str:
     return ", ".join(f"{key} {value}" for key, value in place.items() if value is not None)
 
 
@@ -310,9 +312,9 @@ def _choices(entries: list[Entry]) -> str:
 
 
 def build_cutout(
-    contents: fits_layouts.Contents,
+    contents: fits_layouts.RawPixels,
     name: str,
-    wanted: Place,
+    wanted: Detector,
     mask: QualityMask,
     keep_times: bool = False,
 ) -> Cutout:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.checks import duration, one_of, positive_number
@@ -41,7 +42,6 @@ from unpopular_bayes.scene.level import aperture_level
 from unpopular_bayes.scene.location import Location, as_location, centroid_of, centroid_of_curve
 from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import SIDE
 from unpopular_bayes.version import __version__
 
 _SHOWN = ("location", "neighbours", "catalog", "contamination")  # of the choices
@@ -393,11 +393,12 @@ class Fit:
 
 def _stamp_of(cutout: Cutout, place: tuple[float, float], aperture: Array) -> dict[str, Any]:
     """The record that `stored_stamp` reads, in JSON's types."""
-    box = tuple(slice(max(x - SIDE // 2, 0), x + SIDE // 2 + 1) for x in nearest_pixel(place))
+    reach = const.WINDOW_SIDE // 2
+    box = tuple(slice(max(x - reach, 0), x + reach + 1) for x in nearest_pixel(place))
     median = np.where(cutout.usable[box], cutout.median[box] - cutout.sky, np.nan).tolist()
     return {
         "median": [[float(f"{x:.3g}") if x == x else None for x in row] for row in median],
-        "aperture": ["".join(map(str, row)) for row in 1 * aperture[box]],
+        "aperture": ["".join(map(str, row)) for row in aperture[box].astype(int)],
         "corner": [side.start for side in box],
         "place": place,
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.levels import Level
 from unpopular_bayes.errors import count, figure
@@ -21,7 +22,7 @@ def nyquist_alias(period: float, step: float) -> float | None:
     Exposures smear the two in the ratio of their periods.
     """
     alias = 1 / (1 / step - 1 / period) if period > step > 0 else 0
-    return alias if period / 10 < alias < period else None
+    return alias if period * const.SHORTEST_ALIAS < alias < period else None
 
 
 def describe_periods(
@@ -84,6 +85,6 @@ def describe_lambdas(values: Mapping[str, Array], data: Any) -> dict[str, str]:
             draws = np.asarray(data.posterior[name]).reshape(-1, len(values[name]))
             each = np.percentile(draws, _INTERVAL, axis=0).T
             first, middle, last = each[np.argsort(each[:, 1])[len(each) // 2]]
-            others = f" in the middle pixel; {rows[name]}" * (len(each) > 1)
+            others = f" in the middle pixel; {rows[name]}" if len(each) > 1 else ""
             rows[name] = f"{middle:.3g} (95%: {first:.3g} to {last:.3g}){others}"
     return rows

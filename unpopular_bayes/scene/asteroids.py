@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes import constants as const
+from unpopular_bayes.arrays import MAD_PER_SIGMA, Array, robust_std
 from unpopular_bayes.astro import psf
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.scene.glitches import neighbours_in_time
 from unpopular_bayes.scene.window import Window
 
-_STEP = 1 / 48  # days: a main-belt asteroid crosses under a pixel in that time
 
-
-class Track(NamedTuple):
+class Mover(NamedTuple):
     """A source of constant `flux` in e-/s that is at `place` at the BTJD `epoch`.
 
     `velocity` is in rows and columns a day.
@@ -31,7 +30,8 @@ class Track(NamedTuple):
     def within(self, window: Window, time: Array) -> Array:
         """(N,), True while the core of its light falls on a window."""
         places = self.at(time).T
-        low, high = window.grid.min(axis=1) - 2, window.grid.max(axis=1) + 2
+        low = window.grid.min(axis=1) - const.TRACK_CORE
+        high = window.grid.max(axis=1) + const.TRACK_CORE
         return ((places > low) & (places < high)).all(axis=1)
 
     def light(self, window: Window, time: Array) -> Array:
@@ -41,11 +41,12 @@ class Track(NamedTuple):
 
 def _passing_light(time: Array, curves: Array, areas: Array) -> tuple[Array, Array]:
     """The times of half-hour means, and what each holds beyond those hours before and after."""
-    size = max(round(_STEP / cadence(time)), 1)
+    size = max(round(const.TRACK_STEP / cadence(time)), 1)
     count = len(time) // size
     time = time[: count * size].reshape(count, size).mean(axis=1)
     curves = curves[:, : count * size].reshape(len(curves), count, size).mean(axis=2)
-    excess = (curves - np.add(*neighbours_in_time(curves, 8)) / 2).astype(np.float32)
+    baseline = np.add(*neighbours_in_time(curves, const.TRACK_BASELINE_LAG)) / 2
+    excess = (curves - baseline).astype(np.float32)
     areas, step = areas.astype(np.float32), max(3, len(areas) // 60)
     return time, excess - np.outer(areas, np.median(excess[::step] / areas[::step, None], axis=0))
 
@@ -53,60 +54,68 @@ def _passing_light(time: Array, curves: Array, areas: Array) -> tuple[Array, Arr
 def _longest_line(time: Array, places: Array, strength: Array) -> Array:
     """The indices of the peaks on the strongest line that is a track; none if there is no track."""
     best, most = np.zeros(0, int), 0.0
-    for step in (3, 6, 12):
+    for step in const.TRACK_PAIR_LAGS:
         days = time[step:] - time[:-step]
         velocity = (places[:, step:] - places[:, :-step]) / days
         moved = np.hypot(*velocity) * days
-        for i in np.flatnonzero((moved > 1.5) & (days < 2 * step * _STEP)):
-            near = np.flatnonzero(np.abs(time - time[i]) < 4 * days[i])
+        pairs = (moved > const.TRACK_PAIR_DISTANCE) & (days < 2 * step * const.TRACK_STEP)
+        for i in np.flatnonzero(pairs):
+            near = np.flatnonzero(np.abs(time - time[i]) < const.TRACK_EXTENSION * days[i])
             line = places[:, i, None] + np.outer(velocity[:, i], time[near] - time[i])
-            on = near[np.hypot(*(places[:, near] - line)) < 0.7]
+            on = near[np.hypot(*(places[:, near] - line)) < const.TRACK_TOLERANCE]
             span = np.ptp(time[on])
-            steady = len(on) >= max(4, 0.6 * span / _STEP) and moved[i] / days[i] * span > 2.5
+            needed = max(const.FEWEST_TRACK_FRAMES, const.TRACK_FILLING * span / const.TRACK_STEP)
+            steady = len(on) >= needed and moved[i] / days[i] * span > const.SHORTEST_LINE
             # Two stars that take turns have no peak between them.
             even = np.hypot(*np.diff(places[:, on])).max(initial=0) < moved[i] / days[i] * span / 2
-            if steady and even and (score := strength[on] @ strength[on]) > max(most, 100):
+            score = strength[on] @ strength[on]
+            if steady and even and score > max(most, const.LEAST_TRACK_CHI2):
                 best, most = on, score
     return best
 
 
-def _flux(track: Track, window: Window, time: Array, excess: Array, weights: Array) -> float:
+def _flux(track: Mover, window: Window, time: Array, excess: Array, weights: Array) -> float:
     """The flux of a source on a track; 0 unless it is seen all the way across the window."""
     crossing = np.flatnonzero(track.within(window, time))
     light = track.light(window, time[crossing])
-    inside = light.sum(axis=0) > 0.5
-    if inside.sum() < 4 or np.ptp(track.at(time[crossing[inside]]), axis=1).max() < 3:
+    inside = light.sum(axis=0) > const.TRACK_INSIDE_SHARE
+    if inside.sum() < const.FEWEST_TRACK_FRAMES:
+        return 0.0
+    if np.ptp(track.at(time[crossing[inside]]), axis=1).max() < const.SHORTEST_TRACK:
         return 0.0
     images = excess[:, crossing] - np.median(excess[:, crossing], axis=1, keepdims=True)
     light = light - np.median(light, axis=1, keepdims=True)
     pulls, norms = (weights @ (light * images))[inside], (weights @ light**2)[inside]
     flux, z = np.median(pulls / norms), pulls / np.sqrt(norms)
-    steady = np.mean(np.abs(pulls - flux * norms) < flux * norms / 2 + 2 * np.sqrt(norms)) > 0.7
-    return float(flux) if steady and np.median(z) > 2.5 else 0.0
+    allowed = flux * norms * const.TRACK_FLUX_TOLERANCE + const.TRACK_FLUX_SIGMAS * np.sqrt(norms)
+    steady = np.mean(np.abs(pulls - flux * norms) < allowed) > const.STEADY_TRACK_SHARE
+    return float(flux) if steady and np.median(z) > const.TRACK_MEDIAN_SNR else 0.0
 
 
-def find_tracks(window: Window, time: Array, curves: Array) -> list[Track]:
+def find_tracks(window: Window, time: Array, curves: Array) -> list[Mover]:
     """The moving sources in a window's curves (C, N)."""
-    if np.ptp(time) < 40 * _STEP or not 0 < cadence(time) < 1.5 * _STEP or len(time) < 40:
+    if min(len(time), np.ptp(time) / const.TRACK_STEP) < const.FEWEST_TRACK_STEPS:
+        return []
+    if not 0 < cadence(time) < const.LONGEST_TRACK_CADENCE * const.TRACK_STEP:
         return []
     time, excess = _passing_light(time, curves, window.sizes)
     # Each cell's own scatter takes in the jitter and the variability of its stars.
     scatter = robust_std(excess[:, :: max(len(time) // 200, 1)], axis=1).astype(float)
     weights = (scatter + 1e-6) ** -2.0  # e-/s, for simulated pixels without noise
     # The cut keeps denormal numbers, which are slow, out of the product.
-    filters = window.smooth_kernel(0.85) * weights * (window.distances < 4)
+    filters = window.smooth_kernel(const.TRACK_FILTER_WIDTH) * weights * (window.distances < 4)
     z = (filters / np.sqrt(filters**2 @ (1 / weights))[:, None]).astype(np.float32) @ excess
-    z /= np.maximum(np.median(np.abs(z[:: max(3, len(z) // 60)]), axis=0) / 0.6745, 1)
-    frame = np.flatnonzero(z.max(axis=0) > 3.3)
+    z /= np.maximum(np.median(np.abs(z[:: max(3, len(z) // 60)]), axis=0) / MAD_PER_SIGMA, 1)
+    frame = np.flatnonzero(z.max(axis=0) > const.TRACK_PEAK)
     cell = z[:, frame].argmax(axis=0)
-    core = np.maximum(excess[:, frame].T, 0) * (window.distances[cell] < 1.5) + 1e-30
+    core = np.maximum(excess[:, frame].T, 0) * window.touching[cell] + 1e-30
     places, strength = window.centres @ core.T / core.sum(axis=1), z[cell, frame]
 
-    tracks: list[Track] = []
+    tracks: list[Mover] = []
     while len(on := _longest_line(time[frame], places, strength)):
         when = time[frame[on]]
         velocity, place = np.polyfit(when - when.mean(), places[:, on].T, 1, w=strength[on])
-        track = Track(float(when.mean()), place, velocity, 1.0)
+        track = Mover(float(when.mean()), place, velocity, 1.0)
         others = ~np.isin(np.arange(len(frame)), on)
         if flux := _flux(track, window, time, excess, weights):
             tracks.append(track._replace(flux=flux))

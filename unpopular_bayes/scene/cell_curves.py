@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cadences import exposure
 from unpopular_bayes.numerics.cosines import Cosines
@@ -14,8 +15,8 @@ from unpopular_bayes.numerics.holes import bridged, fill_holes
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.normalisation import reported_noise
 from unpopular_bayes.scene import glitches
-from unpopular_bayes.scene.asteroids import Track, find_tracks
-from unpopular_bayes.scene.window import SIDE, Window
+from unpopular_bayes.scene.asteroids import Mover, find_tracks
+from unpopular_bayes.scene.window import Window
 
 
 class FrameNoise:
@@ -31,15 +32,16 @@ class FrameNoise:
     def __init__(self, cutout: Cutout) -> None:
         self.time = time = cutout.time
         usable = np.flatnonzero(cutout.usable)
-        pixels = usable[np.unique(np.linspace(0, len(usable) - 1, SIDE**2).astype(int))]
+        evenly = np.linspace(0, len(usable) - 1, const.WINDOW_SIDE**2).astype(int)
+        pixels = usable[np.unique(evenly)]
         curves = fill_holes(time, cutout.curves[pixels].astype(float))
         self.wild = glitches.wild_frames(curves, cutout.scatter.ravel()[pixels])
-        self.wild &= self.wild.mean() < 0.25  # otherwise that is how the sky varies
+        self.wild &= self.wild.mean() < const.MOST_WILD_SHARE
         curves = bridged(time, curves, self.wild)
         # Without FLUX_ERR, the variance is that of the photons, and of any sky that was subtracted.
         seen = own_noise(curves) ** 2
         self._offset = np.median(seen - curves.mean(axis=1) / exposure(time))
-        self._least = np.median(seen) / 2
+        self._least = const.LEAST_VARIANCE_SHARE * np.median(seen)
         law = self.variance(curves, reported_noise(cutout, pixels))
         self.scale = np.sqrt(np.median(law / np.median(law, axis=1, keepdims=True), axis=0))
         self.cosines = Cosines(time)
@@ -49,7 +51,8 @@ class FrameNoise:
         photons = curves / exposure(self.time)
         law = np.maximum(photons + self._offset, self._least) if errors is None else errors**2
         # Rounding sets the least noise of a cube that has none.
-        least = 1e-3 * np.abs(photons).mean(axis=1, keepdims=True) + 1e-12 * np.abs(curves).max()
+        least = const.LEAST_PHOTON_SHARE * np.abs(photons).mean(axis=1, keepdims=True)
+        least += 1e-12 * np.abs(curves).max()
         return bridged(self.time, np.maximum(law, least), self.wild)
 
     @cached_property
@@ -87,7 +90,7 @@ class Frames:
     mean: Array
     variance: Array
     cell_variance: Array
-    tracks: tuple[Track, ...]
+    tracks: tuple[Mover, ...]
     crossing: Array
     crossed: Array
 
@@ -110,7 +113,7 @@ def read_frames(cutout: Cutout, window: Window, noise: FrameNoise, flashes: bool
     time, pixels = cutout.time, np.ravel_multi_index(tuple(window.pixels), cutout.shape)
     curves = bridged(time, cutout.curves[pixels].astype(float), noise.wild)
     curves[~np.isfinite(cutout.curves[pixels])] = np.nan
-    holes = window.join(np.isnan(curves) * 1, 0) > 0
+    holes = window.join(np.isnan(curves).astype(int), 0) > 0
     curves = glitches.filled(time, curves)
     law = window.join(noise.variance(curves, reported_noise(cutout, pixels)), 0)
     curves = window.join(curves, 0)
@@ -123,7 +126,7 @@ def read_frames(cutout: Cutout, window: Window, noise: FrameNoise, flashes: bool
 
     tracks = find_tracks(window, time, curves)
     crossing = np.any([np.zeros(len(time), bool), *(t.within(window, time) for t in tracks)], 0)
-    if crossing.mean() > 0.5:  # too little would be left to find the systematics in
+    if crossing.mean() > const.MOST_CROSSED_SHARE:
         tracks, crossing = [], np.zeros(len(time), bool)
     crossed = curves[:, crossing] - sum(track.light(window, time[crossing]) for track in tracks)
     curves = bridged(time, curves, crossing)
@@ -134,8 +137,8 @@ def read_frames(cutout: Cutout, window: Window, noise: FrameNoise, flashes: bool
     stated = law @ noise.scale**-2 / len(time)
     seen = own_noise((curves / noise.scale)[:, ~crossing]) ** 2
     # FLUX_ERR is mostly wrong in what it assumes for the sky and the readout, in all cells alike.
-    expected = np.maximum(stated + np.median(seen - stated), 0.1 * stated)
+    expected = np.maximum(stated + np.median(seen - stated), const.LEAST_STATED_SHARE * stated)
     # A star that varies from frame to frame must not pass for noise.
-    cell_variance = np.clip(seen, 0.8 * expected, 1.25 * expected)
+    cell_variance = np.clip(seen, *np.multiply.outer(const.SEEN_VARIANCE_RANGE, expected))
     variance = law * (cell_variance / stated)[:, None] * (1 + holes)
     return Frames(noise, curves, mean, variance, cell_variance, tuple(tracks), crossing, crossed)

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.astro.magnitudes import ZERO_POINT, flux_of
 from unpopular_bayes.astro.psf import nearest_pixel
-from unpopular_bayes.curves.levels import CATALOGUE_ERROR, UNCALIBRATED, Sensitivity
+from unpopular_bayes.curves.levels import UNCALIBRATED, Sensitivity
 from unpopular_bayes.pixels.catalog import Catalog
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.scene.cell_curves import FrameNoise
 from unpopular_bayes.scene.level import flux_fraction
-from unpopular_bayes.scene.source import KNOWN, UNKNOWN, Source
-from unpopular_bayes.scene.stars import CLOSEST
+from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS, SIDE, Window
+from unpopular_bayes.scene.window import Window
 
 
 class Calibration(NamedTuple):
@@ -36,23 +36,25 @@ class Calibration(NamedTuple):
     def sensitivity(self, without: int | None = None) -> Sensitivity:
         """The clipped mean ratio, with one star left out. It takes three to outvote a wrong one."""
         ratios = self.log_ratio[self.stars != without]
-        if len(ratios) < 3:
+        if len(ratios) < const.FEWEST_CALIBRATORS:
             return UNCALIBRATED
         from astropy.stats import sigma_clip
 
-        spread = max(float(robust_std(ratios)), CATALOGUE_ERROR)
+        spread = max(float(robust_std(ratios)), const.CATALOGUE_ERROR)
         ratios = sigma_clip(ratios, maxiters=1, stdfunc=lambda *_, **__: spread, masked=False)
-        scatter = max(float(ratios.std(ddof=1)), CATALOGUE_ERROR)
+        scatter = max(float(ratios.std(ddof=1)), const.CATALOGUE_ERROR)
         variance = 1 / (len(ratios) / scatter**2 + UNCALIBRATED.error**-2)
         # Stars that scatter by more than the catalogue's error leave that much open for the next.
-        error = math.sqrt(variance + scatter**2 - CATALOGUE_ERROR**2)
+        error = math.sqrt(variance + scatter**2 - const.CATALOGUE_ERROR**2)
         ratio = math.exp(variance * ratios.sum() / scatter**2)
         return Sensitivity(ratio, min(error, UNCALIBRATED.error))
 
     @property
     def shift(self) -> Array:
         """The rows and columns by which the image's stars lie beside the catalogue's."""
-        return np.median(self.offset, axis=1) if len(self.stars) >= 3 else np.zeros(2)
+        if len(self.stars) < const.FEWEST_CALIBRATORS:
+            return np.zeros(2)
+        return np.median(self.offset, axis=1)
 
     def applied(self, catalog: Catalog) -> Catalog:
         """The catalogue as the image shows it: moved, and as much brighter as the CCD makes it."""
@@ -67,7 +69,7 @@ def _look_at(
 ) -> Surroundings | None:
     """The median image around a place, if its pixels are enough to fit."""
     usable = cutout.usable[nearest_pixel(source.place)]
-    if usable and len(Window.around(cutout, source.place).sizes) >= FEWEST_CELLS:
+    if usable and len(Window.around(cutout, source.place).sizes) >= const.FEWEST_CELLS:
         around = Surroundings.of(cutout, source, None, noise, catalog, still=True)
         return around if around.shares.any() else None
     return None
@@ -79,20 +81,26 @@ def _whole_pixels_off(cutout: Cutout, listed: Array) -> Array:
     steps = np.indices((5, 5)).reshape(2, -1, 1) - 2
     light = image[*(np.rint(listed).astype(int)[:, None] + steps + 2)]
     best = np.argmax(np.log(np.maximum(light, 1)).sum(axis=1))
-    gains = np.sum(light[best] > 2 * light[len(light) // 2])
-    return steps[:, best, 0] * (gains >= max(3, 0.7 * listed.shape[1]))
+    gains = np.sum(light[best] > const.OFFSET_GAIN * light[len(light) // 2])
+    enough = max(const.FEWEST_CALIBRATORS, const.OFFSET_STAR_SHARE * listed.shape[1])
+    return steps[:, best, 0] if gains >= enough else np.zeros(2, int)
 
 
 def calibrate(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> Calibration:
     """Calibrate on the twelve brightest stars of T = 7 to 14, if they are measured to 10%."""
-    suitable = catalog.within(cutout.footprint.box, -1) & (np.abs(catalog.magnitude - 10.5) < 3.5)
-    stars, rows = np.flatnonzero(suitable)[:12], []
+    suitable = (
+        catalog.within(cutout.footprint.box, -1)
+        & (catalog.magnitude > const.BRIGHTEST_CALIBRATOR)
+        & (catalog.magnitude < const.FAINTEST_CALIBRATOR)
+    )
+    stars, rows = np.flatnonzero(suitable)[: const.MOST_CALIBRATORS], []
     step = _whole_pixels_off(cutout, catalog.position[:, stars])
     moved = catalog._replace(position=catalog.position + step[:, None])
     for star in stars[moved.within(cutout.footprint.box)[stars]]:
         place = tuple(moved.position[:, star].tolist())
-        around = _look_at(cutout, noise, moved, Source(place, UNKNOWN, "listed", star=star))
-        if around and around.own.amount > 10 * around.own.error:
+        source = Source(place, const.GUESSED_PLACE_ERROR, "listed", star=star)
+        around = _look_at(cutout, noise, moved, source)
+        if around and around.own.amount > const.CALIBRATOR_SNR * around.own.error:
             flux = around.own.amount / flux_fraction(around, *around.own.prf)[0]
             ratio = math.log(flux / flux_of(catalog.magnitude[star]))
             rows.append([star, ratio, *(around.scene.position[:, 0] - place + step)])
@@ -105,7 +113,7 @@ def unlisted_stars(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> tuple
 
     The image is fitted in overlapping windows, each of which gives the stars of its middle.
     """
-    step, found = SIDE - 4, np.zeros((3, 0))
+    step, found = const.WINDOW_SIDE - 4, np.zeros((3, 0))
     for corner in product(*(range(0, size, step) for size in cutout.shape)):
         tile = tuple(slice(start, start + step) for start in corner)
         light = np.where(cutout.usable[tile], cutout.median[tile], -np.inf)
@@ -114,12 +122,14 @@ def unlisted_stars(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> tuple
         pixels = np.argwhere(np.isfinite(light)) + corner
         if not len(pixels):
             continue
-        place = tuple(pixels[np.argmin(np.hypot(*(pixels - middle).T))] * 1.0)
-        if around := _look_at(cutout, noise, catalog, Source(place, 4 * KNOWN, "a tile")):
+        place = tuple(pixels[np.argmin(np.hypot(*(pixels - middle).T))].astype(float))
+        source = Source(place, const.TILE_PLACE_ERROR, "a tile")
+        if around := _look_at(cutout, noise, catalog, source):
             scene = around.scene
             peak = scene.flux * scene.images.max(axis=1)
-            inside = np.all(np.abs(scene.position.T - middle) < np.divide(light.shape, 2) + 0.3, 1)
-            kept = inside & (scene.listed == 0) & (peak > 2.5 * scene.confusion)
+            reach = np.divide(light.shape, 2) + const.TILE_OVERLAP
+            inside = np.all(np.abs(scene.position.T - middle) < reach, axis=1)
+            kept = inside & (scene.listed == 0) & (peak > const.SHOWN_PEAK * scene.confusion)
             found = np.hstack([found, np.vstack([scene.position, scene.flux])[:, kept]])
     found = _apart(found[:, np.argsort(-found[2], kind="stable")], catalog.position)
     found[:2] = np.clip(found[:2].T, -0.49, np.subtract(cutout.shape, 0.51)).T
@@ -130,5 +140,6 @@ def _apart(stars: Array, listed: Array) -> Array:
     """The stars (3, S) that are neither listed, nor an earlier one as another window saw it."""
     from scipy.spatial import KDTree
 
-    pairs = KDTree(np.hstack([listed, stars[:2]]).T).query_pairs(CLOSEST, output_type="ndarray")
+    tree = KDTree(np.hstack([listed, stars[:2]]).T)
+    pairs = tree.query_pairs(const.CLOSEST_STARS, output_type="ndarray")
     return stars[:, ~np.isin(np.arange(stars.shape[1]) + listed.shape[1], pairs[:, 1])]

@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
 from unpopular_bayes.scene.maps import fit_maps
 from unpopular_bayes.scene.prf import Prf
 from unpopular_bayes.scene.surroundings import Surroundings
-
-# The RMS share of a star's light that pointing and focus may move. It is 0.5 to 2% on the real
-# stars of the benchmarks.
-MOTION = 0.05
 
 
 class DifferenceImage(NamedTuple):
@@ -33,22 +30,21 @@ class DifferenceImage(NamedTuple):
 
         Time cannot show a systematic that has the signal's own shape, so kernels are fitted too.
         """
-        kernels = around.kernels
+        kernels = [kernel.matrix for kernel in around.kernels]
+        light = np.array([kernel.strength for kernel in around.kernels])
         sizes = fit_maps(
             self.values[None],
-            kernels.matrices,
+            kernels,
             self.white,
             around.window.sizes,
             prf.mean,
-            iterations=8,
-            sizes=np.full((1, len(kernels.light)), self.white.mean()),
-            largest=(MOTION * kernels.light) ** 2,
+            iterations=const.DIFFERENCE_KERNEL_STEPS,
+            sizes=np.full((1, len(kernels)), self.white.mean()),
+            largest=(const.MOVED_SHARE * light) ** 2,
             known=self.systematic,
             prf_error=prf.covariance,
         ).sizes
-        return sum(
-            map(np.multiply, sizes[0], kernels.matrices), self.systematic + np.diag(self.white)
-        )
+        return sum(map(np.multiply, sizes[0], kernels), self.systematic + np.diag(self.white))
 
 
 def significant_part(basis: FrequencyBasis, curve: Array, errors: Array) -> Array:
@@ -56,11 +52,12 @@ def significant_part(basis: FrequencyBasis, curve: Array, errors: Array) -> Arra
 
     The rest is mostly the noise of the source's own pixels, which would be located there.
     """
-    squares = curve**2 / (1 + 4.0 * np.sum(errors**2, axis=0))
+    squares = curve**2 / (1 + const.BAND_MARGIN * np.sum(errors**2, axis=0))
     counts = np.repeat(basis.counts, basis.counts)
     power = np.repeat(basis.bin_sums(squares), basis.counts) / counts
-    strong = power > 1 + 4 * np.sqrt(2 / counts)
-    return curve * np.maximum(strong * (1 - 1 / np.maximum(power, 1)), squares > 4**2)
+    strong = power > 1 + const.STRONG_BIN_SIGMAS * np.sqrt(2 / counts)
+    wiener = np.where(strong, 1 - 1 / np.maximum(power, 1), 0)
+    return curve * np.where(squares > const.STRONG_MODE_SNR**2, 1, wiener)
 
 
 def difference_image(around: Surroundings, signal: Array, curve: Array) -> DifferenceImage:
@@ -77,12 +74,16 @@ def difference_image(around: Surroundings, signal: Array, curve: Array) -> Diffe
     signal, curve = signal / rms, curve / rms
     # The systematics are what a plain regression leaves, so they cannot hold the source.
     left = cells - np.outer(cells @ signal / (signal @ curve), curve)
-    count = min(20, len(cells) // 3, len(curve) // 4)
+    count = min(
+        const.DIFFERENCE_PATTERNS,
+        len(cells) // const.CELLS_PER_PATTERN,
+        len(curve) // const.FRAMES_PER_VECTOR,
+    )
     patterns = np.linalg.eigh(left @ left.T)[1].T[::-1][:count]
     series = patterns @ cells
     strength, overlap = basis.bin_sums(signal * curve), basis.bin_sums(signal * series)
     slope = overlap.sum(axis=1) / strength.sum()
-    for _ in range(4):
+    for _ in range(const.DIFFERENCE_ROUNDS):
         inverses = basis.local_precisions(series - np.outer(slope, curve))
         covariance = np.linalg.inv(np.tensordot(strength, inverses, 1))
         slope = covariance @ np.einsum("bkl,lb->k", inverses, overlap)

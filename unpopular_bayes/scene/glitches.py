@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.holes import fill_holes, without_spikes
 from unpopular_bayes.scene.window import Window
@@ -23,7 +24,8 @@ def wild_frames(curves: Array, scatter: Array) -> Array:
     """
     low, high = neighbours_in_time(curves, 1)
     leaps = np.abs(curves - np.clip(curves, low, high))
-    return np.mean(leaps > 100 * scatter[:, None] + 10 * (high - low), axis=0) > 0.5
+    wild = leaps > const.WILD_LEAP * scatter[:, None] + const.WILD_CONTRAST * (high - low)
+    return wild.mean(axis=0) > const.WILD_PIXEL_SHARE
 
 
 def remove_cosmic_rays(window: Window, curves: Array, scatter: Array) -> None:
@@ -34,16 +36,16 @@ def remove_cosmic_rays(window: Window, curves: Array, scatter: Array) -> None:
     """
     # Less the median of the five values around it, any step or slope is zero.
     spikes = curves - np.clip(curves, *neighbours_in_time(curves, 1))
-    leaping = np.flatnonzero((np.abs(spikes) > 10 * scatter[:, None]).any(axis=0))
+    limit = const.COSMIC_RAY_LEAP * scatter[:, None]
+    leaping = np.flatnonzero((np.abs(spikes) > limit).any(axis=0))
     spikes[:, leaping] -= np.median(spikes[:, leaping], axis=0)  # the sky can leap too
-    cell, frame = np.nonzero(
-        (np.abs(spikes) > 10 * scatter[:, None]) & (window.sizes == 1)[:, None]
-    )
+    cell, frame = np.nonzero((np.abs(spikes) > limit) & (window.sizes == 1)[:, None])
     images = spikes[:, frame].T
-    beside = images * ((window.distances[cell] > 0) & (window.distances[cell] < 1.5))
-    allowed = np.abs(images[np.arange(len(cell)), cell]) / 4
+    beside = images * ((window.distances[cell] > 0) & window.touching[cell])
+    allowed = np.abs(images[np.arange(len(cell)), cell]) * const.COSMIC_RAY_SPREAD
     alone = np.abs(beside.sum(axis=1)) < allowed
-    alone &= np.maximum(np.abs(beside) - 3 * scatter, 0).sum(axis=1) < allowed
+    beyond_noise = np.maximum(np.abs(beside) - const.GLITCH_NOISE_ALLOWANCE * scatter, 0)
+    alone &= beyond_noise.sum(axis=1) < allowed
     curves[cell[alone], frame[alone]] -= spikes[cell[alone], frame[alone]]
 
 
@@ -55,13 +57,14 @@ def remove_flashes(curves: Array, scatter: Array, light: Array | float = 0.0) ->
     star `light`, which a mispointed frame takes from one cell and gives to another.
     """
     leaps = curves - without_spikes(curves, np.zeros(1, curves.dtype))
-    cell, frame = np.nonzero(np.abs(leaps) > (5 * scatter + np.abs(light) / 10)[:, None])
+    limit = const.FLASH_LEAP * scatter + np.abs(light) * const.MISPOINTED_SHARE
+    cell, frame = np.nonzero(np.abs(leaps) > limit[:, None])
     last, leap = curves.shape[1] - 1, leaps[cell, frame]
     near = last - np.abs(last - np.abs(frame + np.array([[-1], [1], [-3], [-2], [2], [3]])))
     near = curves[cell, near.clip(0, last)] * np.sign(leap)
-    alone = (
-        near[:2].max(axis=0) - np.median(near[2:], axis=0) < np.abs(leap) / 10 + 3 * scatter[cell]
-    )
+    next_frame = near[:2].max(axis=0) - np.median(near[2:], axis=0)
+    noise = const.GLITCH_NOISE_ALLOWANCE * scatter[cell]
+    alone = next_frame < np.abs(leap) * const.FLARE_NEXT_FRAME + noise
     curves[cell[alone], frame[alone]] = (near[:2].mean(axis=0) * np.sign(leap))[alone]
 
 
@@ -73,7 +76,8 @@ def filled(time: Array, curves: Array) -> Array:
     if counts.any():
         best = curves[counts <= np.median(counts)]
         patterns = np.linalg.svd(best - best.mean(axis=1, keepdims=True), full_matrices=False)[2]
-        columns = np.vstack([np.ones(len(time)), patterns[: min(12, len(time) // 4)]]).T
+        count = min(const.HOLE_PATTERNS, len(time) // const.FRAMES_PER_VECTOR)
+        columns = np.vstack([np.ones(len(time)), patterns[:count]]).T
         for row in np.flatnonzero(counts):
             hole = missing[row]
             weights = np.linalg.lstsq(columns[~hole], curves[row, ~hole])[0]

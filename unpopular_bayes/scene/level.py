@@ -5,13 +5,15 @@ They are averaged with the weights of their errors, unless they disagree.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro import psf
 from unpopular_bayes.astro.magnitudes import flux_of
-from unpopular_bayes.curves.levels import CATALOGUE_ERROR, UNCALIBRATED, Level, Sensitivity
+from unpopular_bayes.curves.levels import UNCALIBRATED, Level, Sensitivity
 from unpopular_bayes.errors import figure
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.parallel import single_threaded_blas
@@ -19,25 +21,31 @@ from unpopular_bayes.pixels.catalog import Catalog
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS, Window
+from unpopular_bayes.scene.window import Window
 
-_MODEL_ERROR = 0.02  # the scatter of lone stars' fitted fluxes, with the mission's PRFs
+
+class _Light(NamedTuple):
+    """A flux and its error, in e-/s."""
+
+    value: float
+    error: float
 
 
 def flux_fraction(around: Surroundings, prf: Array, covariance: Array) -> tuple[float, float]:
     """The aperture's share of the source, and the error of that over it."""
     # The wings are taken from the mission's PRFs, since an image cannot tell them from the sky.
     window, place = around.window, around.scene.position[:, :1]
-    near = window.join(1 * (np.abs(window.pixels - np.rint(place)).max(axis=0) <= 3))
+    # They are enclosed as far as 7×7 pixels, or as the aperture if that is larger.
+    near = window.join((np.abs(window.pixels - np.rint(place)).max(axis=0) <= 3).astype(int))
     near = near + around.shares > 0
     enclosed = float(window.join(psf.images(psf.TYPICAL, window.offsets(place))[0]) @ near)
-    enclosed = min(enclosed, 1 if around.shares.sum() > 49 else psf.ENCLOSED[-1])
+    enclosed = min(enclosed, 1 if around.shares.sum() > 7 * 7 else psf.ENCLOSED[-1])
     seen = max(float(prf @ near), 1)
     error = math.hypot(math.sqrt(abs(near @ covariance @ near)) / seen, psf.ENCLOSED_SPREAD[1])
     return enclosed / seen, error
 
 
-def _by_crowdsap(around: Surroundings) -> tuple[float, float] | None:
+def _by_crowdsap(around: Surroundings) -> _Light | None:
     """The source's light in the aperture and its error, by a SPOC file's share of its own."""
     cutout, mask = around.cutout, around.cutout.pipeline_aperture
     share = cutout.meta.get("crowdsap")
@@ -45,13 +53,14 @@ def _by_crowdsap(around: Surroundings) -> tuple[float, float] | None:
         return None
     ratio = float(around.own.prf.mean @ around.window.shares(cutout, mask & cutout.usable))
     total = float(np.sum(cutout.median[mask & cutout.usable] - cutout.sky))
-    # The smaller share, which comes from a catalogue and a model of the PRF, may be a third off.
     errors = (
-        min(share, 1 - share) * total / 3,
+        min(share, 1 - share) * total / const.CROWDSAP_SNR,
         cutout.meta["sky_spread"] * mask.sum(),
-        _MODEL_ERROR * total,
+        const.FITTED_FLUX_ERROR * total,
     )
-    return (share * total / ratio, math.hypot(*errors) / ratio) if min(ratio, total) > 0 else None
+    if not min(ratio, total) > 0:
+        return None
+    return _Light(share * total / ratio, math.hypot(*errors) / ratio)
 
 
 def can_be_contradicted(cutout: Cutout, source: Source) -> bool:
@@ -59,29 +68,39 @@ def can_be_contradicted(cutout: Cutout, source: Source) -> bool:
     return source.magnitude is not None or bool(source.is_target and cutout.meta.get("crowdsap"))
 
 
-def _positive(mean: float, error: float) -> tuple[float, float]:
-    """The mean and the standard deviation of a Gaussian's positive part."""
-    z = max(mean / error, -5.0)
+def _positive(light: _Light) -> _Light:
+    """The mean and the standard deviation of a Gaussian that is truncated at zero."""
+    z = max(light.value / light.error, -5.0)  # below that, the formula loses its digits
     hazard = math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
-    return error * (z + hazard), error * math.sqrt(1 - hazard * (hazard + z))
+    return _Light(light.error * (z + hazard), light.error * math.sqrt(1 - hazard * (hazard + z)))
 
 
-def _weighed(first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float, float]:
-    """The mean of two values with errors, its error, and the second's weight."""
-    weight = first[1] ** 2 / (first[1] ** 2 + second[1] ** 2)
-    return first[0] + weight * (second[0] - first[0]), second[1] * math.sqrt(weight), weight
+def _weighed(first: _Light, second: _Light) -> tuple[_Light, float]:
+    """The weighted mean of two values, and the second's weight."""
+    weight = first.error**2 / (first.error**2 + second.error**2)
+    mean = first.value + weight * (second.value - first.value)
+    return _Light(mean, second.error * math.sqrt(weight)), weight
 
 
-def _mismatch(around: Surroundings, seen: tuple[float, float], listing: str, flux: float) -> Flag:
+def _contradicts(listed: float, seen: _Light, changes: Array) -> bool:
+    """Whether a listed light differs from every level that a source with these `changes` takes."""
+    low, high = seen.value + np.percentile(changes, const.VARIABLE_PERCENTILES)
+    miss, sigmas = listed - np.clip(listed, low, high), const.MAGNITUDE_SIGMAS
+    log_error = np.hypot(const.CATALOGUE_ERROR, const.SENSITIVITY_ERROR)
+    of_listed = listed * math.expm1(-sigmas * log_error * np.sign(miss))
+    return bool(abs(miss) > math.hypot(of_listed, sigmas * seen.error))
+
+
+def _mismatch(around: Surroundings, seen: _Light, listing: str, flux: float) -> Flag:
     scene, advice = around.scene, "check the magnitude, the position and the proper motion"
     apart = scene.distances(around.source.place)
-    # A near star can have moved five pixels since 2000.
-    if seen[0] < flux and (like := (apart < 5) & (scene.flux > flux / 2))[1:].any():
+    like = (apart < const.FASTEST_STAR_TRAVEL) & (scene.flux > flux * const.LIKE_FLUX_SHARE)
+    if seen.value < flux and like[1:].any():
         row, column = scene.position[:, np.argmin(np.where(like, apart, np.inf))]
         advice += f", or pass target=({row:.1f}, {column:.1f}) for the star there"
     return Flag(
         "magnitude_mismatch",
-        f"the pixels show {figure(seen[0])} ± {figure(seen[1])} e-/s at the target, where "
+        f"the pixels show {figure(seen.value)} ± {figure(seen.error)} e-/s at the target, where "
         f"{listing} gives {figure(flux)}; {advice}",
     )
 
@@ -89,7 +108,7 @@ def _mismatch(around: Surroundings, seen: tuple[float, float], listing: str, flu
 def _too_deep(upper: Array, usual: float, listed: float, fraction: float) -> list[Flag]:
     """A source cannot lose more light than it has. `upper` is the most that its curve can be."""
     depth = usual - np.maximum(upper[1:], upper[:-1]).min()
-    if depth < 1.5 * listed:
+    if depth < const.DEEPEST_DIP * listed:
         return []
     message = (
         f"the source falls {figure(depth / fraction)} e-/s below its usual level, where its "
@@ -118,44 +137,55 @@ def measure_level(
     known, magnitude = np.isfinite(curve) & ~around.noise.wild, around.source.magnitude
     usual = float(np.median(curve[known]))
     fraction, fraction_err = flux_fraction(around, *prf)
+    # The scene is of the mean image, and the level is of a usual frame.
     mean = float(np.average(curve[known], weights=around.noise.scale[known] ** -2))
-    light = around.own.amount + usual - mean
-    light, error = seen = light, math.hypot(around.own.error, _MODEL_ERROR * light)
-    shown, flags, weight = (seen[0] / fraction, seen[1] / fraction), [], 0.0
+    amount = around.own.amount + usual - mean
+    seen = _Light(amount, math.hypot(around.own.error, const.FITTED_FLUX_ERROR * amount))
+    shown = _Light(seen.value / fraction, seen.error / fraction)
     others = around.scene.flux[1:] @ around.scene.images[1:] @ around.shares
+    light, flags, weight = seen, [], 0.0
 
     if pipeline := _by_crowdsap(around):
-        if abs(pipeline[0] - light) < 3 * math.hypot(pipeline[1], error):
-            light, error, _ = _weighed(seen, pipeline)
-            others += max(seen[0] - light, 0)  # stars too close or faint for the image to show
+        allowed = const.CROWDSAP_SIGMAS * math.hypot(pipeline.error, seen.error)
+        if abs(pipeline.value - seen.value) < allowed:
+            light, _ = _weighed(seen, pipeline)
+            others += max(seen.value - light.value, 0)  # stars too close or faint to show
         else:
-            flags.append(_mismatch(around, shown, "the file's CROWDSAP", pipeline[0] / fraction))
+            flags.append(_mismatch(around, shown, "the file's CROWDSAP", pipeline.value / fraction))
+
     if magnitude is not None:
-        listed = fraction * flux_of(magnitude) * sensitivity.ratio
-        spread, widest = np.hypot(CATALOGUE_ERROR, [sensitivity.error, UNCALIBRATED.error])
-        # The catalogue may have seen a variable source at any of the levels that it takes.
-        low, high = seen[0] + np.percentile(curve[known], [5, 95]) - usual
-        miss = listed - np.clip(listed, low, high)
-        allowed = math.hypot(listed * math.expm1(-2 * widest * np.sign(miss)), 2 * seen[1])
-        if contradicted := abs(miss) > allowed:
-            flags.append(_mismatch(around, shown, "its magnitude", listed / fraction))
-        # Pixels that show no star at all give no flux to divide by.
-        if not contradicted or seen[0] < 3 * seen[1]:
-            stated = listed, listed * math.hypot(spread, fraction_err)
-            light, error, weight = (
-                (*stated, 1) if contradicted else _weighed((light, error), stated)
-            )
+        value = fraction * flux_of(magnitude) * sensitivity.ratio
+        spread = np.hypot(const.CATALOGUE_ERROR, sensitivity.error)
+        listed = _Light(value, value * math.hypot(spread, fraction_err))
+        if not _contradicts(listed.value, seen, curve[known] - usual):
+            light, weight = _weighed(light, listed)
         else:
-            magnitude = None
-        if not flags and weight > 0.5:
-            flags += _too_deep((curve + 3 * errors)[known], usual, light, fraction)
-    light, error = _positive(light, error)
-    flux_err = math.hypot(error, (1 - weight) * fraction_err * light) / fraction
-    numbers = light / fraction, flux_err, fraction, fraction_err * fraction, usual - light, error
-    origin = "scene" if magnitude is None else "catalogue"
-    rest = origin, magnitude, float(weight), float(others / (others + light))
-    calibration = (None, UNCALIBRATED.error) if sensitivity == UNCALIBRATED else sensitivity
-    return Level._make([*map(float, numbers), *rest, *calibration]), flags
+            flags.append(_mismatch(around, shown, "its magnitude", listed.value / fraction))
+            if seen.value < const.STAR_SNR * seen.error:  # the pixels give no flux to divide by
+                light, weight = listed, 1.0
+            else:
+                magnitude = None
+        if not flags and weight > const.CATALOGUE_DOMINATES:
+            upper = curve + const.DIP_SIGMAS * errors
+            flags += _too_deep(upper[known], usual, light.value, fraction)
+
+    light = _positive(light)
+    flux_err = math.hypot(light.error, (1 - weight) * fraction_err * light.value) / fraction
+    level = Level(
+        flux=float(light.value / fraction),
+        flux_err=float(flux_err),
+        fraction=float(fraction),
+        fraction_err=float(fraction_err * fraction),
+        background=float(usual - light.value),
+        background_err=float(light.error),
+        origin="scene" if magnitude is None else "catalogue",
+        magnitude=magnitude,
+        catalogue_weight=float(weight),
+        contamination=float(others / (others + light.value)),
+        sensitivity=None if sensitivity == UNCALIBRATED else sensitivity.ratio,
+        sensitivity_err=sensitivity.error,
+    )
+    return level, flags
 
 
 def aperture_level(
@@ -163,7 +193,7 @@ def aperture_level(
 ) -> tuple[Level | None, list[Flag]]:
     """`measure_level` for any aperture's curve; None if the pixels are too few to fit a scene."""
     window = Window.around(cutout, source.place)
-    if len(window.sizes) < FEWEST_CELLS or not window.shares(cutout, aperture).any():
+    if len(window.sizes) < const.FEWEST_CELLS or not window.shares(cutout, aperture).any():
         return None, []
     with single_threaded_blas(scipy=True):
         around = Surroundings.alone(cutout, source, aperture, catalog)

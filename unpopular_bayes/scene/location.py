@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro import psf
 from unpopular_bayes.curves.linear_model import LinearModel
@@ -19,11 +20,7 @@ from unpopular_bayes.scene.difference_image import (
 )
 from unpopular_bayes.scene.prf import point_source
 from unpopular_bayes.scene.source import Source
-from unpopular_bayes.scene.stars import SAME_PLACE
 from unpopular_bayes.scene.surroundings import Surroundings
-
-DETECTED = 5.0  # a signal-to-noise that noise reaches in one window in a thousand
-CLEARLY = 8.0  # and one at which a centroid is good to a fifth of a pixel, so that we act on it
 
 
 class Patch(NamedTuple):
@@ -99,7 +96,7 @@ class Centroid(NamedTuple):
 
     def agrees_with(self, source: Source) -> bool:
         """Whether it can be a star at that position."""
-        reach = SAME_PLACE * math.hypot(self.error, source.error)
+        reach = const.SAME_PLACE_SIGMAS * math.hypot(self.error, source.error)
         return not self.one_pixel and math.dist(self.place, source.place) < reach
 
 
@@ -110,14 +107,15 @@ def _fit_point(
     scene, window = around.scene, around.window
     bounds = window.grid.min(axis=1) - 1.0, window.grid.max(axis=1) + 1.0
     precision = inverse(noise + amount**2 * point_source(scene, place, 0).covariance)
-    for _ in range(6):
+    for _ in range(const.CENTROID_STEPS):
         image, by_place, _ = psf.derivatives(scene.usual_psf, window.offsets(place), np.ones(1))
         J = window.join(np.vstack([image, amount * by_place[:, 0]]))
-        covariance = np.linalg.inv(J @ precision @ J.T + np.diag([1e-9 / amount**2, 0.1, 0.1]))
+        prior = np.diag([1e-9 / amount**2, const.CENTROID_PRECISION, const.CENTROID_PRECISION])
+        covariance = np.linalg.inv(J @ precision @ J.T + prior)
         move = covariance @ (J @ precision @ (values - amount * J[0]))
-        move /= max(np.abs(move / [amount / 2, 0.4, 0.4]).max(), 1)
+        move /= max(np.abs(move / [amount / 2, const.CENTROID_STEP, const.CENTROID_STEP]).max(), 1)
         amount, place = amount + move[0], np.clip(place + move[1:], *bounds)
-        if np.abs(move[1:]).max() < 0.01:
+        if np.abs(move[1:]).max() < const.CENTROID_SETTLED:
             break
     return place, float(np.sqrt(np.linalg.eigvalsh(covariance[1:, 1:])[-1])), amount
 
@@ -128,9 +126,13 @@ def _one_pixel(around: Surroundings, image: DifferenceImage, star: Array) -> Cen
     precision = inverse(image.systematic + np.diag(image.white) + sky)
     pull, cell = precision @ image.values, int(np.argmax(star))
     gains = pull**2 / np.diag(precision) * (around.window.sizes == 1)
-    cell = int(np.argmax(gains * (around.window.distances[cell] < 1.5)))
+    cell = int(np.argmax(gains * around.window.touching[cell]))
     excess = pull @ image.values - len(pull)
-    if gains[cell] < max(0.8 * excess, 1.5 * (star @ pull) ** 2 / (star @ precision @ star) + 10):
+    as_star = (star @ pull) ** 2 / (star @ precision @ star)
+    needed = max(
+        const.ONE_PIXEL_SHARE * excess, const.ONE_PIXEL_FACTOR * as_star + const.ONE_PIXEL_CHI2
+    )
+    if gains[cell] < needed:
         return None
     return Centroid(around.window.centres[:, cell], 0.0, math.sqrt(gains[cell]), True, image)
 
@@ -139,25 +141,25 @@ def centroid(around: Surroundings, image: DifferenceImage, least: float = 0) -> 
     """The clearest source among those that put at least `least` e-/s around the target."""
     scene, window, values = around.scene, around.window, image.values
     target = np.array(around.source.place)
-    noise = image.covariance(around, point_source(scene, target, 0.3))
+    noise = image.covariance(around, point_source(scene, target, const.TRIAL_PLACE_ERROR))
     # Until its PSF and its place are fitted, a star matches the image only roughly.
-    rough = np.diag((0.15 * (values - np.median(values))) ** 2)
+    rough = np.diag((const.ROUGH_MATCH_ERROR * (values - np.median(values))) ** 2)
     trials, stars = psf_cells.at_half_pixels(scene.usual_psf, window)
     weighted = stars @ inverse(noise + rough)
     norms = np.vecdot(weighted, stars)
     amounts = weighted @ values / norms
-    near = np.hypot(*(window.centres.T - target).T) < 2
+    near = np.hypot(*(window.centres.T - target).T) < const.TARGET_LIGHT_RADIUS
     strength = amounts**2 * norms * (np.abs(amounts) * (stars @ near) >= least)
     if not strength[best := np.argmax(strength)]:
         return None
     place, error, amount = _fit_point(around, values, noise + rough, trials[:, best], amounts[best])
-    if math.dist(place, target) > 0.3:
-        noise = image.covariance(around, point_source(scene, place, 0.3))
+    if math.dist(place, target) > const.TRIAL_PLACE_ERROR:
+        noise = image.covariance(around, point_source(scene, place, const.TRIAL_PLACE_ERROR))
     place, error, amount = _fit_point(around, values, noise, place, amount)
     star = window.join(psf.images(scene.usual_psf, window.offsets(place)))[0]
     significance = abs(amount) * math.sqrt(star @ np.linalg.solve(noise, star))
     found = _one_pixel(around, image, star) or Centroid(place, error, significance, False, image)
-    return found if found.significance >= DETECTED else None
+    return found if found.significance >= const.DETECTED_CENTROID else None
 
 
 def centroid_of(around: Surroundings, signal: Array, *, in_curve: bool = False) -> Centroid | None:
@@ -167,7 +169,7 @@ def centroid_of(around: Surroundings, signal: Array, *, in_curve: bool = False) 
     that puts about that much light on the target.
     """
     modes = around.noise.basis.forward(signal)
-    least = np.sqrt(np.mean(modes**2)) / 4 if in_curve else 0.0
+    least = np.sqrt(np.mean(modes**2)) * const.LEAST_CAUSE_SHARE if in_curve else 0.0
     return centroid(around, difference_image(around, modes, modes), least) if modes.any() else None
 
 
@@ -187,11 +189,12 @@ def centroid_of_curve(
     calm = flux if events is None else np.interp(index, index[~events], flux[~events])
     curve = basis.forward(calm)
     signal = noise * significant_part(basis, curve / noise, basis.forward(errors) / noise)
-    if np.sum((flux - calm) ** 2) > max(float(signal @ signal), (CLEARLY * noise) ** 2):
+    in_events = np.sum((flux - calm) ** 2)
+    if in_events > max(float(signal @ signal), (const.CLEAR_CENTROID * noise) ** 2):
         return centroid_of(around, flux - calm, in_curve=True)
-    if signal @ signal < (DETECTED * noise) ** 2:
+    if signal @ signal < (const.DETECTED_CENTROID * noise) ** 2:
         return None
-    least = np.sqrt(np.mean(signal * curve)) / 4
+    least = np.sqrt(np.mean(signal * curve)) * const.LEAST_CAUSE_SHARE
     return centroid(around, difference_image(around, signal, curve), least)
 
 

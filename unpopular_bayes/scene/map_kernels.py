@@ -4,23 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.scene.stars import Scene
 from unpopular_bayes.scene.window import Window
 
 
-class Kernels(NamedTuple):
-    """J covariances, each with a mean variance of 1.
+class Kernel(NamedTuple):
+    """One kind of systematic.
 
     Attributes:
-        matrices: J of shape (C, C).
-        moving: (J,), True for those that move light about without making any.
-        light: (J,), the RMS in e-/s of the starlight that each acts on; infinite for the sky.
+        name: What causes it.
+        matrix: (C, C), its covariance over the cells. Its scale is fitted to each map.
+        light: (C,), the starlight in e-/s that it acts on, which bounds it in a difference image.
+            It is None for light that is added, such as the sky's.
+        moving: Whether it moves light about without making any. Some of that light may be lost.
     """
 
-    matrices: list[Array]
-    moving: Array
-    light: Array
+    name: str
+    matrix: Array
+    light: Array | None = None
+    moving: bool = False
+
+    @property
+    def strength(self) -> float:
+        """The RMS of `light` in e-/s; infinite without any."""
+        return np.inf if self.light is None else float(np.sqrt(np.mean(np.square(self.light))))
 
 
 def _slopes(image: Array) -> Array:
@@ -37,7 +46,7 @@ def _slopes(image: Array) -> Array:
 def _blurs(image: Array) -> Array:
     """What each tap of a 5×5 filter of zero sum adds to the image, the nearer taps the more."""
     shifted = np.lib.stride_tricks.sliding_window_view(np.pad(image, 2, "edge"), image.shape)
-    taps = np.exp(-np.sum((np.indices((5, 5)) - 2) ** 2, axis=0) / 4)
+    taps = np.exp(-np.sum((np.indices((5, 5)) - 2) ** 2, axis=0) / const.BLUR_TAPER)
     return (shifted - image).reshape(25, -1) * taps.reshape(25, 1)
 
 
@@ -55,48 +64,64 @@ def _conserving(window: Window, light: Array, outside: float) -> Array:
 
     That sum includes the share that falls `outside` the window, as at the edge of a cutout.
     """
-    shape = 3 * window.smooth_kernel(2.0) + np.eye(len(light))
+    smooth = const.CONSERVING_SMOOTHNESS * window.smooth_kernel(const.CONSERVING_LENGTH)
+    shape = smooth + np.eye(len(light))
     kernel = np.outer(light, light) * shape
     total = kernel.sum(axis=1)
-    return unit(
-        kernel - np.outer(total, total) / (total.sum() + 4 * (outside * light.sum()) ** 2 + 1e-300)
-    )
+    spilled = const.SPILLED_LIGHT_VARIANCE * (outside * light.sum()) ** 2
+    return unit(kernel - np.outer(total, total) / (total.sum() + spilled + 1e-300))
 
 
-def field_kernels(scene: Scene, prf: Array) -> Kernels:
-    """The kernels of a scene whose source has this PRF (C,)."""
+def field_kernels(scene: Scene, prf: Array) -> list[Kernel]:
+    """The kernels of a scene whose source has this PRF (C,), each with a mean variance of 1."""
+    kernels = [*_added_light(scene.window), *_changed_light(scene), *_moved_light(scene, prf)]
+    return [kernel._replace(matrix=unit(kernel.matrix)) for kernel in kernels]
+
+
+def _added_light(window: Window) -> list[Kernel]:
+    """Light that falls on the pixels whatever stars they hold."""
+    areas = np.outer(window.sizes, window.sizes)
+    return [
+        Kernel("sky", window.smooth_kernel(const.SKY_LENGTH) * areas),
+        Kernel("patches of scattered light", window.smooth_kernel(const.PATCH_LENGTH) * areas),
+        Kernel("straps and smear", window.line_kernel(axis=1)),
+        Kernel("bands of the electronics", window.line_kernel(axis=0)),
+    ]
+
+
+def _changed_light(scene: Scene) -> list[Kernel]:
+    """Starlight that grows or fades where it is."""
+    window, light = scene.window, scene.window.collect(scene.light.ravel())
+    others = scene.flux[1:] @ scene.images[1:] + scene.confusion
+    varying = window.smooth_kernel(const.STAR_LENGTH) * np.outer(others, others)
+    return [
+        Kernel("flat field", np.diag(window.sizes.astype(float)), const.FLAT_FIELD_LIGHT * light),
+        Kernel("other stars", varying, others),
+    ]
+
+
+def _moved_light(scene: Scene, prf: Array) -> list[Kernel]:
+    """Starlight that goes from one pixel to another."""
     window, prf = scene.window, np.maximum(prf, 0)
-    areas, light = np.outer(window.sizes, window.sizes), window.collect(scene.light.ravel())
-    own, others = scene.flux[0] * scene.images[0], scene.flux[1:] @ scene.images[1:]
-    others = others + scene.confusion
-    motion = scene.shifts.sum(axis=1) - window.collect(_slopes(window.spread(scene.residual)))
-    flow, image = unit(window.flow_kernel(scene.light)), window.spread(prf)
+    light, own = window.collect(scene.light.ravel()), scene.flux[0] * scene.images[0]
     # No model of the PSF says how a bright source's light moves, only that it is conserved. So
     # each model comes with that freedom, as far as the source dominates the window.
     conserving = _conserving(window, prf, 1 / scene.images[0].sum() - 1)
     free = own @ own / (light @ light + 1e-300) * conserving
+
+    shifts = scene.shifts.sum(axis=1) - window.collect(_slopes(window.spread(scene.residual)))
+    pointing = _spanned_by(shifts) + const.POINTING_FREEDOM * free
+    focus = _spanned_by(scene.reshaping) + free
+    blur = _spanned_by(window.collect(_blurs(scene.light))) + free
+    flow = unit(window.flow_kernel(scene.light)) + free  # for what those miss of a sharp image
+    # A source that varies moves by other amounts than the field.
+    image = window.spread(prf)
     slopes = window.collect(_slopes(image))
-    sky = {
-        "sky": window.smooth_kernel(12.0) * areas,
-        "patches": window.smooth_kernel(3.0) * areas,
-        "columns": window.line_kernel(1),  # straps and smear
-        "rows": window.line_kernel(0),  # bands of the electronics
-    }
-    changing = {
-        "flat field": (np.diag(1.0 * window.sizes), 0.1 * light),
-        "other stars": (window.smooth_kernel(1.0) * np.outer(others, others), others),
-    }
-    moving = {
-        "pointing": (_spanned_by(motion) + 0.1 * free, light),
-        "focus": (_spanned_by(scene.reshaping) + free, light),
-        "blur": (_spanned_by(window.collect(_blurs(scene.light))) + free, light),
-        "flow": (flow + free, light),  # what the three above miss of an undersampled image
-        # A source that varies moves by other amounts than the field.
-        "own shape": (unit(window.flow_kernel(image) + 3 * slopes.T @ slopes) + conserving, own),
-    }
-    matrices, lights = zip(*changing.values(), *moving.values(), strict=True)
-    return Kernels(
-        [unit(kernel) for kernel in (*sky.values(), *matrices)],
-        np.repeat([False, True], [len(sky) + len(changing), len(moving)]),
-        np.r_[np.full(len(sky), np.inf), np.sqrt(np.mean(np.square(lights), axis=1))],
-    )
+    own_shape = window.flow_kernel(image) + const.OWN_MOTION_WEIGHT * slopes.T @ slopes
+    return [
+        Kernel("pointing", pointing, light, moving=True),
+        Kernel("focus", focus, light, moving=True),
+        Kernel("blur", blur, light, moving=True),
+        Kernel("flow", flow, light, moving=True),
+        Kernel("the source's own shape", unit(own_shape) + conserving, own, moving=True),
+    ]

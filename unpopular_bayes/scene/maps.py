@@ -13,13 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.numerics.linalg import half_inverse, whole
-
-_SETTLED = 0.05  # of its error: a change of a map's fit that no benchmark notices
-# Degrees of freedom that keep a kernel on until a map rules it out. With so many, the errors of
-# signals injected into real stamps match their bands.
-_CAUTION = 0.2
+from unpopular_bayes.numerics.linalg import diagonal_of, half_inverse, whole
 
 
 class MapFit(NamedTuple):
@@ -60,9 +56,9 @@ def fit_maps(
 ) -> MapFit:
     """Find the kernels' sizes by MacKay's fixed-point iteration.
 
-    Each size s has the prior log p(log s) = a (log s − 2 √(s / 3P)) / 2, where a is `_CAUTION` and
-    P is the map's mean square. It is broad, and peaks at 3P. The sizes start at a small share of
-    P, and cannot pass ten times that peak.
+    Each size s has the prior log p(log s) = a (log s − 2 √(s / 3P)) / 2, where a is its degrees of
+    freedom, `HYPERPRIOR_DOF`, and P is the map's mean square. It is broad, and peaks at 3P. The
+    sizes start at a small share of P, and cannot pass ten times that peak.
 
     Args:
         maps: (K, C).
@@ -81,17 +77,18 @@ def fit_maps(
     (count, cells), fitted = maps.shape, len(kernels)
     amount, error = maps @ psf_weights(prf, variance), np.full(count, np.inf)
     power = np.mean((maps - np.outer(amount, prf)) ** 2, axis=1, keepdims=True) + variance.min()
-    given, sizes = sizes, np.minimum(0.03 * power * np.ones(fitted), largest)
+    given, sizes = sizes, np.minimum(const.FIRST_KERNEL_SIZE * power * np.ones(fitted), largest)
     if given is not None:
         sizes[:, : given.shape[1]] = given
     # The terms whose sizes are not fitted follow the kernels, so that one product gives each C.
     fixed = np.ones((count, 3))
     if known is None:
-        known, fixed[:, 1:2] = np.outer(areas, areas), 0.1 * power + 100 * variance.mean()
+        known = np.outer(areas, areas)
+        fixed[:, 1:2] = const.SKY_LEVEL_POWER * power + const.SKY_LEVEL_NOISE * variance.mean()
     terms = np.array(
         [*kernels, np.diag(variance), known, known * 0 if prf_error is None else prf_error]
     )
-    flat, diagonals = terms.reshape(len(terms), -1), np.einsum("jii->ji", terms[:fitted])
+    flat, diagonals = terms.reshape(len(terms), -1), diagonal_of(terms[:fitted])
     upper, (weights, pulls) = np.empty((count, cells, cells)), np.empty((2, count, cells))
 
     active = np.arange(count)
@@ -103,8 +100,8 @@ def fit_maps(
             error[k], amount[k] = (u @ prf) ** -0.5, u @ maps[k] / (u @ prf)
             weights[k] = u * error[k]
             pulls[k] = dsymv(1.0, total.T, maps[k] - amount[k] * prf, lower=True)
-        unsettled = np.abs(error[active] - before[1]) > _SETTLED * error[active]
-        unsettled |= np.abs(amount[active] - before[0]) > 2 * _SETTLED * error[active]
+        unsettled = np.abs(error[active] - before[1]) > const.MAP_SETTLED * error[active]
+        unsettled |= np.abs(amount[active] - before[0]) > 2 * const.MAP_SETTLED * error[active]
         unsettled &= iteration < iterations
         upper[active[~unsettled]] = inverses[~unsettled]
         if not len(active := active[unsettled]):
@@ -114,13 +111,13 @@ def fit_maps(
         spread = (vectors @ terms[:fitted].reshape(-1, cells).T).reshape(len(vectors), -1, cells)
         used, taken = np.split(np.vecdot(spread, vectors[:, None]), 2)
         trace = 2 * (inverses.reshape(len(inverses), -1) @ flat[:fitted].T)
-        trace = (trace - np.einsum("kii->ki", inverses) @ diagonals.T)[unsettled] - taken
+        trace = (trace - diagonal_of(inverses) @ diagonals.T)[unsettled] - taken
         now = sizes[active]
-        ratio = (now * used + _CAUTION) / (
-            now * np.maximum(trace, 0) + _CAUTION * np.sqrt(now / (3 * power[active]))
-        )
-        most = np.minimum(30 * power[active], largest)
-        sizes[active] = np.maximum(np.minimum(now * ratio, most), 1e-4 * variance.mean())
+        dof, peak = const.HYPERPRIOR_DOF, const.HYPERPRIOR_PEAK * power[active]
+        ratio = (now * used + dof) / (now * np.maximum(trace, 0) + dof * np.sqrt(now / peak))
+        most = np.minimum(const.LARGEST_KERNEL_SIZE * power[active], largest)
+        least = const.SMALLEST_KERNEL_SIZE * variance.mean()
+        sizes[active] = np.maximum(np.minimum(now * ratio, most), least)
     precision = whole(upper)
     precision -= weights[..., None] * weights[:, None]
     return MapFit(amount, error, sizes, precision, pulls)
@@ -134,7 +131,7 @@ def unmixing(maps: Array, precision: Array) -> Array:
     """
     moments = maps @ precision @ maps.T
     rows = np.eye(len(maps))
-    for _ in range(5):
+    for _ in range(const.UNMIXING_SWEEPS):
         for k, moment in enumerate(moments):
             row = np.linalg.solve(rows @ moment, np.eye(len(maps))[k])
             rows[k] = row / np.linalg.norm(row)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro import psf
 from unpopular_bayes.numerics.linalg import inverse
@@ -36,7 +37,7 @@ class Prf(NamedTuple):
     def seen_in(self, image: Array, noise: Array) -> "PrfFit":
         """What an image (C,) shows, where all but the source has the covariance `noise`."""
         power = max(image @ self.mean / (self.mean @ self.mean), 0) ** 2
-        for _ in range(2):
+        for _ in range(const.PRF_ROUNDS):
             precision = inverse(noise + (used := power) * self.covariance)
             weights = precision @ self.mean
             error = (weights @ self.mean) ** -0.5
@@ -69,20 +70,18 @@ def point_source(scene: Scene, place: ArrayLike, error: float) -> Prf:
     # The far wings hold anything from nothing to the level that the mission's PRFs have there.
     halo = psf.HALO / 2 * sizes
     covariance = rows.T @ rows + psf_cells.misfit(window, image[None], np.array([psf.UNFITTED]))
-    return Prf(image + halo, covariance + np.outer(halo, halo) * (1 + window.smooth_kernel(3.0)))
+    wings = np.outer(halo, halo) * (1 + window.smooth_kernel(const.HALO_LENGTH))
+    return Prf(image + halo, covariance + wings)
 
 
 def own_image(scene: Scene, source: Source, aperture: Array) -> PrfFit:
     """The source in the mean image, less the sky and the other stars, per unit in an aperture."""
     flux, images = scene.flux[1:], scene.images[1:]
-    # In a blend the fit can be wrong by a good part of a star's flux, and of a pixel. A catalogue
-    # halves that.
-    size = np.where(scene.listed[1:, None] > 0, 0.15, 0.3)
+    size = np.where(scene.listed[1:, None] > 0, const.LISTED_BLEND_ERROR, const.BLEND_ERROR)
     errors = np.vstack([size * flux[:, None] * images, *(size * scene.shifts[:, 1:])])
     noise = scene.background + errors.T @ errors + psf_cells.misfit(scene.window, images, flux)
-    # A faint target's fitted position is mostly that of the stars that it is confused with. It
-    # weighs as much as the given one where a star's peak is 30 times the confusion.
-    trust = 1 / (1 + (100 * scene.confusion / scene.flux[0]) ** 2)
+    # A faint target's fitted position is mostly that of the stars that it is confused with.
+    trust = 1 / (1 + (const.TRUSTED_FLUX * scene.confusion / scene.flux[0]) ** 2)
     place = source.place + trust * (scene.position[:, 0] - source.place)
     expected = point_source(scene, place, source.error).per(aperture)
     return expected.seen_in(scene.residual + scene.flux[0] * scene.images[0], noise)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro import psf
 from unpopular_bayes.scene.window import Window
@@ -30,8 +31,9 @@ def misfit(window: Window, images: Array, flux: Array) -> Array:
     The difference is smooth over a pixel, and is mostly light in other places, which sums to zero.
     """
     size = misfit_sizes(window, images, flux)
-    shape = window.smooth_kernel(1.0) + 0.2 * np.eye(images.shape[1])
+    rough = const.MISFIT_ROUGHNESS * np.eye(images.shape[1])
+    shape = window.smooth_kernel(const.MISFIT_LENGTH) + rough
     sums = size * (size @ shape)
     sums /= np.sqrt(sums.sum(axis=1, keepdims=True)) + 1e-300
-    flat = np.diag((0.01 * flux @ images) ** 2)  # real stars lose 1% of the light that they move
-    return size.T @ size * shape - 0.9 * sums.T @ sums + flat
+    flat = np.diag((const.MOVED_LIGHT_ERROR * flux @ images) ** 2)
+    return size.T @ size * shape - const.MISFIT_CONSERVED * sums.T @ sums + flat

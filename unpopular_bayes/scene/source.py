@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.astro.magnitudes import is_magnitude
-from unpopular_bayes.astro.motion import separation
+from unpopular_bayes.astro.motion import PIXEL_SCALE, separation
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.metadata import ReadOnlyDict
@@ -21,10 +22,6 @@ from unpopular_bayes.pixels.aperture import square
 from unpopular_bayes.pixels.catalog import Catalog
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.footprint import Place
-
-# The error of a position in pixels. The rotators of IC 2391 lie a median of 0.15 from where the WCS
-# puts them. Whole numbers name a pixel, and a guess may be anywhere within 0.7 of the source.
-KNOWN, _ROUNDED, UNKNOWN = 0.15, 0.25, 0.4
 
 
 class Source(NamedTuple):
@@ -61,9 +58,10 @@ class Source(NamedTuple):
         The catalogue comes twice: as it was `listed`, and moved to where its stars are `shown` in
         the image. A place from the WCS shares the offset of the first, and one from the image not.
         """
-        whole_pixel = self.error > KNOWN and self.place == nearest_pixel(self.place)
-        error = _ROUNDED if whole_pixel else self.error
-        if error == UNKNOWN:  # the middle of an aperture's light is too rough to name a star
+        vague = self.error > const.KNOWN_PLACE_ERROR
+        whole_pixel = vague and self.place == nearest_pixel(self.place)
+        error = const.ROUNDED_PLACE_ERROR if whole_pixel else self.error
+        if error == const.GUESSED_PLACE_ERROR:  # too rough to name a star
             return self
         for catalog in (shown, listed):
             if (star := _listed_at(catalog, self.place, error)) is not None:
@@ -74,13 +72,15 @@ class Source(NamedTuple):
         source, seen_at = self, shown.position[:, star]
         if whole_pixel and catalog.within(cutout.footprint.box)[star]:
             place = tuple(catalog.position[:, star].tolist())
-            source = Source.at(cutout, place, KNOWN, "the catalogue's star in that pixel")
-        if math.dist(seen_at, catalog.position[:, star]) > 3 * KNOWN:
+            reason = "the catalogue's star in that pixel"
+            source = Source.at(cutout, place, const.KNOWN_PLACE_ERROR, reason)
+        offset = math.dist(seen_at, catalog.position[:, star])
+        if offset > const.MATCH_SIGMAS * const.KNOWN_PLACE_ERROR:
             place = tuple(np.clip(seen_at, 0, np.subtract(cutout.shape, 1)).tolist())
             source = Source.at(cutout, place, source.error, "where the image shows its star")
         # However near it lies, a source is not the target if the catalogue lists them apart.
         known = cutout.footprint.known_target
-        if known and _listed_at(catalog, known, KNOWN) not in (None, star):
+        if known and _listed_at(catalog, known, const.KNOWN_PLACE_ERROR) not in (None, star):
             source = source._replace(is_target=False, magnitude=None)
         if source.magnitude is None:
             source = source._replace(magnitude=float(listed.magnitude[star]))
@@ -114,13 +114,14 @@ class Source(NamedTuple):
 
 
 def _near_target(cutout: Cutout, place: Place) -> bool:
-    return math.dist(place, cutout.target) <= 1
+    return math.dist(place, cutout.target) <= const.TARGET_RADIUS
 
 
 def _listed_at(catalog: Catalog, place: Place, error: float) -> int | None:
     """The star that a position most probably means, taking a bright one as more often meant."""
     z = np.hypot(*(catalog.position.T - place).T) / error
-    possible, copied = z < 3, z < 0.01  # a position that was copied from the catalogue wins
+    possible = z < const.MATCH_SIGMAS
+    copied = z < const.COPIED_SIGMAS  # such a star wins, however faint
     odds = np.where(possible, -catalog.magnitude - z**2 / 2 + np.where(copied, 100, 0), -np.inf)
     return int(np.argmax(odds)) if possible.any() else None
 
@@ -132,7 +133,8 @@ def find_source(cutout: Cutout, target: Any, aperture: Array | None) -> Source:
     pixel = nearest_pixel(place)
     if aperture is not None and target is None and not (known and aperture[pixel]):
         middle = _middle_of_light(cutout, aperture)
-        return Source.at(cutout, middle, UNKNOWN, "the middle of the aperture's light")
+        reason = "the middle of the aperture's light"
+        return Source.at(cutout, middle, const.GUESSED_PLACE_ERROR, reason)
     if aperture is None and not cutout.usable[pixel]:
         raise ValueError(
             f"the target's pixel {list(pixel)} is NaN, zero, constant or collateral, as at a "
@@ -144,19 +146,20 @@ def find_source(cutout: Cutout, target: Any, aperture: Array | None) -> Source:
             "around it, or leave the aperture to be chosen"
         )
     if target is not None and place == pixel:
-        return Source.at(cutout, place, _ROUNDED, "as given, and taken to be rounded to a pixel")
+        reason = "as given, and taken to be rounded to a pixel"
+        return Source.at(cutout, place, const.ROUNDED_PLACE_ERROR, reason)
     if target is not None:
-        return Source.at(cutout, place, KNOWN, "as given")
+        return Source.at(cutout, place, const.KNOWN_PLACE_ERROR, "as given")
     if known:
-        return Source.at(cutout, place, KNOWN, "the cutout's target")
-    return Source.at(cutout, place, UNKNOWN, "the central pixel")
+        return Source.at(cutout, place, const.KNOWN_PLACE_ERROR, "the cutout's target")
+    return Source.at(cutout, place, const.GUESSED_PLACE_ERROR, "the central pixel")
 
 
 def _middle_of_light(cutout: Cutout, aperture: Array) -> Place:
     """The centroid of an aperture. If no pixel stands out, that is the aperture's middle."""
     light = cutout.median[aperture] - cutout.median[aperture].min()
     usual = np.median(cutout.median[cutout.usable]) - cutout.sky
-    faint = max(usual, 10 * np.median(cutout.scatter[aperture]), 1e-30)
+    faint = max(usual, const.CENTROID_FLOOR * np.median(cutout.scatter[aperture]), 1e-30)
     row, column = np.average(np.argwhere(aperture), axis=0, weights=(light + faint) ** 2)
     return float(row), float(column)
 
@@ -169,8 +172,8 @@ def is_stated_target(cutout: Cutout, sky: tuple[float, float], place: Place) -> 
     footprint = cutout.footprint
     if not (footprint.known_target and footprint.track):
         return False
-    apart = separation(footprint.track[:2], sky), 21 * math.dist(place, footprint.target)
-    return min(apart) < 10.0
+    apart = separation(footprint.track[:2], sky), PIXEL_SCALE * math.dist(place, footprint.target)
+    return min(apart) < const.SAME_POSITION
 
 
 def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[Flag]:
@@ -179,7 +182,7 @@ def off_centre(cutout: Cutout, target: Any, aperture: Any) -> list[Flag]:
         return []
     place = cutout.target if target is None else cutout.footprint.place_of(target)
     middle = [size // 2 for size in cutout.shape]
-    if np.abs(np.subtract(place, middle)).max() <= 0.75:  # on an edge, either pixel will do
+    if np.abs(np.subtract(place, middle)).max() <= const.CENTRAL_TOLERANCE:
         return []
     return [
         Flag(

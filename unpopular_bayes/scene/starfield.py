@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.parallel import single_threaded_blas
@@ -66,7 +67,7 @@ class Starfield:
         if self._why_lost:
             message = f"the catalogue's stars are not used, because {self._why_lost}"
             flags.append(Flag("no_catalog", message))
-        if np.hypot(rows, columns) > 0.8:
+        if np.hypot(rows, columns) > const.FLAGGED_CATALOGUE_OFFSET:
             message = (
                 f"the image's stars lie {rows:+.1f} rows and {columns:+.1f} columns from the "
                 "catalogue's, which was moved onto them; rows and columns count from 0"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.errors import count
@@ -13,11 +14,11 @@ from unpopular_bayes.pixels.aperture import square
 from unpopular_bayes.pixels.catalog import Catalog
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.scene.cell_curves import FrameNoise, Frames, read_frames
-from unpopular_bayes.scene.map_kernels import Kernels, field_kernels
+from unpopular_bayes.scene.map_kernels import Kernel, field_kernels
 from unpopular_bayes.scene.prf import PrfFit, own_image
 from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.stars import Scene, fit_scene
-from unpopular_bayes.scene.window import SIDE, Window
+from unpopular_bayes.scene.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Surroundings:
         catalog: Catalog,
         *,
         still: bool = False,
-        side: int = SIDE,
+        side: int = const.WINDOW_SIDE,
         flashes: bool = True,
     ) -> "Surroundings":
         """Read and fit them. Without an `aperture`, one is chosen.
@@ -103,7 +104,8 @@ class Surroundings:
         return own_image(self.scene, self.source, self.shares)
 
     @cached_property
-    def kernels(self) -> Kernels:
+    def kernels(self) -> list[Kernel]:
+        """The ways in which the window can change while the source does not."""
         return field_kernels(self.scene, self.own.prf.mean)
 
 
@@ -121,8 +123,9 @@ def choose_aperture(
     aperture = square(cutout.shape, pixel, 1) & cutout.usable
     reason = f"{count(aperture.sum(), 'pixel')} around the target at {list(pixel)}"
     core, own = aperture.sum(), scene.flux[0] * scene.images[0]
-    inside = window.collect(aperture[window.box].ravel() * 1.0) > 0
-    dominated = own > np.maximum(scene.flux[1:] @ scene.images[1:], 10 * scene.confusion)
+    inside = window.collect(aperture[window.box].ravel().astype(float)) > 0
+    others = scene.flux[1:] @ scene.images[1:]
+    dominated = own > np.maximum(others, const.APERTURE_LEAST_LIGHT * scene.confusion)
     for cell in np.argsort(-own / variance, kind="stable"):
         gains = 2 * own[cell] * variance[inside].sum() > variance[cell] * own[inside].sum()
         inside[cell] |= dominated[cell] and gains

@@ -6,13 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.pixels.cutout import Cutout
-
-SIDE = 13  # pixels: the width of the mission's PRFs
-FEWEST_CELLS = 16  # 4×4 pixels, the least that show a star and some sky
-SATURATED = 7e4  # e-/s: below the full well of every CCD
-_SPILL = 2  # pixels: a run ends in one that is partly filled, and grows by one as the star varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +30,9 @@ class Window:
     _kernels: dict[float, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def around(cls, cutout: Cutout, position: tuple[float, float], side: int = SIDE) -> "Window":
+    def around(
+        cls, cutout: Cutout, position: tuple[float, float], side: int = const.WINDOW_SIDE
+    ) -> "Window":
         """The window of that size, within the cutout, and extended to hold any bleed columns."""
         rows, columns = (
             slice(low := int(np.clip(round(x) - side // 2, 0, max(n - side, 0))), low + side)
@@ -45,14 +43,15 @@ class Window:
         label[rows] = np.arange(label[rows].size).reshape(label[rows].shape)
         spills = False
         for column, run in bleeds(cutout, rows, columns):
-            own = abs(columns.start + column - position[1]) <= 1.5
+            own = abs(columns.start + column - position[1]) <= const.OWN_BLEED_COLUMNS
             own &= run.start - 1 <= position[0] <= run.stop
-            whole = run.start + _SPILL > 0 and run.stop - _SPILL < len(label)
+            whole = run.start + const.BLEED_SPILL > 0 and run.stop - const.BLEED_SPILL < len(label)
             centred = rows.start <= (run.start + run.stop) / 2 <= rows.stop
             reach = slice(max(run.start, 0), run.stop)
             if own or (whole and centred):
                 # The pixels beyond its ends show the sky and any strap of that column.
-                ends = label[max(run.start - _SPILL, 0) : run.stop + _SPILL, column]
+                spill = const.BLEED_SPILL
+                ends = label[max(run.start - spill, 0) : run.stop + spill, column]
                 ends[:] = label.max() + 1 + np.arange(len(ends))
             label[reach, column] = label.max() + 1 if own or (whole and centred) else -1
             spills |= own and not whole
@@ -126,6 +125,11 @@ class Window:
         """(C, C), between the cells' middles, in pixels."""
         return np.hypot(*(self.centres[..., None] - self.centres[:, None]))
 
+    @cached_property
+    def touching(self) -> Array:
+        """(C, C), True for each cell itself and for the eight around it."""
+        return self.distances < 1.5
+
     def smooth_kernel(self, length: float) -> Array:
         """(C, C), a squared exponential of unit variance, with `length` in pixels."""
         if length not in self._kernels:
@@ -135,7 +139,9 @@ class Window:
 
     def line_kernel(self, axis: int) -> Array:
         """(C, C), for an independent level of unit variance in each row (0) or column (1)."""
-        lines = self.join(1.0 * (self.pixels[axis] == np.unique(self.pixels[axis])[:, None]))
+        lines = self.join(
+            np.equal.outer(np.unique(self.pixels[axis]), self.pixels[axis]).astype(float)
+        )
         return lines.T @ lines
 
     def flow_kernel(self, image: Array) -> Array:
@@ -160,13 +166,13 @@ def bleeds(cutout: Cutout, rows: slice, columns: slice) -> list[tuple[int, slice
     """
 
     def full(curves: Array) -> Array:
-        above = curves > SATURATED
+        above = curves > const.SATURATED
         return np.asarray((above[..., 2:] & above[..., 1:-1] & above[..., :-2]).any(axis=-1))
 
     curves, runs = cutout.curves.reshape(*cutout.shape, -1)[:, columns], []
     for column in np.flatnonzero(full(curves[rows]).any(axis=0)):
-        reached = np.convolve(full(curves[:, column]), np.ones(2 * _SPILL + 1)) > 0
-        edges = np.flatnonzero(np.diff(reached, prepend=False, append=False)) - _SPILL
+        reached = np.convolve(full(curves[:, column]), np.ones(2 * const.BLEED_SPILL + 1)) > 0
+        edges = np.flatnonzero(np.diff(reached, prepend=False, append=False)) - const.BLEED_SPILL
         runs += [
             (int(column), slice(start, stop))
             for start, stop in edges.reshape(-1, 2)

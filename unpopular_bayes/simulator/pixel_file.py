@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 _BLOCK = 2880  # bytes
-_BTJD_ZERO = datetime(2014, 12, 8, 12)
+_BTJD_ZERO_DATE = datetime(2014, 12, 8, 12)
 _IMAGE_COLUMNS = range(4, 9)
 
 
@@ -102,8 +102,8 @@ def _common_cards(observation: Observation) -> dict[str, Any]:
         "TSTART": start,
         "TSTOP": stop,
         "TELAPSE": stop - start,
-        "DATE-OBS": (_BTJD_ZERO + timedelta(start)).isoformat(timespec="milliseconds"),
-        "DATE-END": (_BTJD_ZERO + timedelta(stop)).isoformat(timespec="milliseconds"),
+        "DATE-OBS": (_BTJD_ZERO_DATE + timedelta(start)).isoformat(timespec="milliseconds"),
+        "DATE-END": (_BTJD_ZERO_DATE + timedelta(stop)).isoformat(timespec="milliseconds"),
     }
 
 

@@ -243,7 +243,7 @@ def test_progress_is_shown_on_request(small, tmp_path, capfd):
 
 
 def test_frames_are_put_together_in_little_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(cube_file, "_BLOCK_VALUES", 20_000)
+    monkeypatch.setattr(cube_file, "_VALUES_AT_ONCE", 20_000)
     rng = np.random.default_rng(0)
     curves = rng.random((1000, 990), dtype=np.float32)
     pixels = rng.permutation(1000)

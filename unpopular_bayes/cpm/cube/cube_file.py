@@ -17,14 +17,14 @@ from unpopular_bayes.version import __version__
 if TYPE_CHECKING:
     from astropy.io import fits
 
-CONTENT = "unpopular_bayes cube"
+CUBE_CONTENT = "unpopular_bayes cube"
 FORMAT_VERSION = 2
 LAYERS = ("FLUX", "FLUX_ERR")
 
 Region = tuple[slice, slice]
 
 _STORED = np.dtype(">f4")
-_BLOCK_VALUES = 4_000_000  # of a cube, held at a time
+_VALUES_AT_ONCE = 4_000_000  # of a cube, held at a time
 _FITS_BLOCK = 2880
 
 
@@ -52,7 +52,7 @@ class PixelStore:
         order = np.full(self._n_pixels, -1)
         added = np.concatenate([pixels for _, pixels in self._entries])
         order[added] = np.arange(len(added))
-        for span in spans(self._n_frames, self._n_pixels, _BLOCK_VALUES):
+        for span in spans(self._n_frames, self._n_pixels, _VALUES_AT_ONCE):
             count, parts = span.stop - span.start, []
             for offset, pixels in self._entries:
                 width = len(pixels) * _STORED.itemsize
@@ -123,7 +123,7 @@ def _primary_header(cutout: Cutout, region: Region, meta: Mapping[str, Any]) -> 
     header = fits.PrimaryHDU().header
     rows, columns = region
     cards = {
-        "CONTENT": (CONTENT, ""),
+        "CONTENT": (CUBE_CONTENT, ""),
         "FMTVERS": (FORMAT_VERSION, "version of the file format"),
         "CREATOR": (f"unpopular_bayes {__version__}", ""),
         "TELESCOP": ("TESS", ""),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.atomic import PathLike, atomic_path, check_writable
 from unpopular_bayes.checks import one_of, positive_number, whole_number
@@ -23,7 +24,6 @@ from unpopular_bayes.inference import arguments
 from unpopular_bayes.inference.arguments import Sections
 from unpopular_bayes.inference.optimize import Values, fit_signal
 from unpopular_bayes.inference.periodogram import add_signal
-from unpopular_bayes.inference.regression import FEWEST_CADENCES
 from unpopular_bayes.inference.signals import Signal
 from unpopular_bayes.metadata import thaw
 from unpopular_bayes.parallel import thread_map
@@ -87,7 +87,7 @@ def detrend_cube(
     """
     cutout = as_cutout(cutout)
     window = _checked_region(region, cutout.shape)
-    job = _Job(
+    job = _CubeSettings(
         cutout=cutout,
         mode=one_of("mode", mode, MODES),
         n_predictors=whole_number("n_predictors", n_predictors, least=1),
@@ -146,7 +146,7 @@ class _Plan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _CubeSettings:
     """The checked settings of a cube, and the models that follow from them."""
 
     cutout: Cutout
@@ -174,7 +174,7 @@ class _Job:
 
         pixels = np.flatnonzero(wanted)
         known = np.array([np.isfinite(cutout.curves[p][self.trained]).sum() for p in pixels])
-        starved = pixels[known < FEWEST_CADENCES]
+        starved = pixels[known < const.FEWEST_TRAINED]
         if len(starved) in (0, len(pixels)):
             return wanted, []  # if none can be fitted, the first design says why
         wanted.flat[starved] = False
@@ -182,7 +182,7 @@ class _Job:
             Flag(
                 "pixels_not_fitted",
                 f"{count(len(starved), 'pixel is', 'pixels are')} NaN in the cube, having fewer "
-                f"than {FEWEST_CADENCES} values that are trained on; use a wider cadence_mask",
+                f"than {const.FEWEST_TRAINED} values that are trained on; use a wider cadence_mask",
             )
         ]
 
@@ -229,7 +229,7 @@ class _Job:
         design, values, _ = self.model(group[wanted.ravel()[group]][:1], predictors(group))
         rise = design.time - design.time.mean()
         flux = detrend_tile(replace(design, y=rise[None]), values, self.sections, np.zeros(1, bool))
-        if (kept := float(np.polyfit(rise, flux[0][0], 1)[0] / design.scale[0])) > 0.5:
+        if (kept := float(np.polyfit(rise, flux[0][0], 1)[0] / design.scale[0])) > const.KEPT_RISE:
             return []
         message = (
             f"these settings keep about {max(kept, 0):.0%} of a steady rise, so supernovae and "

@@ -7,15 +7,11 @@ does so too, as far as the signal model can make up for it in the fit.
 
 import numpy as np
 
-from unpopular_bayes.arrays import Array
+from unpopular_bayes import constants as const
+from unpopular_bayes.arrays import SIGMA_PER_MAD, Array
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.numerics.holes import fill_holes
 from unpopular_bayes.pixels.cutout import Cutout
-
-_BIN_HOURS = 1.0  # about the time that an asteroid takes to cross a pixel
-_LAG = 3  # bins before and after, with which a brief event is compared
-_LASTING = 0.1  # of the time
-_MAD_TO_SIGMA = 1.4826
 
 
 def event_strength(cutout: Cutout, pixels: Array) -> Array:
@@ -32,7 +28,7 @@ def event_strength(cutout: Cutout, pixels: Array) -> Array:
         (P,), below about 5 for noise.
     """
     curves = fill_holes(cutout.time, cutout.curves[pixels])
-    width = max(1, round(_BIN_HOURS / 24 / cadence(cutout.time)))
+    width = max(1, round(const.PIXEL_EVENT_HOURS / 24 / cadence(cutout.time)))
     starts = np.arange(0, max(1, len(cutout.time) - width + 1), width)
     curves -= cutout.median.ravel()[pixels, None].astype(curves.dtype)
     counts = np.diff(starts, append=len(cutout.time)).astype(curves.dtype)
@@ -44,12 +40,13 @@ def event_strength(cutout: Cutout, pixels: Array) -> Array:
     noise = cutout.scatter.ravel()[pixels] / np.sqrt(width)
     means -= _middle(means)[:, None]
     lasting = _beside_others(np.abs(means) / noise[:, None])
-    rank = int((1 - _LASTING) * means.shape[1])
+    rank = int((1 - const.LASTING_SHARE) * means.shape[1])
     strength = np.maximum(np.partition(lasting, rank)[:, rank], _rarest(means, noise))
-    if means.shape[1] > 4 * _LAG:
+    if means.shape[1] > 4 * const.PIXEL_EVENT_LAG:
         # On a star, the drift of the pointing hides all but the brightest events until it is gone.
-        around = np.pad(means, ((0, 0), (_LAG, _LAG)), mode="reflect")
-        brief = means - (around[:, : -2 * _LAG] + around[:, 2 * _LAG :]) / 2
+        lag = const.PIXEL_EVENT_LAG
+        around = np.pad(means, ((0, 0), (lag, lag)), mode="reflect")
+        brief = means - (around[:, : -2 * lag] + around[:, 2 * lag :]) / 2
         strength = np.maximum(strength, _rarest(brief, noise))
     return strength
 
@@ -57,13 +54,13 @@ def event_strength(cutout: Cutout, pixels: Array) -> Array:
 def _rarest(curves: Array, noise: Array) -> Array:
     """Each curve's largest departure from zero, measured by its own scatter and by the others'."""
     departure = np.abs(curves)
-    departure /= np.maximum(_MAD_TO_SIGMA * _middle(departure), noise)[:, None]
+    departure /= np.maximum(SIGMA_PER_MAD * _middle(departure), noise)[:, None]
     return _beside_others(departure).max(axis=1)
 
 
 def _beside_others(departure: Array) -> Array:
     """Departures in units of the noise, scaled down at times when most pixels have large ones."""
-    return departure / np.maximum(_MAD_TO_SIGMA * _middle(departure.T), 1.0)
+    return departure / np.maximum(SIGMA_PER_MAD * _middle(departure.T), 1.0)
 
 
 def _middle(values: Array) -> Array:

@@ -4,13 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.cpm.design import Design
 from unpopular_bayes.cpm.estimate import variances
 from unpopular_bayes.inference.ridge import RidgeFactors, column_precisions
-
-_CLIP = 4.0  # robust standard deviations
-_CLIP_ROUNDS = 12
 
 
 def detrend_tile(
@@ -51,9 +49,10 @@ def detrend_tile(
 def _clipped(ridge: RidgeFactors, Y: Array, noise: Array) -> Array:
     """Y with its outliers drawn in, so that least squares on it minimises Huber's loss on Y."""
     used, clipped = ridge.root > 0, Y
-    for _ in range(_CLIP_ROUNDS):
+    for _ in range(const.HUBER_ROUNDS):
         fitted = ridge.full_fit(clipped)[1]
         residual = Y - fitted
-        limit = _CLIP * noise * robust_std((residual / noise)[:, used], axis=1)[:, None]
+        scatter = robust_std((residual / noise)[:, used], axis=1)[:, None]
+        limit = const.HUBER_SIGMAS * noise * scatter
         clipped = fitted + np.clip(residual, -limit, limit)
     return clipped

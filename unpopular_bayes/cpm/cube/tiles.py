@@ -4,23 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.cpm.cube.pixel_events import event_strength
 from unpopular_bayes.cpm.predictors import choose_predictors
 from unpopular_bayes.parallel import thread_map
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.exclusion import exclusion_zone
-
-# Sky pixels follow the scattered light, which is local. Stars follow the pointing, which is not.
-_CLASS_EDGES = (0.8, 0.96)  # quantiles of brightness
-_TILE_SIDES = (10, 13, 20)  # of each class, in pixels
-_LARGEST_TILE = 128  # pixels, which bounds the memory of a fit
-_STAMP = 450  # pixels, up to which a fit for each is quick, and sharing would only do harm
-_LEAST_SUPPLY = 0.9  # of the pixels that one pixel could choose from
-_NEAR, _BRIGHT = 3 / 8, 1 / 8  # shares of the predictors
-_NEAR_POOL, _BRIGHT_POOL = 6, 3  # candidates for each predictor of those kinds
-_EVENT = 6.0  # the strength from which a pixel is avoided as a predictor
-_MOST_AVOIDED = 0.5  # of the pixels
 
 
 def outside_zones(cutout: Cutout, pixels: Array, exclusion: int) -> Array:
@@ -50,14 +40,14 @@ class Tiling:
         self._cutout, self._n_predictors, self._exclusion = cutout, n_predictors, exclusion
         usable = np.flatnonzero(cutout.usable)
         self._faint_first = usable[np.argsort(cutout.median.ravel()[usable], kind="stable")]
-        edges = np.ceil(np.multiply(_CLASS_EDGES, len(usable))).astype(int)
+        edges = np.ceil(np.multiply(const.BRIGHTNESS_CLASSES, len(usable))).astype(int)
         self._classes = np.split(self._faint_first, edges)
 
         groups: list[Array] = []
         for pixels in filter(len, self._classes):
-            groups += self._halve(pixels, lambda group: len(group) <= _LARGEST_TILE)
+            groups += self._halve(pixels, lambda group: len(group) <= const.LARGEST_TILE)
         strength = np.concatenate(thread_map(lambda group: event_strength(cutout, group), groups))
-        limit = max(_EVENT, np.quantile(strength, 1 - _MOST_AVOIDED))
+        limit = max(const.PIXEL_EVENT_SIGMAS, np.quantile(strength, 1 - const.MOST_AVOIDED))
         self.events = np.zeros(cutout.usable.size)
         self.events[np.concatenate(groups)] = np.where(strength > limit, strength, 0.0)
 
@@ -78,18 +68,18 @@ class Tiling:
         """
         cutout, wanted = self._cutout, wanted.ravel()
         alone = supply(cutout, self._exclusion).ravel()
-        largest = _LARGEST_TILE if len(self._faint_first) > _STAMP else 1
+        largest = const.LARGEST_TILE if len(self._faint_first) > const.LARGEST_UNTILED else 1
 
         def is_small(tile: Array) -> bool:
             if not wanted[tile].any():
                 return True
-            needed = max(self._n_predictors, _LEAST_SUPPLY * alone[tile].min())
+            needed = max(self._n_predictors, const.LEAST_SUPPLY * alone[tile].min())
             left = len(outside_zones(cutout, tile, self._exclusion))
             return len(tile) <= largest and left >= needed
 
         found: list[Array] = []
         size = np.array(cutout.shape)[:, None]
-        for pixels, side in zip(self._classes, _TILE_SIDES, strict=True):
+        for pixels, side in zip(self._classes, const.TILE_SIDES, strict=True):
             row, column = np.unravel_index(pixels, cutout.shape) * -(-size // side) // size
             label = row * cutout.shape[1] + column
             for block in np.unique(label[wanted[pixels]]):
@@ -112,7 +102,7 @@ class Tiling:
         if len(tile) == 1:
             allowed = [np.flatnonzero(free)]
             return choose_predictors(cutout, tile, allowed, count, "brightness", 0)[0]
-        n_near, n_bright = int(_NEAR * count), int(_BRIGHT * count)
+        n_near, n_bright = int(const.NEAR_PREDICTORS * count), int(const.BRIGHT_PREDICTORS * count)
 
         def candidates() -> Array:
             return self._faint_first[free[self._faint_first]]
@@ -121,10 +111,10 @@ class Tiling:
         rows, columns = np.unravel_index(around, cutout.shape)
         row, column = np.mean(np.unravel_index(tile, cutout.shape), axis=1)
         nearest = np.argsort((rows - row) ** 2 + (columns - column) ** 2, kind="stable")
-        near = self._matching(tile, around[np.sort(nearest[: _NEAR_POOL * n_near])], n_near)
+        near = self._matching(tile, around[np.sort(nearest[: const.NEAR_POOL * n_near])], n_near)
         free[near] = False
 
-        brightest = candidates()[::-1][: _BRIGHT_POOL * n_bright]
+        brightest = candidates()[::-1][: const.BRIGHT_POOL * n_bright]
         bright = brightest[np.linspace(0, len(brightest), n_bright, endpoint=False).astype(int)]
         free[bright] = False
 

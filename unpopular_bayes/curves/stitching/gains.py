@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.astro import psf
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.curves import levels
@@ -12,10 +13,6 @@ from unpopular_bayes.curves.modes import Modes
 from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.flags import Flag
-
-# The light that a 3×3 aperture loses scatters by this share over the mission's PRFs and the places
-# within a pixel.
-_LOST_SCATTER = 0.18
 
 
 def on_total_scale(parts: list[LightCurve], flags: list[Flag]) -> list[LightCurve]:
@@ -55,7 +52,8 @@ def _pooled(parts: list[LightCurve], known: list[Level]) -> list[Level]:
     if (used := np.isfinite(usual) & (error > 0)).sum() < 2:
         return known
     ratio, variance = np.log(measured / usual)[used], (error / measured)[used] ** 2
-    scatter = (_LOST_SCATTER * np.maximum(1 / usual[used] - 1, 0.05)) ** 2
+    lost = np.maximum(1 / usual[used] - 1, const.LEAST_LOST_LIGHT)
+    scatter = (const.LOST_LIGHT_SCATTER * lost) ** 2
     common = np.average(ratio, weights=1 / (variance + scatter))
     measured[used] *= np.exp(variance / (variance + scatter) * (common - ratio))
     pairs = zip(known, measured.tolist(), strict=True)

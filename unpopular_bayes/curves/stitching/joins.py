@@ -10,12 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.curves.stitching.misfit import weigh_sources
-
-# The source is studied over this many windows on each side of a join, in bins of a 16th of one.
-CONTEXT = 4
-_BINS_PER_WINDOW = 16
 
 
 class Points(NamedTuple):
@@ -39,13 +36,13 @@ def inliers(points: Points, window: float) -> Array:
     keep = np.ones(len(points.time), bool)
     parts = max(round(np.ptp(points.time) / window), 1)
     for part in np.array_split(np.arange(len(keep)), parts):
-        if len(part) < 12:
+        if len(part) < const.FEWEST_CLIPPED_POINTS:
             continue
         sigma = np.sqrt(points.variance[part])
         design = np.vander(points.time[part] - points.time[part].mean(), 3) / sigma[:, None]
         y = (points.flux[part] - np.median(points.flux[part])) / sigma
         # The first, tighter passes pull the quadratic off the outliers.
-        for limit in (3, 3, 3, 5):
+        for limit in (*const.JOIN_CLIPPING_PASSES, const.JOIN_OUTLIER_SIGMAS):
             residual = y - design @ np.linalg.lstsq(design[keep[part]], y[keep[part]])[0]
             residual -= np.median(residual)
             keep[part] = np.abs(residual) <= limit * max(robust_std(residual), 1)
@@ -62,23 +59,22 @@ def join_overlap(before: Points, after: Points) -> Join:
     )
     difference, variance = flux - after.flux, variance + after.variance
     z = (difference - np.median(difference)) / np.sqrt(variance)
-    precision = (np.abs(z) <= 5 * max(robust_std(z), 1)) / variance
+    precision = (np.abs(z) <= const.JOIN_OUTLIER_SIGMAS * max(robust_std(z), 1)) / variance
     w = precision / precision.sum()
     spread = np.bincount(right - 1, w * (1 - share), len(before.time))
     spread += np.bincount(right, w * share, len(before.time))
     # Apertures that catch different fractions of a variable source differ by more than a constant.
-    parts = [part for part in np.array_split(np.flatnonzero(w), 4) if len(part)]
+    parts = [part for part in np.array_split(np.flatnonzero(w), const.OVERLAP_PARTS) if len(part)]
     means = np.array([np.average(difference[part], weights=w[part]) for part in parts])
     expected = np.mean([1 / precision[part].sum() for part in parts])
-    # Noise alone seldom takes four means to three times their expected variance.
-    excess = means.var(ddof=1) - 3 * expected if len(parts) > 1 else 0
+    excess = means.var(ddof=1) - const.OVERLAP_SCATTER * expected if len(parts) > 1 else 0
     return Join("overlap", np.concatenate([spread, -w]), max(excess, 0) / len(parts))
 
 
 def join_levels(before: Points, after: Points) -> Join:
     """Equal means. The misfit is a random walk as fast as the drift seen within the two sides."""
     rates = []
-    for count in (2, 4):
+    for count in const.DRIFT_PARTS:
         samples = []
         for side in (before, after):
             parts = np.array_split(np.arange(len(side.time)), min(count, len(side.time)))
@@ -105,7 +101,7 @@ def join_slopes(
     """The paper's common slope and two levels, or a smooth curve where a line clearly fails.
 
     Args:
-        before: The earlier side, over `CONTEXT` windows.
+        before: The earlier side, over `CONTEXT_WINDOWS` windows.
         after: The later side, likewise.
         near: True for the points of both sides that the line is fitted to.
         window: The length of that stretch on each side, in days.
@@ -116,12 +112,12 @@ def join_slopes(
     later = np.arange(len(time)) >= len(before.time)
     line = _line_weights(time, later, near / variance)
 
-    cell = np.floor(time * _BINS_PER_WINDOW / window)
+    cell = np.floor(time * const.BINS_PER_WINDOW / window)
     # No bin spans the join or the end of a window.
     new = (np.diff(cell) != 0) | np.diff(later) | np.diff(near)
     member = np.concatenate([[0], np.cumsum(new)])
     precision = np.bincount(member, 1 / variance)
-    if len(precision) < 6:
+    if len(precision) < const.FEWEST_JOIN_BINS:
         return Join("line", line, 0.0)
     average = np.zeros((len(precision), len(time)))
     average[member, np.arange(len(time))] = 1 / variance / precision[member]
@@ -134,8 +130,9 @@ def join_slopes(
     misfit, curve, curve_variance = weigh_sources(t, y, side, covariance, binned_line, window)
 
     line_variance = binned_line @ covariance @ binned_line
-    extrapolates = -time[len(before.time) - 1] > CONTEXT * window
-    if (misfit > line_variance or extrapolates) and 2 * curve_variance < line_variance + misfit:
+    extrapolates = -time[len(before.time) - 1] > const.CONTEXT_WINDOWS * window
+    curve_is_better = const.CURVE_ADVANTAGE * curve_variance < line_variance + misfit
+    if curve_is_better and (misfit > line_variance or extrapolates):
         return Join("curve", curve @ average, max(curve_variance - curve @ covariance @ curve, 0))
     return Join("line", line, misfit)
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
-
-_EDGE_DAYS = 0.4
 
 
 def weigh_sources(
@@ -34,7 +33,7 @@ def weigh_sources(
     """
     widened = covariance + _edge_covariance(time, y, later, covariance, line, window)
     stated, whole = line @ covariance @ line, line @ widened @ line
-    sources = list(_fit_sources(time, y, later, widened, line, window))
+    sources = list(_fit_processes(time, y, later, widened, line, window))
     peak = max(source.log_weight.max() for source in sources)
 
     sums = np.zeros(3 + len(time))
@@ -53,7 +52,7 @@ def weigh_sources(
     return max(mean[1], 0), line - correction, max(mean[2] - (correction @ y) ** 2, 0)
 
 
-class _Source(NamedTuple):
+class _Process(NamedTuple):
     """One kernel, with the M pairs of s and A that the data allow."""
 
     kernel: Array  # (B, B)
@@ -64,25 +63,27 @@ class _Source(NamedTuple):
     log_weight: Array  # (M,)
 
 
-def _fit_sources(
+def _fit_processes(
     time: Array, y: Array, later: Array, covariance: Array, line: Array, window: float
-) -> Iterator[_Source]:
+) -> Iterator[_Process]:
     whiten = _whitener(time, later, covariance)
     reach = max(np.sum((whiten @ y) ** 2), 100.0)
     # Half of the prior is on s = 1, and half on A = 0. The rest is uniform in the logarithm.
-    scales, strengths = np.geomspace(1.3, reach, 12), np.geomspace(1, 1e4 * reach, 36)
+    scales = np.geomspace(const.LEAST_ERROR_INFLATION, reach, 12)
+    strengths = np.geomspace(1, 1e4 * reach, 36)
     scale, strength = (g.reshape(-1, 1) for g in np.meshgrid([1, *scales], [0, *strengths]))
     prior = np.where(scale == 1, 1, 1 / len(scales)) * np.where(strength, 1 / len(strengths), 1)
     for odds, kernel in _kernels(time, y, later, whiten, window):
         power, vectors = np.linalg.eigh(whiten @ kernel @ whiten.T)
-        if power[-1] <= 0.01 * abs(line @ kernel @ line) / (line @ covariance @ line):
+        harm = abs(line @ kernel @ line) / (line @ covariance @ line)
+        if power[-1] <= const.LEAST_VISIBLE_SOURCE * harm:
             continue  # the data cannot see such a source, so its size would be the prior's alone
         rotate = vectors.T @ whiten
         amplitude = strength / power[-1]
         total = scale + amplitude * np.maximum(power, 0)
         log_weight = np.log(odds * prior[:, 0]) + _log_likelihood(rotate @ y, total)
-        keep = log_weight > log_weight.max() - 15
-        yield _Source(kernel, rotate, total[keep], scale[keep], amplitude[keep], log_weight[keep])
+        keep = log_weight > log_weight.max() - const.NEGLIGIBLE_LOG_WEIGHT
+        yield _Process(kernel, rotate, total[keep], scale[keep], amplitude[keep], log_weight[keep])
 
 
 def _edge_covariance(
@@ -95,12 +96,12 @@ def _edge_covariance(
     """
     shapes = []
     for side, edge in ((~later, time[~later].max()), (later, time[later].min())):
-        envelope = side * np.exp(-np.abs(time - edge) / _EDGE_DAYS)
-        lag = 2 * np.abs(time[:, None] - time) / _EDGE_DAYS
+        envelope = side * np.exp(-np.abs(time - edge) / const.EDGE_DAYS)
+        lag = 2 * np.abs(time[:, None] - time) / const.EDGE_DAYS
         shapes.append(np.outer(envelope, envelope) * _matern(lag, 1))
     # The source is judged first, with the edges left free so that they cannot sway it.
     free = np.ptp(y - np.where(later, y[later].mean(), y[~later].mean())) ** 2
-    sources = _fit_sources(time, y, later, covariance + free * sum(shapes), line, window)
+    sources = _fit_processes(time, y, later, covariance + free * sum(shapes), line, window)
     best = max(sources, key=lambda source: source.log_weight.max())
     index = best.log_weight.argmax()
     rest = best.scale[index] * covariance + best.amplitude[index] * best.kernel
@@ -112,7 +113,7 @@ def _edge_covariance(
         total = 1 + grid[:, None] * np.maximum(power, 0)
         evidence = _log_likelihood(vectors.T @ whiten @ y, total)
         # A clean edge is kept as stated unless a ramp is clearly more likely.
-        amplitudes[own] = grid[np.argmax(evidence - 2 * (grid > 0))]
+        amplitudes[own] = grid[np.argmax(evidence - const.EDGE_RAMP_COST * (grid > 0))]
     return amplitudes[0] * shapes[0] + amplitudes[1] * shapes[1]
 
 
@@ -134,13 +135,14 @@ def _kernels(
     """The kinds of source, as prior odds and a covariance of arbitrary size."""
     lag = np.abs(time[:, None] - time)
     # Steady variability, from rough to smooth, and from a few bins to well past the data.
-    for length in window * 3.0 ** np.arange(-2, 3):
+    for length in window * np.array(const.STEADY_LENGTHS):
         for order in range(3):
             yield 1.0, _matern(lag / length, order)
 
     # An outburst that begins near the join. Steady kernels would take the calm on one side as
     # evidence that little can happen in the gap.
-    for start in np.linspace(time[~later].max() - window, time[later].min() + window, 7):
+    earliest, latest = time[~later].max() - window, time[later].min() + window
+    for start in np.linspace(earliest, latest, const.OUTBURST_STARTS):
         age = np.maximum(time - start, 0)
         young, old = np.minimum.outer(age, age), np.maximum.outer(age, age)
         # The slope walks at random from the start, where it may also jump.
@@ -149,21 +151,24 @@ def _kernels(
     # Rotation, with harmonics that decay and some aperiodic change. Each period tried costs odds.
     frequency, trials = _strongest_frequency(time, y, whiten, window)
     for fundamental in (frequency, frequency / 2):
-        waves = sum(np.cos(2 * np.pi * k * fundamental * lag) / k**3 for k in (1, 2, 3))
-        for length in window * np.array([1.0, 4.0, 16.0]):
-            yield 1 / trials, waves * _matern(lag / length, 1) + 0.1 * _matern(lag / length, 1)
+        falloff = const.ROTATION_FALLOFF
+        waves = sum(np.cos(2 * np.pi * k * fundamental * lag) / k**falloff for k in (1, 2, 3))
+        for length in window * np.array(const.ROTATION_COHERENCES):
+            decay = _matern(lag / length, 1)
+            yield 1 / trials, waves * decay + const.ROTATION_APERIODIC * decay
 
 
 def _matern(x: Array, order: int) -> Array:
     """The Matérn correlation of smoothness `order` + 1/2."""
-    return np.exp(-x) * (1 + (order > 0) * x + (order > 1) * x**2 / 3)
+    polynomial = 1 + x + x**2 / 3 if order == 2 else 1 + order * x
+    return np.exp(-x) * polynomial
 
 
 def _strongest_frequency(
     time: Array, y: Array, whiten: Array, window: float
 ) -> tuple[float, float]:
     """The frequency of the sinusoid that explains most, and how many independent ones there are."""
-    frequencies = np.linspace(0.1, 8, 800) / window  # up to the Nyquist frequency of the bins
+    frequencies = np.linspace(*const.ROTATION_FREQUENCIES) / window
     phase = 2 * np.pi * time[:, None] * frequencies
     waves = np.stack([whiten @ np.cos(phase), whiten @ np.sin(phase)]).T
     power = np.sum((whiten @ y @ np.linalg.qr(waves)[0]) ** 2, axis=1)

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.astro.motion import SAME_OBJECT, least_distance, stated_track
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.schema import COLUMNS
@@ -57,7 +58,9 @@ def gather(curves: Iterable[LightCurve | HasCurve]) -> tuple[list[LightCurve], l
             )
             flags.append(Flag("part_left_out", message))
     # A curve that adds something stays whole for now, since its overlap gives its offset.
-    parts = [part for part, mask in zip(parts, masks, strict=True) if mask.mean() < 0.98]
+    parts = [
+        part for part, mask in zip(parts, masks, strict=True) if mask.mean() < const.REPEATED_SHARE
+    ]
     return parts, [*flags, *_position_flags(parts), *_clock_flags(parts)]
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.numerics.cadences import cadence, stretches
-
-_GAP = 0.5  # days: within a shorter one, the frames were dropped for their quality
 
 
 def _same_detector(a: LightCurve, b: LightCurve) -> bool:
@@ -19,7 +18,7 @@ def _during(part: LightCurve, time: Array) -> Array:
     """True for the times at which a curve was being observed."""
     known, inside = part.time[np.isfinite(part.flux)], np.zeros(len(time), bool)
     margin = cadence(known) / 2
-    for run in stretches(known, _GAP):
+    for run in stretches(known, const.OBSERVING_GAP):
         inside |= (time >= known[run[0]] - margin) & (time <= known[run[-1]] + margin)
     return inside
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.checks import duration
 from unpopular_bayes.curves import levels
@@ -20,9 +21,6 @@ from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.flags import Flag, announce, as_meta, flags_in
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.parallel import single_threaded_blas
-
-_SECTOR_DAYS = 27.4
-_LEAST_OVERLAP = 20  # points; fewer would give a worse offset than the line does
 
 
 def stitch(
@@ -113,7 +111,7 @@ class _Chain:
         before = before[np.argsort(self.time[before], kind="stable")]
         after = np.flatnonzero(usable & (piece == number))
         shared = after[self._covered(before, after)]
-        if len(shared) >= min(_LEAST_OVERLAP, len(after), max(len(before), 2)):
+        if len(shared) >= min(const.LEAST_OVERLAP, len(after), max(len(before), 2)):
             after, gap = shared, 0.0
             join = joins.join_overlap(self._points(before), self._points(after))
         else:
@@ -144,7 +142,10 @@ class _Chain:
                     "as it does within sectors); any real change across the gap is lost",
                 )
             )
-        elif independent > max(4 * np.median(self.variance[used]), self.flux[used].var() / 16):
+        elif independent > max(
+            const.UNCERTAIN_JOIN_NOISE * np.median(self.variance[used]),
+            self.flux[used].var() * const.UNCERTAIN_JOIN_SHARE,
+        ):
             warnings.append(
                 Flag(
                     "uncertain_join",
@@ -173,14 +174,15 @@ class _Chain:
         time, wanted = self.time[before], self.time[after]
         right = np.searchsorted(time, wanted).clip(1, len(time) - 1)
         low, high = time[right - 1], time[right]
-        adjacent = high - low < 1.5 * self.cadence[before[right]]
+        adjacent = high - low < const.ADJACENT_CADENCES * self.cadence[before[right]]
         return (adjacent & (low < wanted) & (wanted < high)) | (wanted == low) | (wanted == high)
 
     def _nearest(self, index: Array, days: float) -> Array:
         """The first `days` of data in `index`, which leads away from a join. Gaps do not count."""
         time, step = self.time[index], self.cadence[index]
         exposure = np.concatenate([[0], np.cumsum(np.minimum(np.abs(np.diff(time)), step[1:]))])
-        return index[(exposure + step / 2 < days) & (np.abs(time - time[0]) <= 4 * days)]
+        within_reach = np.abs(time - time[0]) <= const.GAPPY_REACH * days
+        return index[(exposure + step / 2 < days) & within_reach]
 
     def _stretch(self, index: Array, days: float, window: float) -> Array:
         """`_nearest` in order of time, without outliers."""
@@ -195,7 +197,8 @@ class _Chain:
         window = max(window, 3 * self.cadence[before[-1]], 3 * self.cadence[after[0]])
         sides = before[::-1], after
         if by_slope:
-            first, second = (self._stretch(s, joins.CONTEXT * window, window) for s in sides)
+            days = const.CONTEXT_WINDOWS * window
+            first, second = (self._stretch(side, days, window) for side in sides)
             index = np.concatenate([first, second])
             near = np.isin(index, np.concatenate([self._nearest(s, window) for s in sides]))
             times = [self.time[side] for side in np.split(index[near], [near[: len(first)].sum()])]
@@ -205,7 +208,7 @@ class _Chain:
                     *points, near, window, lambda weights: self.modes.combine(index, weights)
                 )
                 return first, second, join
-        first, second = (self._stretch(side, _SECTOR_DAYS, window) for side in sides)
+        first, second = (self._stretch(side, const.LEVEL_DAYS, window) for side in sides)
         return first, second, joins.join_levels(self._points(first), self._points(second))
 
     def result(self, meta: dict[str, Any]) -> LightCurve:

@@ -81,7 +81,9 @@ def _difference(task: Task, meta: Mapping[str, Any]) -> str:
 def set_aside(path: Path) -> Path:
     """Move a file into the folder of superseded ones, under a name that is free there."""
     (folder := path.with_name(SUPERSEDED)).mkdir(exist_ok=True)
-    names = (f"{path.stem}{f'_{n}' * (n > 1)}{path.suffix}" for n in itertools.count(1))
+    names = itertools.chain(
+        [path.name], (f"{path.stem}_{n}{path.suffix}" for n in itertools.count(2))
+    )
     return path.rename(next(folder / name for name in names if not os.path.lexists(folder / name)))
 
 

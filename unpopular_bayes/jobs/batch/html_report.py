@@ -61,12 +61,12 @@ def write_report(folder: Path, *, overwrite: bool = False, progress: bool | None
         partial.open("w", encoding="utf-8") as file,
         progress_bar("Writing the report", progress) as advance,
     ):
-        columns = list(rows[0]) if rows else list(summary.COLUMNS)
-        own = columns[len(summary.COLUMNS) :]
+        columns = list(rows[0]) if rows else list(summary.SUMMARY_COLUMNS)
+        own = columns[len(summary.SUMMARY_COLUMNS) :]
         about = {"title": folder.resolve().name, "columns": columns, "own": own}
         file.write(f'{before}{{"about":{text(about)},"stars":[')
         for number, row in enumerate(rows):
-            file.write("," * bool(number) + text(_star(folder, row)) + "\n")
+            file.write(("," if number else "") + text(_star(folder, row)) + "\n")
             advance(1 / len(rows))
         file.write(f"]}}{after}")
     return path

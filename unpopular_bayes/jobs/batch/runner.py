@@ -200,7 +200,7 @@ def _take_stock(tasks: list[Task], policy: Policy) -> tuple[dict[Task, summary.R
         if not existing.final:
             todo.append(task)
     if foreign:
-        more = f", and {count(len(foreign) - 1, 'more file')} likewise" * (len(foreign) > 1)
+        more = f", and {count(len(foreign) - 1, 'more file')} likewise" if len(foreign) > 1 else ""
         raise FileExistsError(
             f"{foreign[0]}{more}; choose another folder, or pass overwrite=True to make "
             f"{'them' if more else 'it'} again"

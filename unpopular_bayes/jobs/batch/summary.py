@@ -28,7 +28,7 @@ _FORMAT_1 = (
     *("period", "period_err", "cdpp", "warnings", "format_version"),
 )
 _FORMAT_2 = (*_FORMAT_1, "version", "source_cdpp")
-COLUMNS = (*_FORMAT_2, *vetting.COLUMNS)
+SUMMARY_COLUMNS = (*_FORMAT_2, *vetting.VETTING_COLUMNS)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Where a spreadsheet would start a formula, also one that splits cells at semicolons.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -37,7 +37,7 @@ _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
 def unfinished(label: str, status: str, reason: str = "") -> Record:
     """The row of a target that has no light curve."""
     texts = {"target": label, "status": status, "reason": reason}
-    return dict.fromkeys(COLUMNS) | texts | {"format_version": FORMAT_VERSION}
+    return dict.fromkeys(SUMMARY_COLUMNS) | texts | {"format_version": FORMAT_VERSION}
 
 
 def finished(label: str, path: Path, curve: LightCurve) -> Record:
@@ -84,7 +84,7 @@ def is_older(row: Record) -> bool:
 
 def with_own(row: Record, own: Iterable[tuple[str, str]]) -> Record:
     """The row with the user's columns after it. A heading that is taken gets "user_" before it."""
-    row = {name: row[name] for name in COLUMNS}
+    row = {name: row[name] for name in SUMMARY_COLUMNS}
     for heading, text in own:
         while heading in row:
             heading = f"user_{heading}"
@@ -102,7 +102,7 @@ def _cell(name: str, value: Any) -> Any:
 
 def write_summary(path: Path, rows: Sequence[Record]) -> None:
     """Replace the table at `path`, whole or not at all."""
-    names = list(dict.fromkeys(chain(COLUMNS, *rows)))
+    names = list(dict.fromkeys(chain(SUMMARY_COLUMNS, *rows)))
     with (
         atomic_path(path, overwrite=True) as partial,
         partial.open("w", encoding="utf-8", newline="") as file,
@@ -118,10 +118,10 @@ def read_summary(path: Path) -> list[Record] | None:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file, restval="")
             names = tuple(reader.fieldnames or ())
-            if names[: len(COLUMNS)] not in (COLUMNS, _FORMAT_2, _FORMAT_1):
+            if names[: len(SUMMARY_COLUMNS)] not in (SUMMARY_COLUMNS, _FORMAT_2, _FORMAT_1):
                 return None
             # Format 1 has no version, and only 0.1.0 wrote it.
-            blank = dict.fromkeys(COLUMNS) | {"version": "0.1.0"}
+            blank = dict.fromkeys(SUMMARY_COLUMNS) | {"version": "0.1.0"}
             rows = ({name: row[name] for name in names} for row in reader)
             return [blank | row | {"format_version": FORMAT_VERSION} for row in rows]
     except (ValueError, csv.Error):

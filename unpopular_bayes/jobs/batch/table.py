@@ -19,7 +19,7 @@ from unpopular_bayes.readers.text import EMPTY, TITLE_LINES, letters
 SETTINGS = tuple(setting.name for setting in fields(Settings))
 IDENTIFIERS = ("target", "file", "tic", "ra", "dec", "name")
 
-_SPELLINGS = {
+_HEADING_SPELLINGS = {
     "target": "targets?",
     "file": "files?|filename|path|filepath|cutout",
     "tic": "tic(id|number)?",
@@ -40,7 +40,7 @@ _OTHER_POSITIONS = re.compile(r"(pixel|pix)?[xy](pixel|pix|pos|position|image)?"
 # Catalogues have columns such as v_magnitude, which are no slips for these.
 _LIKE_CATALOGUES = ("pixel_row", "pixel_column", "tess_magnitude")
 _DELIMITERS = ",;\t|"
-_EXPECTED = "expected a header with a column named target, file, tic, name, or ra and dec"
+_EXPECTED_HEADER = "expected a header with a column named target, file, tic, name, or ra and dec"
 _PROSE = re.compile(r"#+(\s|$)")
 
 
@@ -62,7 +62,7 @@ def column_name(heading: str) -> str | None:
     """The column that a heading means, whatever its case, spaces and dashes."""
     word = letters(heading)
     for name in (*IDENTIFIERS, *SETTINGS):
-        if re.fullmatch(_SPELLINGS.get(name, letters(name)), word):
+        if re.fullmatch(_HEADING_SPELLINGS.get(name, letters(name)), word):
             return name
     return None
 
@@ -84,9 +84,10 @@ def read_table(text: str, path: Path) -> list[Row]:
     if any("\ufffd" in heading + text for row in rows for heading, text in row.own):
         warn(f"{path}: some letters of your own columns are lost; save the table as CSV UTF-8")
     if skipped:
+        more = " and more" if len(skipped) > 20 else ""
         warn(
             f"{path}: skipped as a comment or a header: line {', '.join(skipped[:20])}"
-            f"{' and more' * (len(skipped) > 20)}; a name that starts with # needs quotes, and a "
+            f"{more}; a name that starts with # needs quotes, and a "
             "file or a position beside it"
         )
     return rows
@@ -110,7 +111,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     if found is None:
         first = next((line.strip() for line in lines if line.strip()), None)
         raise ValueError(
-            f"{_EXPECTED}, separated by commas, semicolons or tabs, but "
+            f"{_EXPECTED_HEADER}, separated by commas, semicolons or tabs, but "
             + (f"the table starts with {first[:60]!r}" if first else "the file is empty")
         )
     return found
@@ -120,7 +121,9 @@ def known_columns(headings: list[str], *, located: bool = False) -> list[str | N
     """What each heading means, or None. A table that is `located` has positions of its own."""
     columns = [column_name(heading) for heading in headings]
     if not (located or set(columns) & set(IDENTIFIERS)):
-        raise ValueError(f"{_EXPECTED}, but its columns are {', '.join(headings[:12]) or 'none'}")
+        raise ValueError(
+            f"{_EXPECTED_HEADER}, but its columns are {', '.join(headings[:12]) or 'none'}"
+        )
     words = list(map(letters, headings))
     for name, others in _ALSO.items():
         if name not in columns and (word := next((x for x in others if x in words), None)):

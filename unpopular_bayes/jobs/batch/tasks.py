@@ -266,7 +266,8 @@ def _origin(job: Job, folder: Path) -> Any:
     if source.downloads:
         return [urlsplit(other_server() or "").hostname, place]
     paths = source.files or [source.tiles[0].path]
-    return [os.path.relpath(x.resolve(), folder.resolve()) for x in paths] + [place] * bool(place)
+    names = [os.path.relpath(x.resolve(), folder.resolve()) for x in paths]
+    return [*names, place] if place else names
 
 
 def _fingerprint(job: Job, folder: Path) -> str:

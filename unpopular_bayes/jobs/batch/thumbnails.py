@@ -10,7 +10,7 @@ from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.errors import figure
 
-_COLUMNS, _PHASES = 1300, 100  # a sector at 30 minutes keeps every point
+_TIME_BINS, _PHASES = 1300, 100  # a sector at 30 minutes keeps every point
 _TOP, _MISSING = 254, 255
 _LONGEST_GAP = 3.0  # days; longer ones are drawn that long
 
@@ -37,8 +37,8 @@ def _series(curve: LightCurve, period: float | None) -> dict[str, Any]:
     time, weights = curve.time[good], curve.flux_err[good] ** -2.0
     flux = curve.flux[good] - np.median(curve.flux[good])
     along = np.r_[0, np.cumsum(np.minimum(np.diff(time), _LONGEST_GAP))]
-    bins = np.rint(along / (along[-1] or 1) * (_COLUMNS - 1)).astype(int)
-    means = _means(bins, flux, weights, _COLUMNS)[0]
+    bins = np.rint(along / (along[-1] or 1) * (_TIME_BINS - 1)).astype(int)
+    means = _means(bins, flux, weights, _TIME_BINS)[0]
     # The two highest and lowest points may be glitches, and are drawn on the edge.
     ordered = np.sort(means[np.isfinite(means)])
     low, high = ordered[[2, -3]] if len(ordered) > 50 else ordered[[0, -1]]

@@ -8,16 +8,16 @@ from unpopular_bayes.curves.best_sector import best_part, periods_of
 from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.flags import flags_in
 
-COLUMNS = (
+VETTING_COLUMNS = (
     *("flags", "amplitude", "significance", "on_target", "contamination", "magnitude"),
     *("period2", "period2_err", "ra", "dec", "row", "column"),
 )
 
 
 def vetting(meta: Mapping[str, Any]) -> dict[str, Any]:
-    """A value, or None, for each of `COLUMNS`. All but the flags are those of the best sector."""
+    """A value, or None, for each column. All but the flags are those of the best sector."""
     part = best_part(meta)
-    row: dict[str, Any] = dict.fromkeys(COLUMNS)
+    row: dict[str, Any] = dict.fromkeys(VETTING_COLUMNS)
     variation, stamp = part.get("variation") or {}, stored_stamp(part)
     row |= {name: variation.get(name) for name in ("significance", "on_target")}
     row |= {name: meta.get(name) for name in ("ra", "dec")}

@@ -22,7 +22,7 @@ from unpopular_bayes.jobs.batch.tasks import Task
 from unpopular_bayes.jobs.job import Job, LastFields, describe_error, load, with_meta
 from unpopular_bayes.parallel import single_threaded_blas
 
-_OPEN_REQUESTS = 8  # MAST allows ten
+_MOST_OPEN_REQUESTS = 8  # MAST allows ten
 _LAST = LastFields()
 
 
@@ -46,7 +46,7 @@ def _semaphores(worker: str) -> tuple[Any, Any]:
 
     return (
         Semaphore(1, "unpopular-bayes-mast-turn"),
-        Semaphore(_OPEN_REQUESTS, "unpopular-bayes-mast-slot"),
+        Semaphore(_MOST_OPEN_REQUESTS, "unpopular-bayes-mast-slot"),
     )
 
 

@@ -1,20 +1,20 @@
 """What a search finds, and its table."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro.magnitudes import ZERO_POINT
-from unpopular_bayes.pixels.astrometry import sky_positions
+from unpopular_bayes.pixels.astrometry import sky_position
 from unpopular_bayes.pixels.cutout import Cutout
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 KINDS = ("transient", "flare", "dip", "periodic", "irregular", "moving")
-_COLUMNS = {  # each one's type, format and meaning
+_CANDIDATE_COLUMNS = {  # each one's type, format and meaning
     "row": (float, ".2f", "the zero-based row; for a moving source, at peak_time"),
     "column": (float, ".2f", "the zero-based column"),
     "error": (float, ".2f", "the error of the row and of the column, in pixels"),
@@ -49,7 +49,7 @@ class Variation(NamedTuple):
     period_err: float = np.nan
 
 
-class Star(NamedTuple):
+class NearestStar(NamedTuple):
     """A known star. Its `tic` is 0 if it has none."""
 
     row: float
@@ -80,27 +80,40 @@ class Candidate(NamedTuple):
     curve: Array
     image: Array
     box: tuple[slice, slice]
-    star: Star | None = None
+    star: NearestStar | None = None
     track: tuple[float, float, float, float] = (np.nan,) * 4
+
+
+def _row(one: Candidate, wcs: Any, sensitivity: float) -> dict[str, Any]:
+    ra, dec = sky_position(wcs, *one.place) or (np.nan, np.nan)
+    star = one.star or NearestStar(np.nan, np.nan, np.nan)
+    row_rate, column_rate, first_time, last_time = one.track
+    return {
+        "row": one.place[0],
+        "column": one.place[1],
+        "error": one.error,
+        "ra": ra,
+        "dec": dec,
+        "significance": one.significance,
+        **one.variation._asdict(),
+        "magnitude": ZERO_POINT - 2.5 * np.log10(one.variation.amplitude / sensitivity),
+        **{f"star_{name}": value for name, value in star._asdict().items()},
+        "star_distance": np.hypot(one.place[0] - star.row, one.place[1] - star.column),
+        "row_rate": row_rate,
+        "column_rate": column_rate,
+        "first_time": first_time,
+        "last_time": last_time,
+    }
 
 
 def as_table(cutout: Cutout, found: Sequence[Candidate], sensitivity: float) -> "Table":
     """One row for each candidate. What does not apply is NaN, and an unknown `star_tic` is 0."""
     from astropy.table import Column, Table
 
-    wcs, rows = cutout.footprint.wcs, []
-    for one in found:
-        sky = sky_positions(wcs, *one.place) if wcs and wcs.has_celestial else (np.nan, np.nan)
-        star, (kind, amplitude, *when) = one.star or Star(np.nan, np.nan, np.nan), one.variation
-        magnitude = ZERO_POINT - 2.5 * np.log10(amplitude / sensitivity)
-        distance = np.hypot(*np.subtract(one.place, star[:2]))
-        what = kind, one.significance, *when, amplitude, magnitude
-        rows.append(
-            (*one.place, one.error, *sky, *what, *star[:2], distance, *star[2:], *one.track)
-        )
+    rows = [_row(one, cutout.footprint.wcs, sensitivity) for one in found]
     return Table(
         [
-            Column(np.array([row[i] for row in rows], kind), name, format=form, description=words)
-            for i, (name, (kind, form, words)) in enumerate(_COLUMNS.items())
+            Column(np.array([row[name] for row in rows], kind), name, format=form, description=text)
+            for name, (kind, form, text) in _CANDIDATE_COLUMNS.items()
         ]
     )

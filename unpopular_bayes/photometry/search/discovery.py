@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.astro.magnitudes import ZERO_POINT
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.errors import count
@@ -12,9 +13,8 @@ from unpopular_bayes.inference.conditioning import TimeOptions
 from unpopular_bayes.inference.regression import check_training
 from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.photometry.measurement import Measurement, measure
-from unpopular_bayes.photometry.search.candidate import Candidate, Star
+from unpopular_bayes.photometry.search.candidate import Candidate, NearestStar
 from unpopular_bayes.photometry.search.movers import distance_from, moving_sources
-from unpopular_bayes.photometry.search.point_sources import REACH
 from unpopular_bayes.photometry.search.scan import Lead, scan
 from unpopular_bayes.photometry.search.variability import variation_of
 from unpopular_bayes.pixels.catalog import Catalog
@@ -22,15 +22,11 @@ from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.progress import progress_bar
 from unpopular_bayes.scene.glitches import remove_flashes
 from unpopular_bayes.scene.level import flux_fraction
-from unpopular_bayes.scene.location import CLEARLY, Centroid, centroid_of, centroid_of_curve
+from unpopular_bayes.scene.location import Centroid, centroid_of, centroid_of_curve
 from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.starfield import Starfield
-from unpopular_bayes.scene.stars import CLOSEST
 from unpopular_bayes.scene.surroundings import Surroundings
-from unpopular_bayes.scene.window import FEWEST_CELLS, SIDE, Window
-
-_SIDE = 9  # pixels of a lead's window, which is measured in 0.4 of the time of a whole one
-_LEAD_ERROR = 0.25  # pixels: the RMS miss of the scan's places
+from unpopular_bayes.scene.window import Window
 
 
 def _on_usable_pixel(cutout: Cutout, place: tuple[float, float]) -> tuple[float, float] | None:
@@ -42,7 +38,7 @@ def _centroid(around: Surroundings, curve: Measurement) -> Centroid | None:
     """The centroid of a clear point source at the lead. One frame alone may be a cosmic ray."""
     usual, time, good = curve.model.usual_noise, curve.time, curve.measured
     both = np.array([curve.model.flux, curve.star])[:, good]
-    remove_flashes(both, np.full(2, 0.6 * usual))  # from 3σ, since no pixel's own noise is in it
+    remove_flashes(both, np.full(2, const.LEAD_FLASH_NOISE * usual))
     flux, star = (np.interp(time, time[good], series) for series in both)
 
     def if_clear(found: Centroid | None, least: float) -> Centroid | None:
@@ -52,46 +48,48 @@ def _centroid(around: Surroundings, curve: Measurement) -> Centroid | None:
     found = centroid_of_curve(around, curve.model._replace(flux=flux), curve.events)
     # That uses only the frequencies that stand well above the band, and a slow source may have
     # none. The whole curve is a second try, which takes more for as few false alarms.
-    return if_clear(found, CLEARLY) or if_clear(centroid_of(around, star, in_curve=True), 10)
+    clear = if_clear(found, const.CLEAR_CENTROID)
+    return clear or if_clear(centroid_of(around, star, in_curve=True), const.WHOLE_CURVE_SNR)
 
 
 def _nearest_star(
     place: tuple[float, float], catalog: Catalog, image: tuple[Surroundings, Measurement] | None
-) -> Star | None:
+) -> NearestStar | None:
     """The nearest star of the catalogue, or else of the mean image. A transient is not one."""
     position, magnitude, tic = catalog[:3]
     if image and not len(magnitude):
         around, curve = image
         scene, (light, error, prf) = around.scene, around.own
-        faintest = light + float(np.percentile(curve.star, 10))
+        faintest = light + float(np.percentile(curve.star, const.QUIESCENT_PERCENTILE))
         flux = np.r_[faintest / flux_fraction(around, *prf)[0], scene.flux[1:]]
-        shown = flux * scene.images.max(axis=1) > 2.5 * scene.confusion
-        shown[0] = faintest > 3 * error
+        shown = flux * scene.images.max(axis=1) > const.SHOWN_PEAK * scene.confusion
+        shown[0] = faintest > const.STAR_SNR * error
         position, magnitude = scene.position[:, shown], ZERO_POINT - 2.5 * np.log10(flux[shown])
         tic = np.zeros(len(magnitude), int)
     if not len(magnitude):
         return None
     star = np.argmin(np.hypot(*(position.T - place).T))
     row, column = position[:, star].tolist()
-    return Star(row, column, float(magnitude[star]), int(tic[star]))
+    return NearestStar(row, column, float(magnitude[star]), int(tic[star]))
 
 
 def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidate | None:
     """The lead as a candidate, if its curve comes clearly from a new point source at its place."""
     cutout, catalog = stars.cutout, stars.shown
-    side, place = SIDE if lead.saturated else _SIDE, _on_usable_pixel(cutout, lead.place)
+    side = const.WINDOW_SIDE if lead.saturated else const.LEAD_SIDE
+    place = _on_usable_pixel(cutout, lead.place)
     window = place and Window.around(cutout, place, side)
-    if not place or not window or window.spills or len(window.sizes) < FEWEST_CELLS:
+    if not place or not window or window.spills or len(window.sizes) < const.FEWEST_CELLS:
         return None
     # A lead's place is from the image, so only the catalogue as the image shows it applies.
-    source = Source(place, _LEAD_ERROR, "a lead").identified(cutout, catalog, catalog)
+    source = Source(place, const.LEAD_ERROR, "a lead").identified(cutout, catalog, catalog)
     around = stars.around(source, side=side, flashes=False)
     curve = measure(around, TimeOptions(allowed=np.ones(len(cutout.time), bool)))
     if not (found := _centroid(around, curve)):
         return None
     if (place := _on_usable_pixel(cutout, tuple(found.place))) != tuple(found.place) or not place:
         return None  # it lies beyond the edge
-    if any(math.dist(place, other.place) < CLOSEST for other in known):
+    if any(math.dist(place, other.place) < const.CLOSEST_STARS for other in known):
         return None
     fraction = flux_fraction(around, *curve.image.prf)[0]
     if not (variation := variation_of(curve, around.own.amount)):
@@ -112,7 +110,7 @@ def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidat
 
 def discover(stars: Starfield, progress: bool | None) -> list[Candidate]:
     """All that varies or moves, by significance. `progress` is as in `Field.search`."""
-    if (pixels := int(stars.cutout.usable.sum())) < FEWEST_CELLS:
+    if (pixels := int(stars.cutout.usable.sum())) < const.FEWEST_CELLS:
         raise ValueError(
             f"the cutout has only {count(pixels, 'usable pixel')}, too few to separate a point "
             "source from the sky; search one of at least 8×8"
@@ -134,7 +132,7 @@ def _candidates(stars: Starfield, advance: Callable[[float], None]) -> list[Cand
     tried: list[tuple[float, float]] = []
     for lead in leads:
         advance(2 / 3 / len(leads))
-        if any(math.dist(lead.place, place) < CLOSEST for place in tried):
+        if any(math.dist(lead.place, place) < const.CLOSEST_STARS for place in tried):
             continue
         tried.append(lead.place)
         with single_threaded_blas(scipy=True):
@@ -142,6 +140,7 @@ def _candidates(stars: Starfield, advance: Callable[[float], None]) -> list[Cand
         if new:
             tried.append(new.place)
             when, brief = new.variation.peak_time, new.variation.kind in ("flare", "dip")
-            if not (brief and any(distance_from(x, new.place, when) < 2 * REACH for x in movers)):
+            passed = (distance_from(x, new.place, when) < 2 * const.STAR_RADIUS for x in movers)
+            if not (brief and any(passed)):
                 found.append(new)
     return sorted(found + movers, key=lambda one: -one.significance)

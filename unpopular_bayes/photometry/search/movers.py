@@ -5,18 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.astro import psf
 from unpopular_bayes.memory import page_out
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.photometry.search.candidate import Candidate, Variation
-from unpopular_bayes.photometry.search.point_sources import REACH
 from unpopular_bayes.pixels.cutout import Cutout
-from unpopular_bayes.scene.asteroids import Track
-from unpopular_bayes.scene.location import CLEARLY
+from unpopular_bayes.scene.asteroids import Mover
 
-_STAMP = np.indices((2 * REACH + 3,) * 2).reshape(2, -1) - REACH - 1
-_CLEAR = 6.0  # pixels that a source must move to leave a pixel's light to its stars
+_STAMP = np.indices((2 * const.STAR_RADIUS + 3,) * 2).reshape(2, -1) - const.STAR_RADIUS - 1
 
 
 class _Stamps(NamedTuple):
@@ -35,7 +33,7 @@ class _Stamps(NamedTuple):
     weights: Array
 
 
-def _stamps(cutout: Cutout, track: Track, span: tuple[float, float]) -> _Stamps:
+def _stamps(cutout: Cutout, track: Mover, span: tuple[float, float]) -> _Stamps:
     time, shape = cutout.time, np.array(cutout.shape)[:, None]
     places = track.at(time)
     inside = np.all((places > -0.5) & (places < shape - 0.5), axis=0)
@@ -43,8 +41,8 @@ def _stamps(cutout: Cutout, track: Track, span: tuple[float, float]) -> _Stamps:
     pixels = np.rint(places[:, frames]).astype(int)[..., None] + _STAMP[:, None]
     clipped = np.clip(pixels, 0, shape[..., None] - 1)
     flat = np.ravel_multi_index(tuple(clipped), cutout.shape)
-    lag = max(_CLEAR / np.hypot(*track.velocity), cadence(time))
-    lags = lag * np.array([-1.6, -1.3, -1, 0, 1, 1.3, 1.6])
+    lag = max(const.CLEARED_DISTANCE / np.hypot(*track.velocity), cadence(time))
+    lags = lag * np.array(const.MOVER_LAGS)
     others = np.searchsorted(time, time[frames] + lags[:, None] - 1e-9).clip(0, len(time) - 1)
     values = cutout.curves[flat, others[..., None]].astype(float)
     page_out(cutout.curves)
@@ -55,11 +53,12 @@ def _stamps(cutout: Cutout, track: Track, span: tuple[float, float]) -> _Stamps:
     around = np.delete(values, 3, axis=0)
     values, changes = values[3] - np.median(around, axis=0), np.ptp(around, axis=0)
     changes = np.maximum(changes - np.median(changes, axis=1, keepdims=True), 0)
-    weights = good / (1.3 * cutout.scatter.ravel()[flat] ** 2 + (changes / 3) ** 2 + 1e-30)
+    variance = const.DIFFERENCE_VARIANCE * cutout.scatter.ravel()[flat] ** 2
+    weights = good / (variance + (changes / const.RANGE_IN_SIGMAS) ** 2 + 1e-30)
     return _Stamps(time[frames], pixels, values, weights)
 
 
-def _photometry(stamps: _Stamps, track: Track) -> tuple[Array, Array, Array]:
+def _photometry(stamps: _Stamps, track: Mover) -> tuple[Array, Array, Array]:
     """Each frame's flux and its error; and the source's (2, M, P) slopes, without the sky."""
     offsets, weights = stamps.pixels - track.at(stamps.time)[..., None], stamps.weights
     image, slopes, _ = psf.derivatives(psf.TYPICAL, offsets, np.ones(len(weights)))
@@ -69,28 +68,30 @@ def _photometry(stamps: _Stamps, track: Track) -> tuple[Array, Array, Array]:
     return np.vecdot(parts[0] * weights, stamps.values) / precision, precision**-0.5, parts
 
 
-def _improved(stamps: _Stamps, track: Track) -> tuple[Track, float]:
+def _improved(stamps: _Stamps, track: Mover) -> tuple[Mover, float]:
     """One step of Gauss and Newton's method in place and velocity; and the place's error."""
     flux, error, (image, *slopes) = _photometry(stamps, track)
     usual, epoch = float(np.median(flux)), float(stamps.time.mean())
     age = (stamps.time - epoch)[:, None]
     # A frame whose flux is far from the usual one has something else in it.
-    weights = stamps.weights / (1 + (flux - usual) ** 2 / (9 * error**2 + usual**2 / 4))[:, None]
+    allowed = const.MOVER_OUTLIER_SIGMAS**2 * error**2 + (usual * const.TRACK_FLUX_TOLERANCE) ** 2
+    weights = stamps.weights / (1 + (flux - usual) ** 2 / allowed)[:, None]
     J = usual * np.array([*slopes, *(slopes * age)]).reshape(4, -1)
-    covariance = np.linalg.inv(J * weights.ravel() @ J.T + np.diag([1, 1, 0.01, 0.01]))
+    covariance = np.linalg.inv(J * weights.ravel() @ J.T + np.diag(const.MOVER_PRECISION))
     move = covariance @ (J @ (weights * (stamps.values - flux[:, None] * image)).ravel())
     place = track.at(np.array([epoch]))[:, 0] + move[:2]
-    return Track(epoch, place, track.velocity + move[2:], usual), math.sqrt(covariance[0, 0])
+    return Mover(epoch, place, track.velocity + move[2:], usual), math.sqrt(covariance[0, 0])
 
 
-def _followed(cutout: Cutout, track: Track) -> Candidate | None:
+def _followed(cutout: Cutout, track: Mover) -> Candidate | None:
     """The source of a track, whose line is fitted over ever more of the cutout."""
-    reach = _CLEAR / np.hypot(*track.velocity)
-    for growth in 2.0 ** np.arange(np.ceil(np.log2(max(cutout.shape) / _CLEAR)) + 3):
+    reach = const.CLEARED_DISTANCE / np.hypot(*track.velocity)
+    doublings = np.ceil(np.log2(max(cutout.shape) / const.CLEARED_DISTANCE))
+    for growth in 2.0 ** np.arange(doublings + 3):
         stamps = _stamps(
             cutout, track, (track.epoch - growth * reach, track.epoch + growth * reach)
         )
-        if stamps.weights.any(axis=1).sum() < 4:
+        if stamps.weights.any(axis=1).sum() < const.FEWEST_TRACK_FRAMES:
             return None
         track, error = _improved(stamps, track)
     flux, flux_err, _ = _photometry(stamps, track)
@@ -98,16 +99,16 @@ def _followed(cutout: Cutout, track: Track) -> Candidate | None:
     z = flux / flux_err
     significance = float(np.median(z)) * math.sqrt(2 / math.pi * len(z))
     seen = np.flatnonzero(stamps.weights[:, len(_STAMP.T) // 2])  # its own pixel is usable
-    if significance < CLEARLY or track.flux <= 0 or not len(seen):
+    if significance < const.CLEAR_CENTROID or track.flux <= 0 or not len(seen):
         return None
     when = stamps.time[seen[len(seen) // 2]]
     place = cutout.footprint.clipped(track.at(when[None])[:, 0])
-    weights, side = stamps.weights.sum(axis=0) + 1e-300, 2 * REACH + 3
+    weights, side = stamps.weights.sum(axis=0) + 1e-300, 2 * const.STAR_RADIUS + 3
     image = (np.sum(stamps.values * stamps.weights, axis=0) / weights).reshape(side, side)
     rows, columns = (slice(round(x) - side // 2, round(x) + side // 2 + 1) for x in place)
     return Candidate(
         place=place,
-        error=math.hypot(error, 0.1),  # a lopsided PSF has no one centre
+        error=math.hypot(error, const.CENTRE_ERROR),
         significance=significance,
         variation=Variation("moving", track.flux, float(when)),
         curve=np.array([stamps.time, flux, flux_err])[:, seen],
@@ -123,13 +124,15 @@ def distance_from(mover: Candidate, place: tuple[float, float] | Array, time: fl
     return math.dist(mover.place + moved, place)
 
 
-def moving_sources(cutout: Cutout, tracks: list[Track]) -> list[Candidate]:
+def moving_sources(cutout: Cutout, tracks: list[Mover]) -> list[Candidate]:
     """One candidate for all the tracks that lie on one line."""
     found: list[Candidate] = []
     for track in sorted(tracks, key=lambda track: -track.flux):
-        if any(distance_from(other, track.place, track.epoch) < REACH for other in found):
+        if any(distance_from(x, track.place, track.epoch) < const.STAR_RADIUS for x in found):
             continue
         new = _followed(cutout, track)
-        if new and all(distance_from(x, new.place, new.variation.peak_time) > 1.5 for x in found):
+        if new and all(
+            distance_from(x, new.place, new.variation.peak_time) > const.SAME_MOVER for x in found
+        ):
             found.append(new)
     return found

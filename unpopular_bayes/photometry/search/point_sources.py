@@ -13,27 +13,29 @@ frequency bins, and for events of each duration.
 
 import numpy as np
 
-from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes import constants as const
+from unpopular_bayes.arrays import MAD_PER_SIGMA, Array, robust_std
 from unpopular_bayes.astro import psf
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.scene.cell_curves import FrameNoise
 from unpopular_bayes.scene.window import Window
 
-REACH = 3  # pixels: the radius that holds 95% of a star's light
-_IMITATION = 0.1  # γ, for a rest that is smooth, with about ten independent values around a place
-_EXCESS = 6.5  # standard deviations: white noise gives that less than once in 10⁵ pixels
-_MOVED = 0.02  # of a star's light, by pointing and focus: the most on the benchmarks' real stars
-_MOST_COMPONENTS = 40  # in each frequency bin; the crowded real stamps need 18 in all
 
-_DISC = np.argwhere(np.hypot(*(np.indices((2 * REACH + 1,) * 2) - REACH)) < REACH + 0.2).T - REACH
+def _offsets(reach: int, inner: float, outer: float) -> Array:
+    """(2, M), the steps of up to `reach` along each axis whose length lies between two radii."""
+    steps = np.indices((2 * reach + 1, 2 * reach + 1)).reshape(2, -1) - reach
+    return steps[:, (np.hypot(*steps) > inner) & (np.hypot(*steps) < outer)]
+
+
+_DISC = _offsets(const.STAR_RADIUS, -1, const.STAR_RADIUS + 0.2)
 _THIRDS = (np.indices((3, 3)).reshape(2, -1) - 1) / 3
-_RING = np.argwhere(np.abs(np.hypot(*(np.indices((9, 9)) - 4)) - 3.1) < 0.6).T - 4  # in thirds
+_RING = _offsets(4, const.RING_RADIUS - const.RING_WIDTH, const.RING_RADIUS + const.RING_WIDTH)
 
 
 def _sky(window: Window) -> Array:
     """(R, C), the images of a smooth sky and of each column's own level, which takes in straps."""
     y, x = (2 * (z - z.mean()) / max(np.ptp(z), 1) for z in window.pixels)
-    degree = min(window.cell.shape) // 8 + 1
+    degree = min(window.cell.shape) // const.PIXELS_PER_SKY_DEGREE + 1
     smooth = [y**i * x**j for i in range(1, degree + 1) for j in range(degree + 1 - i)]
     return np.vstack([*smooth, window.pixels[1] == np.unique(window.pixels[1])[:, None]])
 
@@ -53,9 +55,9 @@ def _split(spectra: Array, bins: list[Array]) -> Array:
     maps, rng = [], np.random.default_rng(0)
     for frequencies in bins:
         block = spectra[:, frequencies]
-        count = min(_MOST_COMPONENTS, min(block.shape) // 2 + 1)
+        count = min(const.MOST_TILE_COMPONENTS, min(block.shape) // 2 + 1)
         images = rng.standard_normal((len(block), count), spectra.dtype)
-        for _ in range(2):
+        for _ in range(const.SUBSPACE_STEPS):
             series = np.linalg.qr(block.T @ images)[0]
             images = block @ series
         images, strength, mixes = np.linalg.svd(images, full_matrices=False)
@@ -71,11 +73,11 @@ def _t_squared(maps: Array, stars: Array) -> tuple[Array, Array]:
     With it comes the number (P,) of strong maps there, over the freedom that they leave the pixels.
     """
     amounts = stars @ maps
-    inverse = np.linalg.inv(np.eye(maps.shape[2]) + _IMITATION * maps.mT @ maps)
+    inverse = np.linalg.inv(np.eye(maps.shape[2]) + const.IMITATION * maps.mT @ maps)
     # That covariance includes γ c cᵀ, which the Sherman–Morrison formula takes out again.
     s = np.vecdot(amounts, amounts @ inverse)
     strong, pixels = maps.shape[2] - np.einsum("pkk->p", inverse), np.count_nonzero(stars[:, 0], 1)
-    return s / np.maximum(1 - _IMITATION * s, 1e-9), strong / np.maximum(pixels - strong, 0.1)
+    return s / np.maximum(1 - const.IMITATION * s, 1e-9), strong / np.maximum(pixels - strong, 0.1)
 
 
 def _excess(spectra: Array, noise: FrameNoise) -> Array:
@@ -83,14 +85,16 @@ def _excess(spectra: Array, noise: FrameNoise) -> Array:
     order = np.argsort(noise.cosines.frequency)
     spectra /= np.maximum(robust_std(spectra[:, order[len(order) // 2 :][-300:]], 1), 1)[:, None]
     curves = noise.cosines.backward(spectra)
-    curves /= np.maximum(np.median(np.abs(curves[:: len(curves) // 80 + 1]), axis=0) / 0.6745, 1)
+    curves /= np.maximum(
+        np.median(np.abs(curves[:: len(curves) // 80 + 1]), axis=0) / MAD_PER_SIGMA, 1
+    )
     power, sums = (
         np.cumsum(np.pad(x, ((0, 0), (1, 0))), axis=1) for x in (spectra[:, order] ** 2, curves)
     )
     count, z = len(order), [np.zeros(len(spectra))]
     for n in 4 ** np.arange(1, int(np.log2(count) / 2) + 1):
         most = (power[:, n :: n // 4] - power[:, : -n : n // 4]).max(axis=1)
-        z.append((np.cbrt(most / n) - 1 + 2 / (9 * n)) * np.sqrt(4.5 * n))  # χ² as a Gaussian
+        z.append((np.cbrt(most / n) - 1 + 2 / (9 * n)) * np.sqrt(4.5 * n))  # Wilson and Hilferty
     for n in 2 ** np.arange(1, int(np.log2(min(1 / cadence(noise.time), count))) + 1):
         step = max(n // 4, 1)
         z.append(np.abs(sums[:, n::step] - sums[:, :-n:step]).max(axis=1, initial=0) / np.sqrt(n))
@@ -106,7 +110,7 @@ def _peaks(image: Array, threshold: float, size: int) -> tuple[Array, Array]:
     for step in np.eye(2, dtype=int)[..., None]:
         before, after = padded[*(pixels + 1 - step)], padded[*(pixels + 1 + step)]
         shifts.append((after - before) / (2 * (2 * image[*pixels] - before - after) + 1e-30))
-    return pixels, pixels + 0.9 * np.array(shifts)
+    return pixels, pixels + const.PEAK_INTERPOLATION * np.array(shifts)
 
 
 def _sharp_peaks(used: Array, t_squared: Array, crowding: Array) -> Array:
@@ -119,10 +123,12 @@ def _sharp_peaks(used: Array, t_squared: Array, crowding: Array) -> Array:
     fine, crowded = np.zeros((*used.shape, 3, 3)), np.zeros(used.shape)
     fine[used], crowded[used] = t_squared.reshape(-1, 3, 3), crowding
     fine = fine.swapaxes(1, 2).reshape(3 * len(used), -1)
-    pixels, places = _peaks(fine, 12, 5)
+    pixels, places = _peaks(fine, const.LEAST_T_SQUARED, 5)
     ring = np.sort(np.pad(fine, 4)[*(pixels[..., None] + _RING[:, None] + 4)], axis=1)
-    around = ring[np.arange(len(ring)), -1 - np.count_nonzero(ring, axis=1) // 5]
-    strength = fine[*pixels] / (5 + 2 * around + 30 * crowded[*(pixels // 3)])
+    rank = np.count_nonzero(ring, axis=1) // const.RING_POINTS_PER_HIGH
+    around = ring[np.arange(len(ring)), -1 - rank]
+    threshold = const.LEAD_FLOOR + const.LEAD_RING_FACTOR * around
+    strength = fine[*pixels] / (threshold + const.LEAD_CROWDING_FACTOR * crowded[*(pixels // 3)])
     return np.vstack([(places - 1) / 3, strength])[:, strength > 1]
 
 
@@ -133,7 +139,7 @@ class _Projection:
         images = (images / error).T
         self._images = images / (np.linalg.norm(images, axis=0) + 1e-300)
         # A bright star would spread its own changes over the tile, so its pixels count for less.
-        weights = 1 / np.hypot(1, _MOVED * light / error)
+        weights = 1 / np.hypot(1, const.SCAN_MOVED_SHARE * light / error)
         self._fitting = np.linalg.pinv(self._images * weights[:, None], 1e-8) * weights
 
     def left_of(self, values: Array) -> Array:
@@ -175,8 +181,8 @@ def point_sources(
     maps = _split(spectra, noise.cosines.bins).astype(float)
 
     corner, used = np.array([side.start for side in window.box])[:, None], window.cell >= 0
-    near = np.pad(window.cell, REACH, constant_values=-1)
-    near = near[*((window.pixels - corner)[..., None] + _DISC[:, None] + REACH)]
+    near = np.pad(window.cell, const.STAR_RADIUS, constant_values=-1)
+    near = near[*((window.pixels - corner)[..., None] + _DISC[:, None] + const.STAR_RADIUS)]
     stars = psf.images(psf.TYPICAL, _DISC[:, None] - _THIRDS[..., None])
     stars = stars * _around(1 / error[:, None], near).mT
     # Taking out the motion uncovers slow sources in a crowd, but takes part of a lone star's own.
@@ -188,6 +194,6 @@ def point_sources(
     filters, excess = np.zeros((len(near), len(near) + 1), np.float32), np.zeros(used.shape)
     np.put_along_axis(filters, near, sky.unit_stars(stars[:, [4]], near)[:, 0], axis=1)
     excess[used] = _excess(filters[:, :-1] @ spectra, noise)
-    pixels, places = _peaks(excess, _EXCESS, 3)
-    found.append(np.vstack([places, excess[*pixels] / _EXCESS]))
+    pixels, places = _peaks(excess, const.EXCESS_SIGMAS, 3)
+    found.append(np.vstack([places, excess[*pixels] / const.EXCESS_SIGMAS]))
     return np.hstack(found) + np.vstack([corner, [0]])

@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.memory import page_out, take_rows
 from unpopular_bayes.numerics.cadences import exposure
 from unpopular_bayes.numerics.holes import bridged, fill_holes
 from unpopular_bayes.parallel import thread_map
-from unpopular_bayes.photometry.search.point_sources import REACH, point_sources
+from unpopular_bayes.photometry.search.point_sources import point_sources
 from unpopular_bayes.pixels.cutout import Cutout
-from unpopular_bayes.scene.asteroids import Track, find_tracks
+from unpopular_bayes.pixels.footprint import Box
+from unpopular_bayes.scene.asteroids import Mover, find_tracks
 from unpopular_bayes.scene.cell_curves import FrameNoise
 from unpopular_bayes.scene.glitches import remove_flashes
-from unpopular_bayes.scene.window import FEWEST_CELLS, Window, bleeds
-
-_TILE = 20  # pixels: a larger one has more patterns, and a smaller one more margin, to work through
-
-Box = tuple[slice, slice]
+from unpopular_bayes.scene.window import Window, bleeds
 
 
 class Lead(NamedTuple):
@@ -32,7 +30,8 @@ class Lead(NamedTuple):
 
 def _tiles(shape: tuple[int, int]) -> list[Box]:
     """Rectangles of about equal size that cover the image once."""
-    edges = (np.linspace(0, size, max(round(size / _TILE), 1) + 1).astype(int) for size in shape)
+    counts = [max(round(size / const.SCAN_TILE), 1) for size in shape]
+    edges = (np.linspace(0, size, n + 1).astype(int) for size, n in zip(shape, counts, strict=True))
     rows, columns = ([slice(*pair) for pair in pairwise(side.tolist())] for side in edges)
     return list(product(rows, columns))
 
@@ -50,9 +49,9 @@ def _saturated_stars(runs: list[tuple[int, slice]], first_column: int) -> list[L
     ]
 
 
-def _scan_tile(cutout: Cutout, noise: FrameNoise, core: Box) -> tuple[list[Lead], list[Track]]:
+def _scan_tile(cutout: Cutout, noise: FrameNoise, core: Box) -> tuple[list[Lead], list[Mover]]:
     rows, columns = box = tuple(
-        slice(max(side.start - REACH, 0), min(side.stop + REACH, size))
+        slice(max(side.start - const.STAR_RADIUS, 0), min(side.stop + const.STAR_RADIUS, size))
         for side, size in zip(core, cutout.shape, strict=True)
     )
     time, used, runs = cutout.time, cutout.usable[:, columns].copy(), bleeds(cutout, rows, columns)
@@ -61,7 +60,7 @@ def _scan_tile(cutout: Cutout, noise: FrameNoise, core: Box) -> tuple[list[Lead]
         used[max(run.start, 0) : run.stop, column] = False
     used, leads = used[rows], _saturated_stars(runs, columns.start)
     tracks = []
-    if used.sum() >= FEWEST_CELLS:
+    if used.sum() >= const.FEWEST_CELLS:
         cells = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
         window = Window((rows, columns), cells, spills=False)
         median, scatter = (image[box][used] for image in (cutout.median, cutout.scatter))
@@ -75,16 +74,17 @@ def _scan_tile(cutout: Cutout, noise: FrameNoise, core: Box) -> tuple[list[Lead]
             tracks.append(track)
             frames = np.flatnonzero(track.within(window, time))
             rest = curves[:, frames] - track.light(window, time[frames])
-            near = np.hypot(*window.offsets(track.at(time[frames]))).T < REACH + 0.5
+            near = np.hypot(*window.offsets(track.at(time[frames]))).T < const.STAR_RADIUS + 0.5
             curves[:, frames] = np.where(near & (len(frames) < len(time)), np.nan, rest)
             fill_holes(time, curves)
         # A star's jitter and its fast changes raise its pixels' scatter above that of the photons.
         photons = median / exposure(time)
         law = photons + np.median(scatter**2 - photons)
-        variance = np.minimum(scatter**2, np.maximum(law, np.percentile(scatter, 10) ** 2))
+        quiet = np.percentile(scatter, const.QUIET_PERCENTILE)
+        variance = np.minimum(scatter**2, np.maximum(law, quiet**2))
         found = point_sources(window, noise, curves, np.sqrt(variance + 1e-30), median - cutout.sky)
         for star in leads:  # what changes in a saturated star's core is that star
-            found = found[:, np.hypot(*(found[:2].T - star.place).T) > REACH]
+            found = found[:, np.hypot(*(found[:2].T - star.place).T) > const.STAR_RADIUS]
         leads += [Lead((row, column), strength) for row, column, strength in found.T.tolist()]
     # A source near the edge of two tiles may be placed beyond it by both.
     own = [
@@ -97,11 +97,11 @@ def _scan_tile(cutout: Cutout, noise: FrameNoise, core: Box) -> tuple[list[Lead]
 
 def scan(
     cutout: Cutout, noise: FrameNoise, advance: Callable[[float], None]
-) -> tuple[list[Lead], list[Track]]:
+) -> tuple[list[Lead], list[Mover]]:
     """The leads, strongest first, and each tile's tracks. `advance` is told each share done."""
     tiles = _tiles(cutout.shape)
 
-    def run(core: Box) -> tuple[list[Lead], list[Track]]:
+    def run(core: Box) -> tuple[list[Lead], list[Mover]]:
         found = _scan_tile(cutout, noise, core)
         advance(1 / len(tiles))
         return found

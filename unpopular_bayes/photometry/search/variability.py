@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.episodes import find_episodes
 from unpopular_bayes.analysis.searched_curve import SearchedCurve
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cadences import running_median
-from unpopular_bayes.numerics.residuals import EVENT_WINDOW
 from unpopular_bayes.photometry.measurement import Measurement
 from unpopular_bayes.photometry.search.candidate import Variation
 
@@ -34,9 +34,8 @@ def _slow_change(time: Array, smooth: Array, light: float) -> Variation:
     size = float(np.ptp(smooth))
     dips = min(smooth[0], smooth[-1]) > smooth.min() + size / 2  # it falls, and comes back
     hump, left = _hump(-smooth if dips else smooth)
-    # A sinusoid spends a fifth of its time in the lowest tenth of its range.
-    quiet = np.mean(hump < hump.min() + size / 10) > 0.25
-    if left < 0.05 and (quiet or size > light / 20):
+    quiet = np.mean(hump < hump.min() + size * const.QUIET_RANGE) > const.QUIET_SHARE
+    if left < const.HUMP_MISFIT and (quiet or size > light * const.LARGE_CHANGE):
         return Variation("dip" if dips else "transient", size, float(time[np.argmax(hump)]))
     return Variation("irregular", size, float(time[np.argmax(smooth)]))
 
@@ -48,20 +47,20 @@ def variation_of(curve: Measurement, light: float) -> Variation | None:
     changes only as far as they exceed the band, since a drift can outweigh a sure transit.
     """
     time, model, good = curve.time, curve.model, curve.measured
-    waves = SearchedCurve(time, model, good, curve.events).waves(enough=curve.star.var() / 3)
+    searched = SearchedCurve(time, model, good, curve.events)
+    waves = searched.waves(enough=const.DOMINANT_SHARE * curve.star.var())
     repeating = waves[0].curve if waves else np.zeros(len(time))
     episodes = find_episodes(time[good], model._replace(flux=model.flux - repeating).only(good))
-    smooth = running_median(time, curve.star - repeating, EVENT_WINDOW)
+    smooth = running_median(time, curve.star - repeating, const.EVENT_WINDOW)
     band = np.mean(np.sum(model.columns**2, axis=1))
 
     slow, choices = _slow_change(time, smooth, light), {}
-    # Drifts reach twice the band on real stars, and beside saturated ones in simulations.
-    if curve.star.var() > 4 * band:
-        choices[slow] = max(smooth.var() - 3**2 * band, 0)
+    if curve.star.var() > const.BAND_MARGIN * band:
+        choices[slow] = max(smooth.var() - const.DRIFT_BANDS**2 * band, 0)
     if waves:
         period, error = waves[0].period, waves[0].period_err
         # A slow change that is not one hump is most often the same spots, evolving.
-        weight = repeating.var() * (10 if slow.kind == "irregular" else 1)
+        weight = repeating.var() * (const.SPOT_PREFERENCE if slow.kind == "irregular" else 1)
         choices[Variation("periodic", float(np.ptp(repeating)), np.nan, period, error)] = weight
     if episodes:
         kind = "flare" if episodes[0].height > 0 else "dip"

@@ -1,0 +1,113 @@
+"""Conditioning on time: the star's spectrum, the coefficients' prior, and the gain's error."""
+
+# The frequency basis
+
+SLOW_CELLS = 96
+"""The frequency cells from which the slow modes are made. Chosen."""
+
+SLOW_MODES = 125
+"""The slow modes of a series without gaps. Chosen."""
+
+SLOW_KNEE = 0.1
+"""The frequency, in cycles over the span, below which their spectrum is flat. Chosen."""
+
+FREQUENCY_BIN_WIDTH = 0.2
+"""The width of a bin that has one variance, as a share of its frequency. Chosen."""
+
+# The star's spectrum
+
+LOG_POWER_LEVELS = (0.3, 30, 0.6)
+"""The start, end and step of the levels that a bin's log variance can have, over the noise's.
+Chosen: they reach 10¹³ times the noise.
+"""
+
+FALL_SCALE = 3.0
+"""The odds of a fall in log power from one bin to the next decay on this scale. Measured: the
+injection benchmark asks for this and the next five.
+"""
+
+RISE_SCALE = 0.7
+"""The scale for a rise. Measured: as above."""
+
+PEAK_ODDS = 0.003
+"""The odds of a jump, as at a peak. Measured: as above."""
+
+PEAK_SCALE = 5
+"""The scale of such a jump in log power. Measured: as above."""
+
+END_ODDS = 0.3
+"""The odds that the star's power ends at a bin. Measured: as above."""
+
+END_SCALE = 3
+"""The log power over which those odds decay. Measured: as above."""
+
+LEVEL_HEADROOM = 10
+"""Levels that lie further above the highest one seen, in log power, are not tried. Derived: none
+of them is likely.
+"""
+
+LEAST_STAR_POWER = 1.5
+"""A bin's variance is the star's only from so many times the noise's. Chosen: the noise is not
+known any better.
+"""
+
+# The coefficients
+
+COEFFICIENT_BOUND = 3.0
+"""Time may move a coefficient by so many of the images' errors. Chosen: it is their 3σ."""
+
+BEYOND_BOUND_ERROR = 2.0
+"""The further error of a coefficient that is held at the bound, in the same unit. Derived: the
+truth is then either near zero or beyond the bound.
+"""
+
+LEAST_LOSS_RATE = 0.003
+"""The rate of loss is log-uniform from this share of `LOST_LIGHT` to all of it. Measured: that
+reaches from the simulator's loss to that of real stars.
+"""
+
+COEFFICIENT_DOF = 4.0
+"""The degrees of freedom of each coefficient's Student t prior. Measured: it then has about the
+tails of real stamps.
+"""
+
+CONVERGED_DRIFT = 0.5
+"""The sampler has converged if its last two rounds give curves within this share of the band.
+Chosen.
+"""
+
+LEAST_KEPT_SHARE = 1 / 3
+"""Events and asteroids are left out of the training only if this share of it remains. Chosen."""
+
+SIGNAL_FIT_SLOPE = 0.05
+"""The slope of the log posterior at which the search for a given signal's parameters ends.
+Chosen.
+"""
+
+# The error of the gain
+
+MOST_GAIN_WAVES = 96
+"""The most frequencies that get a mode of their own. Chosen: it bounds the size of a file."""
+
+MOST_GAIN_BOXES = 24
+"""The most modes for events. Chosen: it bounds the size of a file."""
+
+FEWEST_GAIN_CADENCES = 20
+"""A shorter curve gets no such modes. Chosen."""
+
+LEAST_GAIN_MODE = 0.1
+"""A mode with a smaller S/N is dropped. Chosen."""
+
+GAIN_NEIGHBOURHOOD = 7
+"""The modes over which the power around a frequency is averaged. Chosen."""
+
+GAIN_NEIGHBOUR_POWER = 3
+"""A frequency gets a mode if it is strong, or if those around it have so many times the noise's
+power. Chosen.
+"""
+
+SURE_WAVE_POWER = 100
+"""From so many times the noise's power, a wave is sized by its own power. Chosen."""
+
+LEAST_WAVE_SHARE = 0.125
+"""A weaker one is given at least this share of its own. Chosen."""
