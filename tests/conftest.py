@@ -16,5 +16,5 @@ def real_data():
     """The folder of real TESS pixels, which is not part of the repository."""
     folder = os.environ.get("UNPOPULAR_BAYES_DATA")
     if not folder:
-        pytest.skip("set UNPOPULAR_BAYES_DATA to the folder of real TESS pixels")
+        pytest.skip("set UNPOPULAR_BAYES_DATA to the folder that tests/real_data.toml lists")
     return Path(folder)

@@ -1,4 +1,8 @@
-"""Limits on iterations."""
+"""Limits on iterations.
+
+A loop that its limit ends has not converged, so that limit acts as a prior. The manual's page on
+benchmarks lists which of these change a result, and by how much.
+"""
 
 # The scene
 
