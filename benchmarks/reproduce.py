@@ -83,12 +83,15 @@ def record(folder, name):
 
 
 def compare(folder, name):
-    """A line for each result of a case that is not as it was recorded."""
+    """A line that says how a case differs from its record, if it does."""
     old, new = dict(np.load(folder / f"{name}.npz")), results_of(name)
     faults = {key: "is gone" for key in old if key not in new}
     faults |= {key: f"is new: {new[key]}" for key in new if key not in old}
     faults |= {key: difference(old[key], new[key]) for key in old if key in new}
-    return [f"{name}: {key} {fault}"[:300] for key, fault in faults.items() if fault]
+    changed = [f"{key} {' '.join(fault.split())}" for key, fault in faults.items() if fault]
+    if not changed:
+        return []
+    return [f"{name}: {len(changed)} of {len(faults)} results differ; {changed[0]}"[:200]]
 
 
 def run(task, package, only):

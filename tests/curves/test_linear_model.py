@@ -115,3 +115,19 @@ def test_changing_the_arrays_leaves_the_curve_alone(sectors):
     for array in lc.linear_model():
         array[:] = 0
     assert before == (np.nansum(lc.linear_model().flux), lc.linear_model().columns.sum())
+
+
+def test_a_point_without_an_error_has_no_flux():
+    time, error = times(1400, days=1), np.ones(48)
+    error[3], error[7] = np.nan, np.inf
+    lc = ub.LightCurve(time, np.cos(time), error)
+    assert np.flatnonzero(np.isnan(lc.linear_model().flux)).tolist() == [3, 7]
+    assert_is_the_likelihood(lc)
+
+
+def test_a_subclass_can_be_sliced():
+    class Simple(ub.LightCurve):
+        def __init__(self, time):
+            super().__init__(time, time, 1.0)
+
+    assert len(Simple(np.arange(9.0))[:5].linear_model().flux) == 5

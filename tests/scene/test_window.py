@@ -25,7 +25,7 @@ def test_a_window_holds_its_source_and_as_many_pixels_as_fit(rows, columns, y, x
     place = y * (rows - 1), x * (columns - 1)
     window = Window.around(noisy(np.full((rows, columns), 100.0)), place)
     assert window.cell.shape == (min(rows, const.WINDOW_SIDE), min(columns, const.WINDOW_SIDE))
-    assert (window.sizes == 1).all() and len(window.sizes) == window.cell.size
+    assert (window.areas == 1).all() and len(window.areas) == window.cell.size
     assert np.abs(window.pixels.T - place).max(axis=1).min() <= 0.5
 
 
@@ -33,8 +33,8 @@ def test_a_bleed_column_is_one_cell_however_long():
     window = Window.around(bleeding(np.s_[5:36]), (20, 10))
     rows = window.pixels[0, -35:]
     assert rows.tolist() == list(range(3, 38)) and not window.spills
-    assert sorted(window.sizes)[-2:] == [1, 35]
-    values = np.random.default_rng(0).random(len(window.sizes))
+    assert sorted(window.areas)[-2:] == [1, 35]
+    values = np.random.default_rng(0).random(len(window.areas))
     assert_allclose(window.collect(window.spread(values).ravel()), values)
 
 
@@ -49,7 +49,7 @@ def test_a_pixel_that_is_saturated_for_an_instant_makes_no_bleed_column(frames):
     cutout = noisy(np.full((21, 21), 100.0))
     flux = cutout.flux.copy()
     flux[frames, 8:12, 10] = 1e6
-    assert (Window.around(ub.Cutout(cutout.time, flux), (10, 10)).sizes == 1).all()
+    assert (Window.around(ub.Cutout(cutout.time, flux), (10, 10)).areas == 1).all()
 
 
 def test_flow_makes_no_light_away_from_the_edge():

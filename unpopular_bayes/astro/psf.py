@@ -70,8 +70,9 @@ def derivatives(psf: Array, offsets: Array, flux: Array) -> tuple[Array, Array, 
     return G.sum(axis=0), by_position, np.vstack([by_weight, *by_shape])
 
 
+ENCLOSED_SIDES = (3, 5, 7)
 ENCLOSED, ENCLOSED_SPREAD = np.array([0.806, 0.937, 0.972]), np.array([0.031, 0.011, 0.007])
-"""The share of a centred star's light in 3×3, 5×5 and 7×7 pixels, by the mission's PRFs."""
+"""The share of a centred star's light in squares of those sides, by the mission's PRFs."""
 
 
 def enclosed(psf: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Conditioning on time: the star's spectrum, the coefficients' prior, and the gain's error."""
+"""Conditioning on time: the star's spectrum, the coefficients' prior, the amplitude's error."""
 
 # The frequency basis
 
@@ -22,24 +22,24 @@ Chosen: they reach 10¹³ times the noise.
 """
 
 FALL_SCALE = 3.0
-"""The odds of a fall in log power from one bin to the next decay on this scale. Measured: the
-injection benchmark asks for this and the next five.
+"""The odds of a fall in log power from one bin to the next decay on this scale. Chosen: this and
+the next five were tuned on the injection benchmark.
 """
 
 RISE_SCALE = 0.7
-"""The scale for a rise. Measured: as above."""
+"""The scale for a rise. Chosen: as above."""
 
 PEAK_ODDS = 0.003
-"""The odds of a jump, as at a peak. Measured: as above."""
+"""The odds of a jump, as at a peak. Chosen: as above."""
 
 PEAK_SCALE = 5
-"""The scale of such a jump in log power. Measured: as above."""
+"""The scale of such a jump in log power. Chosen: as above."""
 
 END_ODDS = 0.3
-"""The odds that the star's power ends at a bin. Measured: as above."""
+"""The odds that the star's power ends at a bin. Chosen: as above."""
 
 END_SCALE = 3
-"""The log power over which those odds decay. Measured: as above."""
+"""The log power over which those odds decay. Chosen: as above."""
 
 LEVEL_HEADROOM = 10
 """Levels that lie further above the highest one seen, in log power, are not tried. Derived: none
@@ -84,24 +84,24 @@ SIGNAL_FIT_SLOPE = 0.05
 Chosen.
 """
 
-# The error of the gain
+# The error of the amplitude
 
-MOST_GAIN_WAVES = 96
+MOST_AMPLITUDE_WAVES = 96
 """The most frequencies that get a mode of their own. Chosen: it bounds the size of a file."""
 
-MOST_GAIN_BOXES = 24
+MOST_AMPLITUDE_BOXES = 24
 """The most modes for events. Chosen: it bounds the size of a file."""
 
-FEWEST_GAIN_CADENCES = 20
+FEWEST_AMPLITUDE_CADENCES = 20
 """A shorter curve gets no such modes. Chosen."""
 
-LEAST_GAIN_MODE = 0.1
+LEAST_AMPLITUDE_MODE = 0.1
 """A mode with a smaller S/N is dropped. Chosen."""
 
-GAIN_NEIGHBOURHOOD = 7
+WAVE_NEIGHBOURHOOD = 7
 """The modes over which the power around a frequency is averaged. Chosen."""
 
-GAIN_NEIGHBOUR_POWER = 3
+WAVE_NEIGHBOUR_POWER = 3
 """A frequency gets a mode if it is strong, or if those around it have so many times the noise's
 power. Chosen.
 """

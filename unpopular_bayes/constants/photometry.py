@@ -70,7 +70,7 @@ their bands.
 """
 
 HYPERPRIOR_PEAK = 3
-"""That prior peaks at so many times the map's mean square. Chosen."""
+"""That prior peaks at so many times the mean square of the map less its source. Chosen."""
 
 LARGEST_KERNEL_SIZE = 30
 """The largest size, in units of that mean square. Chosen: it is ten times the peak."""
@@ -147,8 +147,8 @@ often as it reaches 3 at a star.
 """
 
 MOST_VARIABLES = 4
-"""The most variable stars that get kernels. Half as many again as there are maps of one star are
-added. Chosen.
+"""The most variable stars that get kernels. One more is allowed for every two maps that show
+a single star. Chosen.
 """
 
 CLOSEST_VARIABLE = 0.7
@@ -163,6 +163,11 @@ DISTINCT_NEIGHBOURS = 1
 COMPANION_FREEDOM = 10
 """A companion's prior variance in a difference image, over that image's power. Any of it may be
 theirs. Chosen.
+"""
+
+PRF_PRIOR_SWITCH = 4
+"""The power of a signal's size by which its PRF's prior passes from the mean image to the model.
+Chosen.
 """
 
 # The errors of the coefficients

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +59,13 @@ def _modes_of(factor: Any, unit: FluxUnit, size: int) -> Modes:
 
 def _scaled(modes: Deferred[Modes], factor: float) -> Modes:
     return modes.get().scaled(factor)
+
+
+def _with_draw_key(curve: "LightCurve", key: Any) -> "LightCurve":
+    """A new curve, whose modes get the random numbers of that key if it is one."""
+    if isinstance(key, int) and key >= 0:
+        vars(curve)["_draw_key"] = key
+    return curve
 
 
 class LightCurve:
@@ -143,18 +150,10 @@ class LightCurve:
         vars(self).update(columns, _modes=deferred, _draw_key=key)
         vars(self).update(_meta=freeze(meta), _rest_of_meta=rest)
 
-    @classmethod
-    def _with_draw_key(cls, key: Any, **arguments: Any) -> Self:
-        """A curve whose modes get the random numbers of that key, if it is one."""
-        curve = cls(**arguments)
-        if isinstance(key, int) and key >= 0:
-            vars(curve)["_draw_key"] = key
-        return curve
-
     def amended(self, **changes: Any) -> "LightCurve":
         """The same measurement in another form. Its modes get the same random numbers."""
         arguments = {**self._columns, "modes": self._modes, "meta": self.meta, **changes}
-        return self._with_draw_key(self._draw_key, **arguments)
+        return _with_draw_key(LightCurve(**arguments), self._draw_key)
 
     @property
     def _columns(self) -> dict[str, Any]:
@@ -250,7 +249,8 @@ class LightCurve:
         `log_likelihood` is the density of this model.
 
         For a curve from `detrend`, the flux is the one that the images alone give, which assumes
-        nothing about time. It differs from `lc.flux` by a sum of the columns.
+        nothing about time. It differs from `lc.flux` by a sum of the columns. Time has set only the
+        columns' sizes, by showing how much of the allowance for lost light is needed.
 
         Returns:
             The arrays `(flux, noise, columns)`, shaped (N,), (N,) and (N, K), in the curve's unit.
@@ -266,8 +266,8 @@ class LightCurve:
         """The log likelihood of a model of the source, with the systematics marginalised.
 
         The mean flux of each sector is marginalised too, so adding a constant to the model changes
-        nothing. For a curve from `detrend`, the flux and errors used are those that the images
-        alone give, which assume nothing about the source's behaviour in time.
+        nothing. For a curve from `detrend`, the flux that is used is the one that the images
+        alone give: see `linear_model`.
 
         Everything that the source does must be in the model, or it biases the result. To fit a
         transit of a variable star, select the days around it and add a polynomial to the model.
@@ -441,7 +441,8 @@ class LightCurve:
                 announce([_UNCORRELATED.about(str(path))])
                 flags = [*flags_in(arguments["meta"]), _UNCORRELATED]
                 arguments["meta"] |= as_meta(dict.fromkeys(flags))
-            return cls._with_draw_key(arguments.pop("draw_key"), **arguments)
+            key = arguments.pop("draw_key")
+            return _with_draw_key(cls(**arguments), key)
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from error
 

@@ -72,7 +72,7 @@ def joined(pieces: list[Piece]) -> LinearModel:
     ends = np.cumsum([piece.model.columns.shape[1] for piece in pieces])
     flux, noise, columns = np.empty(size), np.empty(size), np.zeros((size, ends[-1]))
     for (points, model), end in zip(pieces, ends, strict=True):
-        flux[points], noise[points] = model.flux, model.noise
+        flux[points], noise[points] = np.where(model.known, model.flux, np.nan), model.noise
         columns[points, end - model.columns.shape[1] : end] = model.columns
     return LinearModel(flux, noise, columns)
 

@@ -60,7 +60,7 @@ class Conditioned:
         trained: (N,), True for the cadences that were used.
         terms: The star's prior.
         values: The hyperparameters, in units of the usual noise.
-        columns: (K, N), what a unit of each coefficient removes.
+        shapes: (K, N), what a unit of each coefficient removes.
         mean: (K,), the mean of the coefficients.
         covariance: (K, K), their covariance.
         prior: (K,), their standard deviations without time, once the rate of loss is known.
@@ -75,7 +75,7 @@ class Conditioned:
     trained: Array
     terms: tuple[Term, ...]
     values: Values
-    columns: Array
+    shapes: Array
     mean: Array
     covariance: Array
     prior: Array
@@ -87,13 +87,13 @@ class Conditioned:
     @cached_property
     def flux(self) -> Array:
         """(N,), the conditioned curve."""
-        return self.model.flux - self.mean @ self.columns
+        return self.model.flux - self.mean @ self.shapes
 
     @cached_property
     def errors(self) -> Array:
         """(K, N), the modes of the error of what was removed."""
         power, vectors = np.linalg.eigh(self.covariance)
-        return (vectors * np.sqrt(np.maximum(power, 0))).T @ self.columns
+        return (vectors * np.sqrt(np.maximum(power, 0))).T @ self.shapes
 
     @cached_property
     def events(self) -> Array:
@@ -120,7 +120,7 @@ class Conditioned:
         ridge = series_ridge(self.regression(), self.values, 0, sections)
         moves = (ridge.weights() - ridge.mean_weights())[:, : len(self.mean)]
         each = np.clip(self.mean + moves, -const.COEFFICIENT_BOUND, const.COEFFICIENT_BOUND)
-        removed = np.vecdot(np.repeat(each, ridge.counts, axis=0), self.columns.T)
+        removed = np.vecdot(np.repeat(each, ridge.counts, axis=0), self.shapes.T)
         variance = (self.model.usual_noise * self.values["sigma"]) ** 2 * ridge.section_variance
         return each, self.model.flux - removed, variance
 
@@ -179,7 +179,7 @@ def _by_free_spectrum(
         trained=trained,
         terms=(Term("spectrum", slow, _as_given, 1 / (found.power[:count] + 1e-6), ()),),
         values=values,
-        columns=scale * curves[1:],
+        shapes=scale * curves[1:],
         mean=found.mean,
         covariance=found.covariance,
         prior=found.prior,
@@ -209,7 +209,7 @@ def _by_signal(
         trained=trained,
         terms=regression.signals,
         values=optimum.values,
-        columns=scale * regression.predictors,
+        shapes=scale * regression.predictors,
         mean=mean,
         covariance=covariance[:count] + free_spectrum.beyond_bound(covariance[:count], mean[None]),
         prior=np.ones(count),
@@ -249,6 +249,8 @@ def condition(
     lossy = np.zeros(model.columns.shape[1]) if lossy is None else lossy
     if options.free:
         return _by_free_spectrum(time, model, trained, options, lossy, basis)
+    # Without the sampler the rate of loss is not inferred, so the columns get their mean size over
+    # its prior. That is then also the unit of the coefficients, and of their bound.
     model = model._replace(columns=model.columns * free_spectrum.usual_prior(lossy))
     first = _by_signal(time, model, trained, options)
     if options.mask_events and (first.events & trained).any():

@@ -54,6 +54,7 @@ def basis_vectors(frames: Frames, excess: Array, prf: Array, far: Array) -> Basi
     """
     noise, count = np.sqrt(frames.cell_variance), frames.spectra.shape[1]
     own = prf / noise / np.linalg.norm(prf / noise)
+    # This is (I − u uᵀ) E (I − u uᵀ), for the unit PRF u: it takes the source out of the excess E.
     change = np.outer(own, excess @ own - own * (own @ excess @ own) / 2)
     strength, patterns = np.linalg.eigh(excess - change - change.T)
     most = min(

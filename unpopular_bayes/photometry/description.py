@@ -101,7 +101,7 @@ def _kind(around: Surroundings, curve: Measurement, allowed: Array) -> _Kind:
 def describe(
     around: Surroundings, target: Source, curve: Measurement, options: TimeOptions
 ) -> Findings:
-    """The periods, the centroid and the evidence, which take longer than the curve itself."""
+    """The periods, the centroid and the evidence, which cost nearly as much as the curve."""
     around = around.without_frames()  # only this copy will hold them
     signal, allowed, conditioned = options.signal, options.allowed, curve.conditioned
     with single_threaded_blas(scipy=True):
@@ -116,8 +116,12 @@ def describe(
             found = centroid_of_curve(around, curve.model, curve.events)
     where = as_location(around, found, target)
 
-    removed = [star for star in curve.image.neighbours if star.rms > noise * const.NEGLIGIBLE_RMS]
-    pixels = [pixel for pixel in curve.image.hot_pixels if pixel.rms > noise * const.NEGLIGIBLE_RMS]
+    removed = [
+        star for star in curve.from_images.neighbours if star.rms > noise * const.NEGLIGIBLE_RMS
+    ]
+    pixels = [
+        pixel for pixel in curve.from_images.hot_pixels if pixel.rms > noise * const.NEGLIGIBLE_RMS
+    ]
     words = [
         f"removed {figure(rms)} e-/s RMS of the {what} at ({row:.1f}, {column:.1f})"
         for what, sources in (("star", removed), ("hot pixel", pixels))

@@ -15,17 +15,13 @@ from unpopular_bayes.inference.fit_flags import NOT_REACHED, whiteness_flags
 from unpopular_bayes.photometry.far_pixels import Predictors
 from unpopular_bayes.photometry.image_curve import ImageCurve
 from unpopular_bayes.photometry.measurement import Measurement
-from unpopular_bayes.photometry.neighbours import Neighbour
+from unpopular_bayes.photometry.relocation import as_text, within_reach
 from unpopular_bayes.pixels.cutout import Cutout
 from unpopular_bayes.pixels.limits import MOST_SERVED
 from unpopular_bayes.scene.location import Centroid, centroid_of_curve
 from unpopular_bayes.scene.source import Source
 from unpopular_bayes.scene.surroundings import Surroundings
 from unpopular_bayes.scene.window import Window
-
-
-def _place(place: Array | tuple[float, float]) -> str:
-    return f"({place[0]:.1f}, {place[1]:.1f})"
 
 
 def about_cadences(cutout: Cutout) -> list[Flag]:
@@ -44,11 +40,11 @@ def about_input(
 ) -> list[Flag]:
     """Warnings about the input. With `refuse`, a cutout too small for a PSF is an error."""
     window = Window.around(cutout, source.place)
-    flags, pixels, (rows, columns) = [], window.sizes.sum(), cutout.shape
+    flags, pixels, (rows, columns) = [], window.areas.sum(), cutout.shape
     few = f"the {rows}×{columns} cutout has only {count(pixels, 'usable pixel')} around the target"
     small = min(rows, columns) < const.SMALLEST_SIDE
     advice = "use at least 8×8, and 15×15 if you can" if small else "try another sector"
-    if len(window.sizes) < (const.FEWEST_CELLS if refuse else 2):
+    if len(window.areas) < (const.FEWEST_CELLS if refuse else 2):
         raise ValueError(f"{few}, too few to predict from; {advice}")
     if pixels < const.FEW_PIXELS:
         message = f"{few}, too few to separate the star from the sky well; {advice}"
@@ -85,54 +81,6 @@ def about_predictors(
     return [Flag("unused_argument", message)]
 
 
-def _within_reach(
-    place: Array | tuple[float, float], target: Source, mask: Array | None, reach: float
-) -> bool:
-    """Whether the user may have meant a source there."""
-    row, column = nearest_pixel((place[0], place[1]))
-    masked = (
-        mask is not None
-        and min(row, column) >= 0
-        and mask[row : row + 1, column : column + 1].any()
-    )
-    return bool(masked or math.dist(place, target.place) < reach)
-
-
-def better_position(around: Surroundings, curve: Measurement, mask: Array | None) -> Source | None:
-    """Where to measure instead, if what varies lies beside a target that shows no light of its own.
-
-    A wrong position can then explain all that is seen, so there is no evidence of a second star.
-    """
-    target, scene = around.source, around.scene
-    if target.star is not None:  # a catalogue vouches for the position
-        return None
-    found = curve.image.centroid
-    if found and (found.one_pixel or not found.significance > const.CLEAR_CENTROID):
-        found = None
-    reach = max(const.SAME_PLACE_SIGMAS * found.error, const.LEAST_MOVE) if found else 0
-    if found and math.dist(found.place, target.place) < reach:
-        return None
-    kept = curve.star.std()
-    stars = [star for star in curve.image.neighbours if star.rms > kept]
-    if found and found.amount(around.shares) > kept * const.CENTROID_SHARE:
-        stars.append(Neighbour(tuple(found.place), found.amount(around.shares)))
-    if target.error != const.GUESSED_PLACE_ERROR:  # a known position says more than a mask
-        mask = None
-    stars = [star for star in stars if _within_reach(star.place, target, mask, const.OWN_RADIUS)]
-    place, rms = max(stars, key=lambda star: star.rms, default=(target.place, 0.0))
-    there = scene.flux[1:][scene.distances(place)[1:] < const.SAME_STAR_RADIUS].sum()
-    rival = const.SHINING_SHARE * there if there else const.SHINING_RMS * rms
-    shines = around.own.amount > max(const.STAR_SNR * around.own.error, rival)
-    expected = np.inf if target.magnitude is None else flux_of(target.magnitude)
-    listed = expected < there * const.LISTED_FAINT_SHARE
-    place = around.cutout.footprint.clipped(place)
-    usable = around.cutout.usable[nearest_pixel(place)]
-    if rms <= curve.model.usual_noise * const.NEGLIGIBLE_RMS or shines or listed or not usable:
-        return None
-    reason = f"where the light varies, near {_place(target.place)}"
-    return Source.at(around.cutout, place, const.KNOWN_PLACE_ERROR, reason)
-
-
 def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list[Flag]:
     """Whether the curve's variation is, or may be, that of something else."""
     if found.one_pixel:
@@ -145,7 +93,7 @@ def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list
         message = (
             f"the signal comes from {math.dist(found.place, target.place):.1f} pixels beside the "
             f"target, so a neighbour varies or the position is off; pass "
-            f"target={_place(found.place)} to measure it there"
+            f"target={as_text(found.place)} to measure it there"
         )
         return [Flag("signal_off_target", message)]
     scene = around.scene
@@ -156,8 +104,8 @@ def _about_signal(around: Surroundings, target: Source, found: Centroid) -> list
         if star and apart[star] > const.CLOSEST_BLEND:
             message = (
                 f"the signal could also come from the star at "
-                f"{_place(scene.position[:, star])}, {apart[star]:.1f} pixels away; check which of "
-                "them varies with sharper images"
+                f"{as_text(scene.position[:, star])}, {apart[star]:.1f} pixels away; "
+                "check which of them varies with sharper images"
             )
             return [Flag("blended", message)]
     return []
@@ -180,23 +128,23 @@ def _about_position(around: Surroundings, target: Source) -> list[Flag]:
     message = (
         f"the image shows no star at the target, but a bright one {apart[star]:.1f} pixels away; "
         "if the position is off or the target has a large proper motion, pass "
-        f"target={_place(scene.position[:, star])}"
+        f"target={as_text(scene.position[:, star])}"
     )
     return [Flag("no_star_at_target", message)]
 
 
-def _about_frames(around: Surroundings, curve: ImageCurve) -> list[Flag]:
+def _about_frames(around: Surroundings, image: ImageCurve) -> list[Flag]:
     flags, time = [], around.noise.time
-    if curve.intruder.max() > const.FLAGGED_INTRUDER:
-        runs = np.flatnonzero(np.diff(curve.intruded, prepend=False, append=False)).reshape(-1, 2)
+    if image.intruder.max() > const.FLAGGED_INTRUDER:
+        runs = np.flatnonzero(np.diff(image.intruded, prepend=False, append=False)).reshape(-1, 2)
         spans = ", ".join(f"{time[start]:.2f} to {time[stop - 1]:.2f}" for start, stop in runs)
         message = (
             f"a moving source, probably an asteroid, passes the target at BTJD {spans}; its light "
             "was subtracted, and those cadences have larger errors and are not trained on"
         )
         flags.append(Flag("moving_source", message))
-    least = const.FLAGGED_HOT_PIXEL * curve.model.usual_noise
-    if hot := [place for place, rms in curve.hot_pixels if rms > least]:
+    least = const.FLAGGED_HOT_PIXEL * image.model.usual_noise
+    if hot := [place for place, rms in image.hot_pixels if rms > least]:
         pixels = " and at ".join(str(list(nearest_pixel(place))) for place in hot)
         message = (
             f"the pixel at {pixels} changes on its own, as a hot pixel does; this was "
@@ -217,7 +165,7 @@ def _about_systematics(curve: Measurement) -> list[Flag]:
     noise = curve.model.noise
     weights = np.isfinite(curve.raw) / noise**2
     weights /= weights.sum()
-    series = np.vstack([curve.model.flux, curve.conditioned.columns])
+    series = np.vstack([curve.model.flux, curve.conditioned.shapes])
     series = (series - (series @ weights)[:, None]) * np.sqrt(weights)
     flux, columns = series[0], series[1:]
     rms, band = np.linalg.norm(flux), math.sqrt(np.sum(curve.model.columns**2, axis=1) @ weights)
@@ -261,15 +209,15 @@ def _about_source(
     around: Surroundings, target: Source, mask: Array | None, curve: Measurement
 ) -> list[Flag]:
     """Whether the curve is that of the star that was asked for."""
-    image, found, flags = curve.image, curve.image.centroid, []
+    image, found, flags = curve.from_images, curve.from_images.centroid, []
     if not (found and found.agrees_with(target) and not image.neighbours):
         found = centroid_of_curve(around, curve.model, curve.events)
     if around.source.place != target.place:
         allowed = min(const.SAME_PLACE_SIGMAS * target.error, const.FLAGGED_MOVE)
         if math.dist(around.source.place, target.place) > allowed:
             message = (
-                f"the light that varies is at {_place(around.source.place)}, beside the target "
-                f"at {_place(target.place)}, and was measured there; check which star it is"
+                f"the light that varies is at {as_text(around.source.place)}, beside the target "
+                f"at {as_text(target.place)}, and was measured there; check which star it is"
             )
             flags.append(Flag("measured_beside_target", message))
         target = around.source
@@ -283,11 +231,11 @@ def _about_source(
         flags += _about_position(around, target)
     for place, rms in image.neighbours:
         matters = rms > const.NEGLIGIBLE_RMS * curve.model.usual_noise
-        if matters and _within_reach(place, target, mask, const.CLOSE_RADIUS):
+        if matters and within_reach(place, target, mask, const.CLOSE_RADIUS):
             message = (
                 f"{figure(rms)} e-/s RMS was removed as the variation of another star at "
-                f"{_place(place)}, close to the target; if that is your star, pass "
-                f"target={_place(place)}"
+                f"{as_text(place)}, close to the target; if that is your star, pass "
+                f"target={as_text(place)}"
             )
             flags.append(Flag("close_neighbour_removed", message))
     return flags
@@ -298,7 +246,7 @@ def diagnose(
 ) -> list[Flag]:
     """The warnings about a finished curve, which was asked for at `target` and in any `mask`."""
     return [
-        *_about_frames(around, curve.image),
+        *_about_frames(around, curve.from_images),
         *_about_systematics(curve),
         *_about_time(curve),
         *_about_source(around, target, mask, curve),

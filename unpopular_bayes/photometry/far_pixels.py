@@ -64,5 +64,6 @@ def window_predictors(
         patterns = np.linalg.eigh(white @ white.T)[1][:, -const.FAR_COMPONENTS :]
         far = noise.transform(patterns.T @ curves)
         reason += f", and {len(beyond)} beyond them, with exclusion={size}"
+    zone &= cutout.usable
     zone[*around.window.pixels] = False
     return Predictors(size, zone | around.aperture, allowed[chosen], far, reason)

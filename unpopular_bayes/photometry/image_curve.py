@@ -7,10 +7,10 @@ With basis vectors Vₖ(t), the amounts ĉₖ of the source in their maps Lₖ, 
 The image prior gives ĉₖ the error eₖ. That holds the photon noise σ_w, which the curve's white
 noise has already. Two errors that no image shows are added:
 
-    σₖ² = eₖ² − σ_w² + (LOST_LIGHT · ½ |w|·|mₖ|)² + (GAIN_CHANGE · source's flux / RMS of Vₖ)²
+    σₖ² = (eₖ² − σ_w²) + (LOST_LIGHT · ½ |w|·|mₖ|)² + (GAIN_CHANGE · source's flux / RMS of Vₖ)²
 
-Here mₖ is the part of the map that is moved light, which counts once where it leaves and once where
-it arrives.
+The first term is at least a small share of σ_w². mₖ is the part of the map that is moved light,
+which counts once where it leaves and once where it arrives.
 """
 
 import math
@@ -37,9 +37,9 @@ class ImageCurve:
     """A linear model in e-/s in the aperture, with two further errors that time does not refine.
 
     Attributes:
-        model: Its flux is about its mean. Its K columns are each basis vector times σₖ; then their
+        model: Its flux is about its mean. Its columns are each basis vector times σₖ; then their
             trend; and at short cadences, the fast part of each.
-        lossy: (K,), the share of each one's variance that comes from lost light and the gain. Those
+        lossy: The share of each column's variance that comes from lost light and the gain. Those
             are upper limits, and the next step infers one rate by which both are smaller.
         red: (M, N), the modes of the slow noise.
         amplitude_error: The relative error of the amplitude of the source's variation.
@@ -80,7 +80,7 @@ def _fit(
 ) -> MapFit:
     """The maps' fit. One that starts afresh allows for the error of the PRF."""
     kernels = [*(kernel.matrix for kernel in around.kernels), *(s.kernel for s in suspects)]
-    variance, areas = around.frames.cell_variance, around.window.sizes
+    variance, areas = around.frames.cell_variance, around.window.areas
     start = {"sizes": before.sizes} if before else {"prf_error": prf.covariance}
     return fit_maps(
         vectors.maps, kernels, variance, areas, prf.mean, iterations=iterations, **start
@@ -114,7 +114,7 @@ def _learned_prf(around: Surroundings, found: Centroid, companions: list[Suspect
     # change that is small beside that light could be its motion, and says little. The two
     # priors weigh the same for a change of `MOVED_SHARE` times that light.
     ratio = const.MOVED_SHARE * own.amount / (found.amount(around.shares) + 1e-300)
-    share = 1 / (1 + ratio**4)
+    share = 1 / (1 + ratio**const.PRF_PRIOR_SWITCH)
     prior = Prf(*(a + share * (b - a) for a, b in zip(own.prf, model, strict=True)))
     others = np.reshape([star.image for star in companions], (-1, len(image.values)))
     free = const.COMPANION_FREEDOM * np.sum(image.values**2) * others.T @ others
@@ -206,60 +206,80 @@ def _curve(
     removed: tuple[Neighbour, ...],
     hot_pixels: tuple[Neighbour, ...],
 ) -> ImageCurve:
-    """The flux and its errors, by the equations at the top of this file."""
-    frames, kernels, restore = around.frames, around.kernels, around.noise.restore
-    (series, maps), variance = vectors, frames.cell_variance
-    curves, weights = restore(series), psf_weights(prf.mean, variance)
-    rest, photons = frames.curves - maps.T @ curves, weights**2 @ variance
+    """The flux and its errors."""
+    frames, variance = around.frames, around.frames.cell_variance
+    curves, weights = around.noise.restore(vectors.series), psf_weights(prf.mean, variance)
+    rest = frames.curves - vectors.maps.T @ curves
     flux = fit.amount @ curves + weights @ rest
+    error, lossy = _coefficient_errors(around, fit, curves, weights)
+    columns = (curves - curves.mean(axis=1, keepdims=True)) * error[:, None]
 
+    # The filter takes out about half of the noise, and of the PRF's error, that the vectors bring.
+    # So both lie half-way between those of the unfiltered weights and of the PSF's.
+    unfiltered = _unfiltered_weights(vectors.maps, fit, prf, weights, variance)
+    noise = np.sqrt((unfiltered**2 + weights**2) / 2 @ frames.variance)
+    both = unfiltered + weights
+    amplitude_error = math.sqrt(abs(both @ prf.covariance @ both)) / 2
+
+    rest -= np.outer(prf.mean, weights @ rest)
+    red = np.median(noise / around.noise.scale) * red_noise(around, rest, columns)
+    noise = frame_errors(around, noise, rest, prf.mean, columns)
+    columns, lossy = _on_other_time_scales(around.noise.time, columns, lossy)
+
+    flux[frames.crossing] += unfiltered @ frames.crossed
+    intruder, missed = _moving_light(around, unfiltered, weights)
+    inflated = np.hypot(noise, missed) * np.where(around.noise.wild, const.WILD_NOISE, 1)
+    return ImageCurve(
+        model=LinearModel(flux, inflated, columns.T),
+        lossy=lossy,
+        red=red,
+        amplitude_error=amplitude_error,
+        prf=prf,
+        centroid=centroid,
+        neighbours=removed,
+        hot_pixels=hot_pixels,
+        wild=around.noise.wild,
+        bridged=frames.crossing | around.noise.wild,
+        intruder=intruder / noise,
+    )
+
+
+def _coefficient_errors(
+    around: Surroundings, fit: MapFit, curves: Array, weights: Array
+) -> tuple[Array, Array]:
+    """σₖ of the equation at the top, and the share of σₖ² that its last two terms have."""
     moved = sum(
         fit.sizes[:, [j]] * (fit.pulls @ kernel.matrix)
-        for j, kernel in enumerate(kernels)
+        for j, kernel in enumerate(around.kernels)
         if kernel.moving
     )
     lost = const.LOST_LIGHT * np.abs(moved) @ np.abs(weights) / 2
     lost = np.hypot(lost, const.GAIN_CHANGE * around.own.amount / curves.std(axis=1))
+    photons = weights**2 @ around.frames.cell_variance
     of_image = np.maximum(fit.error**2 - photons, const.LEAST_COEFFICIENT_VARIANCE * photons)
     error = np.sqrt(of_image + lost**2)
-    columns = (curves - curves.mean(axis=1, keepdims=True)) * error[:, None]
+    return error, (lost / error) ** 2
 
-    # Unfiltered, a frame's Vₖ would be its least-squares fit by the maps less the source. The flux
-    # would then be one weighted sum of its cells.
-    blind = (maps - np.outer(maps @ weights, prf.mean)) / np.sqrt(variance)
-    frame_weights = weights + (fit.amount - maps @ weights) @ np.linalg.pinv(blind).T / np.sqrt(
-        variance
-    )
-    # The filter takes out about half of the noise, and of the PRF's error, that the vectors bring.
-    noise = np.sqrt((frame_weights**2 + weights**2) / 2 @ frames.variance)
-    rest -= np.outer(prf.mean, weights @ rest)
-    red = np.median(noise / around.noise.scale) * red_noise(around, rest, columns)
-    noise = frame_errors(around, noise, rest, prf.mean, columns)
 
-    columns, lossy = _on_other_time_scales(around.noise.time, columns, (lost / error) ** 2)
+def _unfiltered_weights(
+    maps: Array, fit: MapFit, prf: Prf, weights: Array, variance: Array
+) -> Array:
+    """(C,), the one weighted sum of a frame that the flux would be without the vectors' filter.
 
-    crossing, (intruder, missed) = frames.crossing, np.zeros((2, len(flux)))
-    flux[crossing] += frame_weights @ frames.crossed
-    for track in frames.tracks:
+    A frame's Vₖ would then be its least-squares fit by the maps less the source.
+    """
+    noise = np.sqrt(variance)
+    blind = (maps - np.outer(maps @ weights, prf.mean)) / noise
+    return weights + (fit.amount - maps @ weights) @ np.linalg.pinv(blind).T / noise
+
+
+def _moving_light(around: Surroundings, unfiltered: Array, weights: Array) -> tuple[Array, Array]:
+    """(N,) each, the light of moving sources that was subtracted, and the error of that."""
+    crossing = around.frames.crossing
+    subtracted, missed = np.zeros((2, len(crossing)))
+    for track in around.frames.tracks:
         light = track.light(around.window, around.noise.time[crossing])
-        intruder[crossing] += np.maximum(np.abs(frame_weights @ light), weights @ light)
+        subtracted[crossing] += np.maximum(np.abs(unfiltered @ light), weights @ light)
         # Some of its light can escape its model, in cells whose weights need not then cancel.
-        missed[crossing] += np.abs(frame_weights) @ light / const.INTRUDER_SNR
-    intruder /= noise
-    noise = np.hypot(noise, missed) * np.where(around.noise.wild, const.WILD_NOISE, 1)
-    return ImageCurve(
-        model=LinearModel(flux, noise, columns.T),
-        lossy=lossy,
-        red=red,
-        amplitude_error=math.sqrt(
-            abs((frame_weights + weights) @ prf.covariance @ (frame_weights + weights))
-        )
-        / 2,
-        prf=prf,
-        wild=around.noise.wild,
-        bridged=crossing | around.noise.wild,
-        intruder=intruder,
-        centroid=centroid,
-        neighbours=removed,
-        hot_pixels=hot_pixels,
-    )
+        missed[crossing] += np.abs(unfiltered) @ light / const.INTRUDER_SNR
+    return subtracted, missed

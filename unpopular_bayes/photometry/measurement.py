@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.curves.gain_modes import gain_modes
+from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.curves.modes import Modes
 from unpopular_bayes.inference.conditioning import Conditioned, TimeOptions, condition
@@ -34,14 +34,14 @@ class Measurement(Solution):
     Attributes:
         raw: The aperture's sum, NaN where any of its pixels is.
         predictors: The pixels that measured the systematics.
-        image: The curve from the images alone.
+        from_images: The curve from the images alone.
         conditioned: Its linear model once time is used.
         sections: They only say how leaving out a section moves the coefficients.
     """
 
     raw: Array
     predictors: Predictors
-    image: ImageCurve
+    from_images: ImageCurve
     conditioned: Conditioned
     sections: int | None
 
@@ -60,26 +60,26 @@ class Measurement(Solution):
     @cached_property
     def model(self) -> LinearModel:
         """The conditioned curve about its mean. Its columns are the errors that are left."""
-        errors = np.vstack([self.conditioned.errors, self.image.red])
-        return LinearModel(self.conditioned.flux, self.image.model.noise, errors.T)
+        errors = np.vstack([self.conditioned.errors, self.from_images.red])
+        return LinearModel(self.conditioned.flux, self.from_images.model.noise, errors.T)
 
     @cached_property
     def star(self) -> Array:
         """The star about zero: the signal, or the curve itself in events and masked cadences."""
         flux, signal = self.conditioned.flux, self.conditioned.signal
         level = np.median((flux - signal)[self.trained])
-        star = np.where(self.trained | self.image.bridged, signal, flux - level)
+        star = np.where(self.trained | self.from_images.bridged, signal, flux - level)
         return star - star.mean()
 
     @cached_property
     def measured(self) -> Array:
         """True where the flux is the source's own: not missing, wild or a moving source's."""
-        return np.isfinite(self.raw) & ~self.image.intruded & ~self.image.wild
+        return np.isfinite(self.raw) & ~self.from_images.intruded & ~self.from_images.wild
 
     @cached_property
     def events(self) -> Array:
         """True in the source's flares and eclipses."""
-        return self.conditioned.events & np.isfinite(self.raw) & ~self.image.intruded
+        return self.conditioned.events & np.isfinite(self.raw) & ~self.from_images.intruded
 
     @cached_property
     def noise_variance(self) -> Array:
@@ -95,7 +95,7 @@ class Measurement(Solution):
 
     def _all_errors(self) -> Array:
         """(N, R), the errors that are left, and that of the amplitude."""
-        return np.vstack([self.model.columns.T, self.image.amplitude_error * self.star]).T
+        return np.vstack([self.model.columns.T, self.from_images.amplitude_error * self.star]).T
 
     @cached_property
     def components(self) -> Components:
@@ -128,14 +128,20 @@ class Measurement(Solution):
         return lowrank.truncate(self._all_errors() * np.isfinite(self.raw)[:, None])
 
     def modes(self, subset: Array) -> Modes:
-        """With the linear model of the images, which is what a user's model is to meet."""
-        image, conditioned = self.image, self.conditioned
+        """With the linear model that a user's model is to meet.
+
+        Its flux is that of the images. Its columns are theirs at the sizes that the inferred rate
+        of loss gives, then the slow noise, and then the error of the amplitude.
+        """
+        image, conditioned = self.from_images, self.conditioned
         undone = image.model.flux - self._sectioned[1]
-        columns = np.vstack([conditioned.columns * conditioned.prior[:, None], image.red]).T
+        columns = np.vstack([conditioned.shapes * conditioned.prior[:, None], image.red]).T
         flux = np.where(np.isfinite(self.raw), self.model.flux, np.nan)
         with single_threaded_blas(scipy=True):
-            gain = gain_modes(self.time, flux, image.model.noise, image.amplitude_error, columns)
-        before = np.column_stack([undone - np.median(undone), columns, gain])
+            scaling = amplitude_modes(
+                self.time, flux, image.model.noise, image.amplitude_error, columns
+            )
+        before = np.column_stack([undone - np.median(undone), columns, scaling])
         return Modes.single(self.error_modes(subset), len(self.raw), image=before)
 
     def regression(self) -> Regression:

@@ -61,7 +61,7 @@ def hot_pixels(
     by_noise = const.HOT_PIXEL_NOISE_MARGIN * (len(prf) - len(white)) * squares
     alone = left < np.minimum(const.HOT_PIXEL_MISFIT, by_noise)
     found = []
-    for cell in np.flatnonzero(alone & (scene.window.sizes == 1)):
+    for cell in np.flatnonzero(alone & (scene.window.areas == 1)):
         place, image = scene.window.centres[:, cell], np.eye(len(prf))[cell]
         rms = math.sqrt(variance[cell] / squares[cell] / vectors.series.shape[1])
         pixel = Neighbour(tuple(place.tolist()), rms * abs(psf_weights(prf, variance)[cell]))
@@ -72,7 +72,7 @@ def hot_pixels(
 def _whitened(scene: Scene, images: Array, variance: Array) -> Array:
     """Images (S, C) in units of the noise, less a flat sky."""
     noise = np.sqrt(variance)
-    level = scene.window.sizes / noise / np.linalg.norm(scene.window.sizes / noise)
+    level = scene.window.areas / noise / np.linalg.norm(scene.window.areas / noise)
     return images / noise - np.outer(images / noise @ level, level)
 
 

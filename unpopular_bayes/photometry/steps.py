@@ -17,6 +17,7 @@ from unpopular_bayes.parallel import single_threaded_blas
 from unpopular_bayes.photometry import diagnosis
 from unpopular_bayes.photometry.description import describe
 from unpopular_bayes.photometry.measurement import Measurement, measure
+from unpopular_bayes.photometry.relocation import better_position
 from unpopular_bayes.pixels.aperture import as_aperture
 from unpopular_bayes.pixels.cadence_masks import training_flags
 from unpopular_bayes.results.fit import Choice, Fit
@@ -46,7 +47,7 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
     asked_for = find_source(cutout, request.target, mask)
     magnitude = check_magnitude(request.magnitude)
     early = [
-        *stars.flags(),
+        *stars.flags(),  # this calibrates the catalogue on the image
         *off_centre(cutout, request.target, request.aperture),
         # Programs that give an exclusion have always been allowed cutouts of any size.
         *diagnosis.about_input(cutout, asked_for, options, refuse=request.exclusion is None),
@@ -60,12 +61,12 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
     with single_threaded_blas(scipy=True):
         around, curve = measure_at(asked_for)
         target = around.source
-        if better := diagnosis.better_position(around, curve, mask):
+        if better := better_position(around, curve, mask):
             around, curve = measure_at(better)
         sensitivity = stars.calibration.sensitivity(without=around.source.star)
         parts = curve.components
         level, level_flags = measure_level(
-            around, parts.flux, parts.flux_err, curve.image.prf, sensitivity
+            around, parts.flux, parts.flux_err, curve.from_images.prf, sensitivity
         )
         late = [
             *training_flags(options.allowed),
@@ -78,12 +79,13 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
     if magnitude is not None:  # it sets the scale of magnitudes, in place of the other stars
         level = level._replace(sensitivity=None)
 
+    given_signal = None if options.signal is None else repr(options.signal)
     settings = {
         "target": None if request.target is None else target.place,
         "magnitude": magnitude,
         "exclusion": curve.predictors.exclusion,
         "n_predictors": len(curve.predictors.pixels),
-        "signal": "auto" if options.free else options.signal and repr(options.signal),
+        "signal": "auto" if options.free else given_signal,
         "mask_events": options.mask_events,
     }
     setup = Setup(
@@ -111,9 +113,13 @@ def _choices(
     stars: Starfield, around: Surroundings, curve: Measurement, level: Level, allowed: Array
 ) -> dict[str, Choice]:
     """What was decided on the way to the curve."""
-    events = frozen(allowed & np.isfinite(curve.raw) & ~curve.trained & ~curve.image.bridged)
+    events = frozen(allowed & np.isfinite(curve.raw) & ~curve.trained & ~curve.from_images.bridged)
     (row, column), why = around.source.place, around.source.reason
-    passing, share, predictors = frozen(curve.image.intruded), level.contamination, curve.predictors
+    passing, share, predictors = (
+        frozen(curve.from_images.intruded),
+        level.contamination,
+        curve.predictors,
+    )
     return {
         "target": Choice((row, column), f"row {row:.2f}, column {column:.2f}: {why}"),
         "aperture": Choice(around.aperture, around.why_aperture),

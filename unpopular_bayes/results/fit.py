@@ -218,9 +218,12 @@ class Fit:
             level, flags = aperture_level(
                 self.cutout, self.source, self.catalog, aperture, parts.flux, parts.flux_err
             )
-            # Only a part of the aperture can have a warning that the fit lacks.
-            announce(flags := [flag for flag in flags if flag.code not in self.flags])
-            meta |= as_meta([*map(Flag, self.flags, self.warnings), *flags])
+            # A part of the aperture has its own level, and so its own warnings about that.
+            announce(flags)
+            others = [
+                x for x in map(Flag, self.flags, self.warnings) if x.code != "magnitude_mismatch"
+            ]
+            meta |= as_meta([*others, *flags])
         return meta | ({levels.KEY: level._asdict()} if level else {})
 
     def locate(self, signal: ArrayLike | None = None) -> Location:

@@ -98,7 +98,7 @@ def find_tracks(window: Window, time: Array, curves: Array) -> list[Mover]:
         return []
     if not 0 < cadence(time) < const.LONGEST_TRACK_CADENCE * const.TRACK_STEP:
         return []
-    time, excess = _passing_light(time, curves, window.sizes)
+    time, excess = _passing_light(time, curves, window.areas)
     # Each cell's own scatter takes in the jitter and the variability of its stars.
     scatter = robust_std(excess[:, :: max(len(time) // 200, 1)], axis=1).astype(float)
     weights = (scatter + 1e-6) ** -2.0  # e-/s, for simulated pixels without noise

@@ -69,7 +69,7 @@ def _look_at(
 ) -> Surroundings | None:
     """The median image around a place, if its pixels are enough to fit."""
     usable = cutout.usable[nearest_pixel(source.place)]
-    if usable and len(Window.around(cutout, source.place).sizes) >= const.FEWEST_CELLS:
+    if usable and len(Window.around(cutout, source.place).areas) >= const.FEWEST_CELLS:
         around = Surroundings.of(cutout, source, None, noise, catalog, still=True)
         return around if around.shares.any() else None
     return None

@@ -36,7 +36,7 @@ class DifferenceImage(NamedTuple):
             self.values[None],
             kernels,
             self.white,
-            around.window.sizes,
+            around.window.areas,
             prf.mean,
             iterations=const.DIFFERENCE_KERNEL_STEPS,
             sizes=np.full((1, len(kernels)), self.white.mean()),

@@ -39,7 +39,7 @@ def remove_cosmic_rays(window: Window, curves: Array, scatter: Array) -> None:
     limit = const.COSMIC_RAY_LEAP * scatter[:, None]
     leaping = np.flatnonzero((np.abs(spikes) > limit).any(axis=0))
     spikes[:, leaping] -= np.median(spikes[:, leaping], axis=0)  # the sky can leap too
-    cell, frame = np.nonzero((np.abs(spikes) > limit) & (window.sizes == 1)[:, None])
+    cell, frame = np.nonzero((np.abs(spikes) > limit) & (window.areas == 1)[:, None])
     images = spikes[:, frame].T
     beside = images * ((window.distances[cell] > 0) & window.touching[cell])
     allowed = np.abs(images[np.arange(len(cell)), cell]) * const.COSMIC_RAY_SPREAD

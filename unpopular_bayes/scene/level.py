@@ -35,11 +35,13 @@ def flux_fraction(around: Surroundings, prf: Array, covariance: Array) -> tuple[
     """The aperture's share of the source, and the error of that over it."""
     # The wings are taken from the mission's PRFs, since an image cannot tell them from the sky.
     window, place = around.window, around.scene.position[:, :1]
-    # They are enclosed as far as 7×7 pixels, or as the aperture if that is larger.
-    near = window.join((np.abs(window.pixels - np.rint(place)).max(axis=0) <= 3).astype(int))
+    side = psf.ENCLOSED_SIDES[-1]  # they count that far, or as far as a larger aperture
+    near = window.join(
+        (np.abs(window.pixels - np.rint(place)).max(axis=0) <= side // 2).astype(int)
+    )
     near = near + around.shares > 0
     enclosed = float(window.join(psf.images(psf.TYPICAL, window.offsets(place))[0]) @ near)
-    enclosed = min(enclosed, 1 if around.shares.sum() > 7 * 7 else psf.ENCLOSED[-1])
+    enclosed = min(enclosed, 1 if around.shares.sum() > side**2 else psf.ENCLOSED[-1])
     seen = max(float(prf @ near), 1)
     error = math.hypot(math.sqrt(abs(near @ covariance @ near)) / seen, psf.ENCLOSED_SPREAD[1])
     return enclosed / seen, error
@@ -193,7 +195,7 @@ def aperture_level(
 ) -> tuple[Level | None, list[Flag]]:
     """`measure_level` for any aperture's curve; None if the pixels are too few to fit a scene."""
     window = Window.around(cutout, source.place)
-    if len(window.sizes) < const.FEWEST_CELLS or not window.shares(cutout, aperture).any():
+    if len(window.areas) < const.FEWEST_CELLS or not window.shares(cutout, aperture).any():
         return None, []
     with single_threaded_blas(scipy=True):
         around = Surroundings.alone(cutout, source, aperture, catalog)

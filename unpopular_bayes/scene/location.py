@@ -122,10 +122,10 @@ def _fit_point(
 
 def _one_pixel(around: Surroundings, image: DifferenceImage, star: Array) -> Centroid | None:
     """The pixel that is most of the image, if it fits clearly better than a `star` (C,) does."""
-    sky = np.outer(around.window.sizes, around.window.sizes) * np.mean(image.values**2)
+    sky = np.outer(around.window.areas, around.window.areas) * np.mean(image.values**2)
     precision = inverse(image.systematic + np.diag(image.white) + sky)
     pull, cell = precision @ image.values, int(np.argmax(star))
-    gains = pull**2 / np.diag(precision) * (around.window.sizes == 1)
+    gains = pull**2 / np.diag(precision) * (around.window.areas == 1)
     cell = int(np.argmax(gains * around.window.touching[cell]))
     excess = pull @ image.values - len(pull)
     as_star = (star @ pull) ** 2 / (star @ precision @ star)
@@ -201,7 +201,7 @@ def centroid_of_curve(
 def as_location(around: Surroundings, found: Centroid | None, target: Source) -> Location:
     """A centroid as users see it, relative to a target."""
     window = around.window
-    values = np.zeros(len(window.sizes)) if found is None else found.image.values
+    values = np.zeros(len(window.areas)) if found is None else found.image.values
     row, column = (np.nan, np.nan) if found is None else found.place.tolist()
     return Location(
         row=row,

@@ -16,20 +16,20 @@ class Kernel(NamedTuple):
     Attributes:
         name: What causes it.
         matrix: (C, C), its covariance over the cells. Its scale is fitted to each map.
-        light: (C,), the starlight in e-/s that it acts on, which bounds it in a difference image.
+        starlight: (C,), the light in e-/s that it acts on, which bounds it in a difference image.
             It is None for light that is added, such as the sky's.
         moving: Whether it moves light about without making any. Some of that light may be lost.
     """
 
     name: str
     matrix: Array
-    light: Array | None = None
+    starlight: Array | None = None
     moving: bool = False
 
     @property
     def strength(self) -> float:
-        """The RMS of `light` in e-/s; infinite without any."""
-        return np.inf if self.light is None else float(np.sqrt(np.mean(np.square(self.light))))
+        """The RMS of `starlight` in e-/s; infinite without any."""
+        return np.inf if self.starlight is None else float(np.sqrt(np.mean(self.starlight**2)))
 
 
 def _slopes(image: Array) -> Array:
@@ -80,7 +80,7 @@ def field_kernels(scene: Scene, prf: Array) -> list[Kernel]:
 
 def _added_light(window: Window) -> list[Kernel]:
     """Light that falls on the pixels whatever stars they hold."""
-    areas = np.outer(window.sizes, window.sizes)
+    areas = np.outer(window.areas, window.areas)
     return [
         Kernel("sky", window.smooth_kernel(const.SKY_LENGTH) * areas),
         Kernel("patches of scattered light", window.smooth_kernel(const.PATCH_LENGTH) * areas),
@@ -95,7 +95,7 @@ def _changed_light(scene: Scene) -> list[Kernel]:
     others = scene.flux[1:] @ scene.images[1:] + scene.confusion
     varying = window.smooth_kernel(const.STAR_LENGTH) * np.outer(others, others)
     return [
-        Kernel("flat field", np.diag(window.sizes.astype(float)), const.FLAT_FIELD_LIGHT * light),
+        Kernel("flat field", np.diag(window.areas.astype(float)), const.FLAT_FIELD_LIGHT * light),
         Kernel("other stars", varying, others),
     ]
 
@@ -118,10 +118,11 @@ def _moved_light(scene: Scene, prf: Array) -> list[Kernel]:
     image = window.spread(prf)
     slopes = window.collect(_slopes(image))
     own_shape = window.flow_kernel(image) + const.OWN_MOTION_WEIGHT * slopes.T @ slopes
-    return [
-        Kernel("pointing", pointing, light, moving=True),
-        Kernel("focus", focus, light, moving=True),
-        Kernel("blur", blur, light, moving=True),
-        Kernel("flow", flow, light, moving=True),
-        Kernel("the source's own shape", unit(own_shape) + conserving, own, moving=True),
+    kernels = [
+        Kernel("pointing", pointing, light),
+        Kernel("focus", focus, light),
+        Kernel("blur", blur, light),
+        Kernel("flow", flow, light),
+        Kernel("the source's own shape", unit(own_shape) + conserving, own),
     ]
+    return [kernel._replace(moving=True) for kernel in kernels]

@@ -1,9 +1,9 @@
 """How much of each basis vector's map is the source: the image prior on the coefficients.
 
-A map is L = c φ + n, where φ is the source's PRF and n a Gaussian field whose covariance C is a
+A map is L = c φ + n, where φ is the source's PRF and n a Gaussian field whose covariance Σ is a
 sum of kernels. With a flat prior on c,
 
-    ĉ = φᵀC⁻¹L / φᵀC⁻¹φ,        e² = 1 / φᵀC⁻¹φ,
+    ĉ = φᵀΣ⁻¹L / φᵀΣ⁻¹φ,        e² = 1 / φᵀΣ⁻¹φ,
 
 and the kernels' sizes maximise what is left of the marginal likelihood.
 """
@@ -25,7 +25,7 @@ class MapFit(NamedTuple):
         amount: (K,), ĉ.
         error: (K,), e, with the photon noise.
         sizes: (K, J), the variance that each kernel adds.
-        precision: (K, C, C), C⁻¹ with the source marginalised.
+        precision: (K, C, C), Σ⁻¹ with the source marginalised.
         pulls: (K, C), that times the map. A kernel explains size × kernel @ pull of a map.
     """
 
@@ -57,8 +57,9 @@ def fit_maps(
     """Find the kernels' sizes by MacKay's fixed-point iteration.
 
     Each size s has the prior log p(log s) = a (log s − 2 √(s / 3P)) / 2, where a is its degrees of
-    freedom, `HYPERPRIOR_DOF`, and P is the map's mean square. It is broad, and peaks at 3P. The
-    sizes start at a small share of P, and cannot pass ten times that peak.
+    freedom, `HYPERPRIOR_DOF`, and P is the mean square of the map less its source, so that the
+    prior is blind to the star. It is broad, and peaks at 3P. The sizes start at a small share of P,
+    and cannot pass ten times that peak.
 
     Args:
         maps: (K, C).
@@ -80,13 +81,19 @@ def fit_maps(
     given, sizes = sizes, np.minimum(const.FIRST_KERNEL_SIZE * power * np.ones(fitted), largest)
     if given is not None:
         sizes[:, : given.shape[1]] = given
-    # The terms whose sizes are not fitted follow the kernels, so that one product gives each C.
+    # The terms whose sizes are not fitted follow the kernels, so that one product gives each Σ.
+    # They are the photon noise, the known covariance, and the PRF's error times the amount².
     fixed = np.ones((count, 3))
     if known is None:
         known = np.outer(areas, areas)
         fixed[:, 1:2] = const.SKY_LEVEL_POWER * power + const.SKY_LEVEL_NOISE * variance.mean()
     terms = np.array(
-        [*kernels, np.diag(variance), known, known * 0 if prf_error is None else prf_error]
+        [
+            *kernels,
+            np.diag(variance),
+            known,
+            np.zeros_like(known) if prf_error is None else prf_error,
+        ]
     )
     flat, diagonals = terms.reshape(len(terms), -1), diagonal_of(terms[:fitted])
     upper, (weights, pulls) = np.empty((count, cells, cells)), np.empty((2, count, cells))
@@ -96,7 +103,7 @@ def fit_maps(
         before, fixed[:, 2] = (amount[active], error[active]), np.maximum(amount**2 - error**2, 0)
         inverses = (np.hstack([sizes, fixed])[active] @ flat).reshape(-1, cells, cells)
         for k, total in zip(active, inverses, strict=True):
-            u = dsymv(1.0, half_inverse(total).T, prf, lower=True)  # C is inverted in place
+            u = dsymv(1.0, half_inverse(total).T, prf, lower=True)  # Σ is inverted in place
             error[k], amount[k] = (u @ prf) ** -0.5, u @ maps[k] / (u @ prf)
             weights[k] = u * error[k]
             pulls[k] = dsymv(1.0, total.T, maps[k] - amount[k] * prf, lower=True)
@@ -106,10 +113,11 @@ def fit_maps(
         upper[active[~unsettled]] = inverses[~unsettled]
         if not len(active := active[unsettled]):
             break
-        # With P = C⁻¹ − w wᵀ, each kernel K has used (PL)ᵀK(PL), and has the freedom tr PK.
+        # With Π = Σ⁻¹ − w wᵀ, each kernel G has used (ΠL)ᵀG(ΠL), and has the freedom tr ΠG.
         vectors = np.vstack([pulls[active], weights[active]])
         spread = (vectors @ terms[:fitted].reshape(-1, cells).T).reshape(len(vectors), -1, cells)
         used, taken = np.split(np.vecdot(spread, vectors[:, None]), 2)
+        # Only one triangle of each inverse is stored, so it counts twice, less its diagonal.
         trace = 2 * (inverses.reshape(len(inverses), -1) @ flat[:fitted].T)
         trace = (trace - diagonal_of(inverses) @ diagonals.T)[unsettled] - taken
         now = sizes[active]

@@ -30,6 +30,7 @@ class Prf(NamedTuple):
     def per(self, aperture: Array) -> "Prf":
         """On the scale at which an aperture, given as each cell's share, holds exactly 1."""
         mean, total = self.mean / (self.mean @ aperture), self.mean @ aperture
+        # The covariance is J Σ Jᵀ, for the slope J = (I − mean apertureᵀ) / total of that scaling.
         cross = self.covariance @ aperture
         change = np.outer(mean, cross - mean * (cross @ aperture) / 2)
         return Prf(mean, (self.covariance - change - change.T) / total**2)
@@ -61,7 +62,7 @@ class PrfFit(NamedTuple):
 
 def point_source(scene: Scene, place: ArrayLike, error: float) -> Prf:
     """The PRF of a star of unit flux, by the field's PSF, at a place known to `error` pixels."""
-    window, shape, sizes = scene.window, scene.usual_psf, scene.window.sizes
+    window, shape, sizes = scene.window, scene.usual_psf, scene.window.areas
     _, by_place, by_psf = psf.derivatives(shape, window.offsets(place), np.ones(1))
     rows = window.join(np.vstack([error * by_place[:, 0], psf.SPREAD[:, None] * by_psf]))
     around = np.sqrt(2) * error * np.array([[1, -1, 0, 0], [0, 0, 1, -1]])

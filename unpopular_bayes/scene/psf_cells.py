@@ -22,7 +22,7 @@ def at_half_pixels(shape: Array, window: Window) -> tuple[Array, Array]:
 
 def misfit_sizes(window: Window, images: Array, flux: Array) -> Array:
     """(S, C), the RMS by which real stars differ from `flux` times their (S, C) `images`."""
-    return flux[:, None] * (psf.RIPPLE * np.sqrt(images) + psf.HALO * np.sqrt(window.sizes))
+    return flux[:, None] * (psf.RIPPLE * np.sqrt(images) + psf.HALO * np.sqrt(window.areas))
 
 
 def misfit(window: Window, images: Array, flux: Array) -> Array:

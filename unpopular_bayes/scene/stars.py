@@ -94,10 +94,10 @@ class _MeanImage:
     """An image less its faintest level, with the covariance of what is not a star in it."""
 
     def __init__(self, window: Window, image: Array, noise: float) -> None:
-        self.window, sizes = window, window.sizes
-        level = float(np.percentile(image / sizes, const.SCENE_SKY_PERCENTILE))
-        self.values = image - level * sizes
-        crowding = max(np.percentile(self.values / sizes, const.CROWDING_PERCENTILE), 0)
+        self.window, areas = window, window.areas
+        level = float(np.percentile(image / areas, const.SCENE_SKY_PERCENTILE))
+        self.values = image - level * areas
+        crowding = max(np.percentile(self.values / areas, const.CROWDING_PERCENTILE), 0)
         self.confusion = float(
             np.linalg.norm(
                 [
@@ -109,10 +109,10 @@ class _MeanImage:
         )
         # The sky is a level and a slope, and straps add to some of its columns.
         slopes = window.join(window.pixels - window.pixels.mean(axis=1, keepdims=True))
-        flat = const.SKY_LEVEL_VARIANCE * np.outer(sizes, sizes)
+        flat = const.SKY_LEVEL_VARIANCE * np.outer(areas, areas)
         self.sky = self.confusion**2 * (flat + slopes.T @ slopes * const.SKY_SLOPE**2)
         self.sky += (const.STRAP_SHARE * abs(level) + noise) ** 2 * window.line_kernel(1)
-        self.background = self.sky + np.diag(self.confusion**2 * sizes)
+        self.background = self.sky + np.diag(self.confusion**2 * areas)
 
     def images(self, stars: _Guess) -> Array:
         return self.window.join(psf.images(stars.psf, self.window.offsets(stars.position)))
@@ -209,7 +209,7 @@ def _new_stars(
     apart = nearest > const.CLOSEST_STARS
     both = stars.plus(position[:, apart], flux[apart])
     imitable = psf_cells.misfit_sizes(window, image.images(both), misfit * both.flux)
-    variance = image.confusion**2 * window.sizes + const.MISFIT_MARGIN * np.sum(imitable**2, axis=0)
+    variance = image.confusion**2 * window.areas + const.MISFIT_MARGIN * np.sum(imitable**2, axis=0)
     z = window.spread(residual / np.sqrt(variance))
     smooth_z = gaussian_filter(z, const.NEW_STAR_SMOOTHING, mode="nearest")
     clear = apart & (z[peak] > const.NEW_STAR_SNR) & (smooth_z[peak] > const.NEW_STAR_SMOOTH_SNR)
@@ -317,7 +317,7 @@ def fit_scene(
 
     images, by_position, by_psf = image.derivatives(stars)
     model = stars.flux @ psf.images(stars.psf, window.grid[:, None] - stars.position[..., None])
-    rest = window.spread(residual + np.median(sky / window.sizes) * window.sizes)
+    rest = window.spread(residual + np.median(sky / window.areas) * window.areas)
     blends = (const.UNSEEN_BLEND * image.confusion) ** 2 * window.smooth_kernel(const.STAR_LENGTH)
     return Scene(
         window=window,

@@ -87,7 +87,7 @@ class Surroundings:
 
     def without_frames(self) -> "Surroundings":
         """A copy that takes little memory, until its frames are read again."""
-        return replace(self)
+        return replace(self)  # a new dataclass has none of the cached properties
 
     @property
     def window(self) -> Window:
@@ -130,7 +130,7 @@ def choose_aperture(
         gains = 2 * own[cell] * variance[inside].sum() > variance[cell] * own[inside].sum()
         inside[cell] |= dominated[cell] and gains
     used = window.cell >= 0
-    inner, bled = inside[window.cell] & used, (window.sizes[window.cell] > 1) & used
+    inner, bled = inside[window.cell] & used, (window.areas[window.cell] > 1) & used
     aperture[window.box] |= binary_propagation(inner, mask=inner | bled) if bled.any() else inner
     if (aperture[window.box] & bled).any():
         reason += f", and {aperture.sum() - core} more that hold its bleed columns and its light"

@@ -79,18 +79,18 @@ class Window:
         return self.grid[:, self._members[0]]
 
     @cached_property
-    def sizes(self) -> Array:
+    def areas(self) -> Array:
         """(C,), the number of pixels in each cell."""
         return np.bincount(self.cell[self.cell >= 0])
 
     @cached_property
     def centres(self) -> Array:
         """(2, C), the row and column of each cell's middle."""
-        return self.join(self.pixels) / self.sizes
+        return self.join(self.pixels) / self.areas
 
     def join(self, values: Array, axis: int = -1) -> Array:
         """Sum the values of the used pixels over each cell."""
-        if values.shape[axis] == len(self.sizes):
+        if values.shape[axis] == len(self.areas):
             return values
         return np.add.reduceat(values, self._members[1], axis)
 
@@ -151,7 +151,7 @@ class Window:
         edge of the window gains or loses any.
         """
         light, cell = np.pad(image, 1, "edge"), np.pad(self.cell, 1, constant_values=-1)
-        kernel = np.zeros((len(self.sizes) + 1,) * 2)  # the last row stands for all that is outside
+        kernel = np.zeros((len(self.areas) + 1,) * 2)  # the last row stands for all that is outside
         for first, second in (np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:]):
             i, j, variance = cell[first], cell[second], light[first] * light[second]
             for a, b, sign in (i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1):

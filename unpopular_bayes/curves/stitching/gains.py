@@ -6,7 +6,7 @@ from unpopular_bayes import constants as const
 from unpopular_bayes.astro import psf
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.curves import levels
-from unpopular_bayes.curves.gain_modes import gain_modes
+from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.curves.levels import Level
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.modes import Modes
@@ -75,7 +75,9 @@ def _scaled(part: LightCurve, level: Level) -> LightCurve:
     modes = part.contents.modes.get().scaled(gain)
     if (image := modes.images[0]) is None:
         image = np.column_stack([np.zeros(len(part)), modes.blocks[0]])
-    local = gain_modes(part.time, flux, gain * part.noise, level.fraction_err * gain, image[:, 1:])
+    local = amplitude_modes(
+        part.time, flux, gain * part.noise, level.fraction_err * gain, image[:, 1:]
+    )
     image = np.column_stack([image, local])
     factor = np.column_stack([modes.blocks[0], scale_err])
     return part.amended(

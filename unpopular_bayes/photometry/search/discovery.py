@@ -79,7 +79,7 @@ def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidat
     side = const.WINDOW_SIDE if lead.saturated else const.LEAD_SIDE
     place = _on_usable_pixel(cutout, lead.place)
     window = place and Window.around(cutout, place, side)
-    if not place or not window or window.spills or len(window.sizes) < const.FEWEST_CELLS:
+    if not place or not window or window.spills or len(window.areas) < const.FEWEST_CELLS:
         return None
     # A lead's place is from the image, so only the catalogue as the image shows it applies.
     source = Source(place, const.LEAD_ERROR, "a lead").identified(cutout, catalog, catalog)
@@ -91,7 +91,7 @@ def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidat
         return None  # it lies beyond the edge
     if any(math.dist(place, other.place) < const.CLOSEST_STARS for other in known):
         return None
-    fraction = flux_fraction(around, *curve.image.prf)[0]
+    fraction = flux_fraction(around, *curve.from_images.prf)[0]
     if not (variation := variation_of(curve, around.own.amount)):
         return None
     change = curve.model.flux - np.median(curve.model.flux)

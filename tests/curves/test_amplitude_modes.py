@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from unpopular_bayes.curves.gain_modes import gain_modes
+from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.simulator import shapes
 
 TIME = np.arange(1200) / 48
@@ -14,7 +14,7 @@ OTHER = 70 * shapes.transit(TIME, period=4, epoch=3, depth=1, width=0.2)
 )
 def test_an_amplitude_gets_the_gains_error_and_no_bias(signal, unmodelled):
     flux = signal + unmodelled + np.random.default_rng(0).standard_normal(len(TIME))
-    modes = gain_modes(TIME, flux, np.ones(len(TIME)), 0.03, np.zeros((len(TIME), 0)))
+    modes = amplitude_modes(TIME, flux, np.ones(len(TIME)), 0.03, np.zeros((len(TIME), 0)))
     weights = np.linalg.solve(np.eye(len(TIME)) + modes @ modes.T, signal)
     assert weights @ flux / (weights @ signal) == pytest.approx(1, abs=0.02)
     assert 0.015 < (weights @ signal) ** -0.5 < 0.05
