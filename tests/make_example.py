@@ -1,4 +1,4 @@
-"""Bins the mission's 2-minute pixels of TOI-813 into the file of `ub.example`.
+"""Bins the mission's 2-minute pixels of TOI-813 and WASP-126 into the files of `ub.example`.
 
 python -m tests.make_example    (needs UNPOPULAR_BAYES_DATA)
 """
@@ -11,14 +11,15 @@ import numpy as np
 from astropy.io import fits
 
 from tests.stamps import data
+from unpopular_bayes.readers.example import EXAMPLES
 
-DESTINATION = Path(__file__).parent.parent / "unpopular_bayes/readers/toi813_s5.fits.gz"
+DESTINATION = Path(__file__).parent.parent / "unpopular_bayes/readers"
 FRAMES, FEWEST = 15, 10  # in a bin
 PRIMARY = "TELESCOP TICID SECTOR CAMERA CCD RA_OBJ DEC_OBJ PMRA PMDEC TESSMAG"
 TABLE = "BJDREFI BJDREFF TIMESYS TIMEUNIT BACKAPP CROWDSAP FLFRCSAP"
 CREDIT = (
-    "Data from NASA's TESS mission: the sector 5 target pixel file of",
-    "TIC 55525572, calibrated by the Science Processing Operations Center",
+    "Data from NASA's TESS mission: the sector {SECTOR} target pixel file of",
+    "TIC {TICID}, calibrated by the Science Processing Operations Center",
     "and distributed by MAST. Unflagged frames are averaged over 30 minutes.",
 )
 
@@ -29,7 +30,7 @@ def rounded(values, bits):
     return np.ldexp(np.round(mantissa * 2**bits), exponent - bits).astype(np.float32)
 
 
-def binned(hdus):
+def binned(hdus, name):
     rows = hdus[1].data
     rows = rows[(rows["QUALITY"] == 0) & np.isfinite(rows["FLUX"]).all(axis=(1, 2))]
     cell = (rows["CADENCENO"] - rows["CADENCENO"][0]) // FRAMES
@@ -48,13 +49,14 @@ def binned(hdus):
     table, primary = fits.BinTableHDU.from_columns(columns, name="PIXELS"), fits.PrimaryHDU()
     table.header.update({key: hdus[1].header[key] for key in TABLE.split()})
     table.header.update({f"{axis}CRV2P": hdus[1].header[f"{axis}CRV5P"] for axis in (1, 2)})
-    primary.header.update({key: hdus[0].header[key] for key in PRIMARY.split()}, OBJECT="TOI-813")
+    primary.header.update({key: hdus[0].header[key] for key in PRIMARY.split()}, OBJECT=name)
     for line in CREDIT:
-        primary.header["COMMENT"] = line
+        primary.header["COMMENT"] = line.format_map(primary.header)
     return fits.HDUList([primary, table, hdus[2].copy()])
 
 
 if __name__ == "__main__":
-    with fits.open(data() / "spoc/toi813_s5_tp.fits.gz") as source:
-        binned(source).writeto(stream := io.BytesIO())
-    DESTINATION.write_bytes(gzip.compress(stream.getvalue(), mtime=0))
+    for name, stem in EXAMPLES.items():
+        with fits.open(data() / f"spoc/{stem}_tp.fits.gz") as source:
+            binned(source, name).writeto(stream := io.BytesIO())
+        (DESTINATION / f"{stem}.fits.gz").write_bytes(gzip.compress(stream.getvalue(), mtime=0))

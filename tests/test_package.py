@@ -39,6 +39,7 @@ MAY_IMPORT = {
     "archive": BASE | {"pixels", "readers"},
     "scene": BASE | {"pixels", "curves"},
 }
+UPWARD = ("sample", "_likelihood")
 ROOT = Path(ub.__file__).parent
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
@@ -48,10 +49,13 @@ MODULES = {
 
 
 def nodes(tree):
-    """All of a syntax tree but its `plot` methods, each of which is one call to a later layer."""
+    """All of a syntax tree but the methods that call a later layer, and their result's type."""
     yield tree
     for child in ast.iter_child_nodes(tree):
-        if not (isinstance(tree, ast.ClassDef) and getattr(child, "name", None) == "plot"):
+        method = isinstance(tree, ast.ClassDef) and getattr(child, "name", None)
+        if isinstance(tree, ast.If) and ast.unparse(child).endswith("import Posterior"):
+            continue
+        if method != "plot" and not (method in UPWARD and tree.name == "LightCurve"):
             yield from nodes(child)
 
 

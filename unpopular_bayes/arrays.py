@@ -1,5 +1,6 @@
 """Array types, and the read-only views that keep results immutable."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -25,3 +26,14 @@ def robust_std(values: ArrayLike, axis: int | None = None) -> Any:
     return SIGMA_PER_MAD * median(
         np.abs(array - median(array, axis=axis, keepdims=True)), axis=axis
     )
+
+
+def namespace(*arrays: Any) -> Any:
+    """JAX's NumPy if any of these is its array, and otherwise NumPy."""
+    spaces = (x.__array_namespace__() for x in arrays if hasattr(x, "__array_namespace__"))
+    return next((space for space in spaces if space is not np), np)
+
+
+def scipy_for(xp: Any, name: str) -> Any:
+    """A module of SciPy, or JAX's form of it, for arrays of that namespace."""
+    return import_module(f"scipy.{name}" if xp is np else f"jax.scipy.{name}")

@@ -84,6 +84,26 @@ def test_ridge_has_no_polynomial_and_sections_can_be_turned_off(run, sectors):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_the_default_method_samples_its_stitched_curve(run, sectors, monkeypatch):
+    seeds, sample = [], ub.LightCurve.sample
+
+    def briefly(curve, seed):
+        seeds.append(seed)
+        return sample(curve, seed=seed, chains=1, warmup=20, draws=20)
+
+    monkeypatch.setattr(ub.LightCurve, "sample", briefly)
+    options = "-o lc.fits --seed 5 --posterior p.nc"
+    result = run("detrend", sectors[1], sectors[2], *options.split())
+    assert result.status == 0 and seeds == [5] and "Wrote p.nc" in result.out
+    assert any("take more draws" in line for line in result.err)
+    import arviz
+
+    data, curve = arviz.from_netcdf("p.nc"), ub.LightCurve.read("lc.fits")
+    assert data.posterior["lambda_l"].shape == (1, 20)
+    assert np.std(data.components["flux"].values - curve.flux) < np.median(curve.flux_err)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_nuts_saves_its_posterior(run, sectors):
     options = "--method nuts --aperture 1 --n-predictors 8 --seed 5 --posterior p.nc"
     assert run("detrend", sectors[1], *options.split()).status == 0
@@ -196,7 +216,7 @@ def test_text_is_never_markup(run):
         ("a.fits --seed 1", "no effect"),
         ("a.fits --size 50", "no effect"),
         ("a.fits --timeout 5", "no effect"),
-        ("a.fits --posterior p.nc", "--method nuts"),
+        ("a.fits --posterior p.txt", ".nc"),
         ("a.fits -o a.fits --overwrite", "is an input"),
         ("42 -o a.fits", "--overwrite"),
         ("42 -o a.txt", ".fits, .ecsv or .csv"),

@@ -131,3 +131,31 @@ def test_a_subclass_can_be_sliced():
             super().__init__(time, time, 1.0)
 
     assert len(Simple(np.arange(9.0))[:5].linear_model().flux) == 5
+
+
+@pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{"signal": None}, {"lambda_l": 9, "sections": 5}, {"cadence_mask": np.arange(1171) > 300}],
+)
+def test_the_linear_model_does_not_depend_on_how_the_curve_was_conditioned(options):
+    usual, other = (ub.detrend(ub.example(), **x).lightcurve for x in ({}, options))
+    assert np.std(usual.flux - other.flux) > 0.1
+    for ours, theirs in zip(other.linear_model(), usual.linear_model(), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-3)
+
+
+def test_the_error_of_the_amplitude_is_told_from_the_systematics_in_a_file(tmp_path):
+    from astropy.io import fits
+
+    lc = ub.detrend(ub.simulate("transit", size=15, seed=1).cutout).lightcurve
+    (piece,) = lc.pieces()
+    lc.write(path := tmp_path / "lc.fits")
+    assert ub.LightCurve.read(path).pieces()[0].amplitude == pytest.approx(piece.amplitude)
+    assert piece.amplitude.modes > 0
+
+    with fits.open(path, "update") as hdus:  # as 0.3.0 wrote it
+        del hdus["IMAGE"].header["NAMPL"], hdus["IMAGE"].header["AMPLERR"]
+    guessed = ub.LightCurve.read(path).pieces()[0].amplitude
+    assert 0 < guessed.modes <= piece.amplitude.modes
+    assert guessed.share == pytest.approx(piece.amplitude.share, rel=0.5)

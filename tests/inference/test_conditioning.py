@@ -42,3 +42,10 @@ def test_a_constant_star_gives_the_textbook_posterior():
     X = np.column_stack([columns, EVERY]) / noise[:, None]
     expected = np.linalg.solve(X.T @ X + np.diag([1, 1, 1, 0]), X.T @ (flux / noise))
     np.testing.assert_allclose(found.mean, expected[:3], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
+def test_the_evidences_of_two_signals_are_of_the_same_cadences():
+    cutout = ub.simulate("flare", size=15, seed=1).cutout
+    masks = [ub.detrend(cutout, signal=x).cadence_mask for x in ("auto", None, ub.Harmonics(1.0))]
+    assert not masks[0].all() and (masks == masks[0]).all()

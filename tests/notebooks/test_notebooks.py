@@ -94,15 +94,10 @@ def test_stored_notebook_is_executed_small_and_clean(name):
 
 
 @pytest.mark.notebooks
-def test_supernova_rise_time(execute):
-    value, error, truth, white, systematic = execute(
-        "1_supernova",
-        "rise_time, rise_time_err, sim.parameters['rise_time'], "
-        "curve_fit(outburst, lc.time, lc.flux, best, lc.noise, absolute_sigma=True)[1][0, 0]**0.5, "
-        "samples['systematics'].std()",
-    )
-    assert abs(value - truth) < 3 * error < 0.1 * truth
-    assert error == pytest.approx(np.hypot(white, systematic), rel=0.15)
+def test_supernova_first_light_and_exponent(execute):
+    (values, errors), truth = execute("1_supernova", "results['ub.detrend'], truth")
+    assert (np.abs(np.subtract(values, truth)) < 3 * np.array(errors)).all()
+    assert errors[0] < 0.7 and errors[1] < 0.3
 
 
 @pytest.mark.notebooks
@@ -129,10 +124,12 @@ def test_rotator_period_and_amplitude(execute):
 
 
 @pytest.mark.notebooks
-def test_toi_813_has_its_published_depth_and_duration(execute):
-    depth, error, hours = execute("4_transit", "depth, depth_err, samples['duration']")
-    assert abs(depth - 1195) < 2 * error < 400
-    assert abs(np.mean(hours) - 13.28) < 2 * np.std(hours) < 2.5
+def test_wasp_126_has_its_published_radius(execute):
+    ratio, error, flags, best = execute(
+        "4_transit", "ratio, ratio_err, posterior.flags, ranking.index[0]"
+    )
+    assert abs(ratio - 0.078) < 2.5 * error < 0.004
+    assert flags == [] and best == "limb-darkened"
 
 
 @pytest.mark.notebooks

@@ -17,7 +17,7 @@ INTERNAL = {
     "Field": {"catalog", "found"},
     "Fit": {"catalog", "source", "summary_rows"},
     "FullFrames": {"holding"},
-    "LightCurve": {"amended", "contents"},
+    "LightCurve": {"amended", "contents", "pieces"},
     "Location": {"difference"},
 }
 _SPECIAL = ("__add__", "__getitem__", "__len__")

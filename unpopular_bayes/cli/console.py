@@ -10,6 +10,7 @@ from typing import Any
 from unpopular_bayes.cli import compiled_code
 from unpopular_bayes.curves.display import aligned
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.inference.posterior import Posterior
 from unpopular_bayes.results.fit import Fit
 
 # The library's advice, as it is followed on the command line.
@@ -60,7 +61,7 @@ def plain_output() -> Iterator[None]:
         yield
 
 
-def describe_fit(fit: Fit) -> None:
-    """Print what a fit used or chose. Its warnings have gone to standard error already."""
+def describe_fit(fit: Fit | Posterior) -> None:
+    """Print the summary of a result. Its warnings have gone to standard error already."""
     for line in aligned(fit.summary_rows(warnings=False)):
         print_line(line)

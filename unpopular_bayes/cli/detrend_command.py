@@ -1,5 +1,6 @@
 """`unpopular-bayes detrend`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,7 +46,9 @@ def detrend(
     posterior: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE.nc", help="With --method nuts, save the posterior as a netCDF file."
+            metavar="FILE.nc",
+            help="Also sample the curve's posterior, and save it as netCDF. With --method nuts, "
+            "save that of its λ.",
         ),
     ] = None,
     overwrite: Overwrite = False,
@@ -58,10 +61,9 @@ def detrend(
     Several sectors are de-trended one by one and stitched.
     """
     source = Inputs.parse(inputs)
-    job = Job(source, settings)
+    of_curve = posterior is not None and settings.method != "nuts"
+    job = Job(source, replace(settings, seed=None) if of_curve else settings)
     archive = archive_for(job, cache, timeout)
-    if posterior is not None and settings.method != "nuts":
-        raise ValueError("--posterior needs --method nuts")
 
     rules: dict[str, Any] = {"overwrite": overwrite, "inputs": source.files}
     output = output or Path(file_stem(source.name) + LIGHTCURVE_SUFFIX)
@@ -72,7 +74,7 @@ def detrend(
 
     result = job.run(
         archive,
-        only_one="--posterior saves the fit of one cutout" if posterior else None,
+        only_one="--posterior saves the fit of one cutout" if posterior and not of_curve else None,
         on_start=lambda label: print_line(f"De-trending {label}"),
         on_fit=describe_fit,
         progress=None,
@@ -83,9 +85,14 @@ def detrend(
     stitched = f", stitched from {count} cutouts" if count > 1 else ""
     lost = f", {len(curve.meta['failed'])} left out" if curve.meta["failed"] else ""
     print_line(f"Wrote {output}: {len(curve)} cadences{stitched}{lost}")
-    if posterior and result.fit:
+    if posterior and of_curve:
+        sampled = curve.sample(seed=settings.seed or 0)
+        describe_fit(sampled)
+        sampled.write(posterior, overwrite=overwrite)
+    elif posterior and result.fit:
         with atomic_path(posterior, overwrite=overwrite) as partial:
             result.fit.inference_data.to_netcdf(str(partial))
+    if posterior:
         print_line(f"Wrote {posterior}")
     if plot:
         save_figure(_figure(result), plot, overwrite=overwrite)

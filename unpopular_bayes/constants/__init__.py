@@ -21,6 +21,7 @@ from unpopular_bayes.constants.frames import *
 from unpopular_bayes.constants.iterations import *
 from unpopular_bayes.constants.periods import *
 from unpopular_bayes.constants.photometry import *
+from unpopular_bayes.constants.posterior import *
 from unpopular_bayes.constants.regression import *
 from unpopular_bayes.constants.scene import *
 from unpopular_bayes.constants.screening import *

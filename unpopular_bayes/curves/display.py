@@ -26,9 +26,10 @@ def aligned(rows: Mapping[str, str]) -> list[str]:
 
 
 def html_table(caption: str, rows: Iterable[tuple[str, object]]) -> str:
-    """A table of names and values, with the values escaped."""
+    """A table of names and values, which are escaped."""
     cells = "".join(
-        f'<tr><th>{name}</th><td style="text-align:left">{html.escape(str(value))}</td></tr>'
+        f"<tr><th>{html.escape(name)}</th>"
+        f'<td style="text-align:left">{html.escape(str(value))}</td></tr>'
         for name, value in rows
     )
     return f"<table><caption>{caption}</caption>{cells}</table>"

@@ -11,7 +11,8 @@ from unpopular_bayes.astro.quality import is_flagged
 from unpopular_bayes.astro.units import BTJD_ZERO
 from unpopular_bayes.curves import schema
 from unpopular_bayes.curves.conversions import identity
-from unpopular_bayes.curves.modes import Modes
+from unpopular_bayes.curves.metrics import finite_median
+from unpopular_bayes.curves.modes import AmplitudeError, Modes
 from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.version import __version__
 
@@ -54,6 +55,10 @@ def write_fits(curve: schema.Contents, path: Path) -> None:
         data = array.astype(array.dtype.newbyteorder(">")) if array.size else None
         extensions.append(fits.ImageHDU(data, name=name, ver=number))
         extensions[-1].header["NCOLUMNS"] = (array.shape[1], "also where there are no rows")
+        if name == "IMAGE":
+            share, count = modes.amplitudes[number - 1]
+            extensions[-1].header["AMPLERR"] = (share, "relative error of the amplitude")
+            extensions[-1].header["NAMPL"] = (count, "last columns, which stand for it")
     primary = fits.PrimaryHDU()
     _describe(primary.header, curve)
     primary.header["NEXTEND"] = (len(extensions), "number of extensions")
@@ -141,6 +146,12 @@ def _unpack(hdus: "fits.HDUList", names: tuple[str, ...]) -> dict[str, Any]:
     blocks = tuple(map(_rows, stored, sizes))
     found = {hdu.ver: _rows(hdu, sizes[hdu.ver - 1]) for hdu in hdus if hdu.name == "IMAGE"}
     images = tuple(found.get(number + 1) for number in range(len(blocks)))
+    amplitudes = tuple(
+        AmplitudeError()
+        if image is None
+        else _amplitude(hdus["IMAGE", n + 1].header, image, table["FLUX"][piece == n])
+        for n, image in enumerate(images)
+    )
     shifts = hdus["SHIFTS"].data
     shifts = np.zeros((len(blocks), 0)) if shifts is None else np.array(shifts, float)
     if len(shifts) != len(blocks) or shifts.shape[1] < sum(block.shape[1] for block in blocks):
@@ -149,7 +160,7 @@ def _unpack(hdus: "fits.HDUList", names: tuple[str, ...]) -> dict[str, Any]:
     return {
         **{name: np.array(table[name.upper()], float) for name in names if name != "sector"},
         "sector": np.array(table["SECTOR"]) if listed else header.get("SECTOR", 0),
-        "modes": Deferred.known(Modes(piece, blocks, shifts, images)),
+        "modes": Deferred.known(Modes(piece, blocks, shifts, images, amplitudes)),
         "meta": json.loads(hdus["META"].data.tobytes()),
         "draw_key": header.get("DRAWKEY"),
     }
@@ -158,3 +169,17 @@ def _unpack(hdus: "fits.HDUList", names: tuple[str, ...]) -> dict[str, Any]:
 def _rows(hdu: Any, size: int) -> Array:
     empty = np.zeros((0, hdu.header.get("NCOLUMNS", 0))) if not size else None
     return Modes.single(empty if hdu.data is None else hdu.data, size).blocks[0]
+
+
+def _amplitude(header: "fits.Header", image: Array, flux: Array) -> AmplitudeError:
+    if "NAMPL" in header:
+        if header["NAMPL"] not in range(image.shape[1]) or not header["AMPLERR"] >= 0:
+            raise ValueError("NAMPL and AMPLERR do not match their IMAGE extension")
+        return AmplitudeError(header["AMPLERR"], header["NAMPL"])
+    # Files of 0.3.0 do not say. There the modes of events are known by being mostly zero.
+    filled = np.count_nonzero(image[:, 1:], axis=0)
+    boxes = (filled > 0) & (filled < len(image) / 2)
+    if not (count := int(np.logical_or.accumulate(boxes).sum())):
+        return AmplitudeError()
+    amounts = np.linalg.lstsq(image[:, -count:], np.nan_to_num(flux - finite_median(flux)))[0]
+    return AmplitudeError(1 / max(float(np.linalg.norm(amounts)), 1.0), count)

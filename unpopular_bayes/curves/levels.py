@@ -1,6 +1,6 @@
 """A light curve's source alone: its level, and its flux above a quiet time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,10 +112,23 @@ def describe_source(meta: Mapping[str, Any]) -> str | None:
     """A curve's level in words; or for a relative curve, the error of its amplitudes."""
     if level := stored_level(meta):
         return describe_level(level)
-    scaling = meta.get("normalization") if meta.get("unit") == "relative" else None
-    if isinstance(scaling, Mapping) and scaling.get("level_err"):
-        return f"amplitudes ± {scaling['level_err'] / scaling['level']:.0%}"
-    return None
+    error = normalization_error(meta)
+    return f"amplitudes ± {error:.0%}" if error else None
+
+
+def normalization_error(meta: Mapping[str, Any]) -> float:
+    """The relative error that all amplitudes of a relative curve share, or 0."""
+    record = meta.get("normalization") if meta.get("unit") == "relative" else None
+    if isinstance(record, Mapping) and record.get("level_err"):
+        return record["level_err"] / record["level"]
+    return 0.0
+
+
+def mean_normalization(records: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """That of several sectors. They share a catalogue, so their errors do not average down."""
+    level, sky = (float(np.mean([x[key] for x in records])) for key in ("level", "sky"))
+    share = float(np.mean([x.get("level_err", 0) / x["level"] for x in records]))
+    return {"level": level, "level_err": share * level, "sky": sky}
 
 
 def normalization(curve: Contents, quiet: Any) -> tuple[float, float, dict[str, Any]]:

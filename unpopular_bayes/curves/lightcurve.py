@@ -18,7 +18,7 @@ from unpopular_bayes.curves.binning import binned
 from unpopular_bayes.curves.columns import FluxUnit, as_columns, digest, positions
 from unpopular_bayes.curves.display import html_table
 from unpopular_bayes.curves.fits_file import SIGNATURE, read_fits, write_fits
-from unpopular_bayes.curves.likelihood import CurveLikelihood
+from unpopular_bayes.curves.likelihood import CurveLikelihood, factored
 from unpopular_bayes.curves.linear_model import LinearModel, Piece, joined, pieces_of, segments_of
 from unpopular_bayes.curves.magnitude_table import magnitude_table
 from unpopular_bayes.curves.metrics import TREND_WINDOW, binned_scatter, finite_median
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
     from astropy.timeseries import TimeSeries
     from matplotlib.axes import Axes
+
+    from unpopular_bayes.inference.posterior import Posterior
 
 _UNCORRELATED = Flag(
     "correlations_lost",
@@ -173,7 +175,7 @@ class LightCurve:
         return self._meta
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_likelihood"}
+        state = {name: value for name, value in vars(self).items() if name != "_likelihoods"}
         return {**state, "_meta": self.meta, "_rest_of_meta": None}
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -236,7 +238,8 @@ class LightCurve:
         """
         return frozen(segments_of(self._modes.get(), self.sector))
 
-    def _pieces(self) -> list[Piece]:
+    def pieces(self) -> list[Piece]:
+        """The linear model of each independent part, for the package's inference."""
         return pieces_of(self.flux, self.flux_err, self.noise, self._modes.get())
 
     def linear_model(self) -> LinearModel:
@@ -256,21 +259,32 @@ class LightCurve:
             The arrays `(flux, noise, columns)`, shaped (N,), (N,) and (N, K), in the curve's unit.
             Leave out the points where the flux is NaN. Each stitched sector adds its own columns.
         """
-        return joined(self._pieces())
+        return joined(self.pieces())
 
     @cached_property
-    def _likelihood(self) -> CurveLikelihood:
-        return CurveLikelihood(self._pieces(), self.segment)
+    def _likelihoods(self) -> dict[str, CurveLikelihood]:
+        return {}
 
-    def log_likelihood(self, model: ArrayLike, *, jitter: Any = None) -> Any:
+    def _likelihood(self, signal: Any) -> CurveLikelihood:
+        if (key := repr(signal)) not in self._likelihoods:
+            if signal is None:
+                pieces = factored(self.pieces(), self.segment)
+            else:
+                from unpopular_bayes.inference.star_likelihood import factored_with_star
+
+                pieces = factored_with_star(self, signal)
+            self._likelihoods[key] = CurveLikelihood(pieces, len(self))
+        return self._likelihoods[key]
+
+    def log_likelihood(self, model: ArrayLike, *, signal: Any = None, jitter: Any = None) -> Any:
         """The log likelihood of a model of the source, with the systematics marginalised.
 
         The mean flux of each sector is marginalised too, so adding a constant to the model changes
         nothing. For a curve from `detrend`, the flux that is used is the one that the images
         alone give: see `linear_model`.
 
-        Everything that the source does must be in the model, or it biases the result. To fit a
-        transit of a variable star, select the days around it and add a polynomial to the model.
+        Without a `signal`, everything that the source does must be in the model, or the errors of
+        a fit are too small.
 
         With JAX arrays this can be jitted and differentiated. In NumPyro, use
         `numpyro.factor("curve", lc.log_likelihood(model))`.
@@ -278,17 +292,61 @@ class LightCurve:
         Args:
             model: The model's flux (N,) in the curve's unit, or a quantity. It is ignored where the
                 flux is NaN. NaN anywhere else is an error, except in a JAX array.
+            signal: A process for the variability that the model leaves out, as in `sample`. Its
+                hyperparameters are fitted once, to the curve without its transits and flares. So it
+                takes a slow signal for the star's own: fit a transient with `sample`.
             jitter: The standard deviation of additional white noise, in the curve's unit.
         """
-        return self._likelihood(*self._in_own_unit(model, jitter))
+        return self._likelihood(signal)(*self._in_own_unit(model, jitter))
 
-    def residuals(self, model: ArrayLike, *, jitter: Any = None) -> Array:
-        """Flux − model (N,), with the systematics and offset that best fit under that model.
+    def residuals(self, model: ArrayLike, *, signal: Any = None, jitter: Any = None) -> Array:
+        """Flux − model (N,), less the systematics, level and star that best fit under that model.
 
         These are the residuals that `log_likelihood` scores, and it takes the same arguments. Under
         a good model they are white, and scatter by `noise`.
         """
-        return self._likelihood.residuals(*self._in_own_unit(model, jitter))
+        return self._likelihood(signal).residuals(*self._in_own_unit(model, jitter))
+
+    def sample(
+        self,
+        model: Callable[[Array], Any] | None = None,
+        *,
+        signal: Any = "auto",
+        seed: int = 0,
+        chains: int = 4,
+        warmup: int = 100,
+        draws: int | None = None,
+        priors: Mapping[str, Any] | None = None,
+        target_accept: float = 0.9,
+        progress: bool | None = None,
+    ) -> "Posterior":
+        """Sample the posterior of the systematics, the star's variability and a model of your own.
+
+            flux = model(time) + star + level + columns @ z / √lambda_l + noise ⊕ jitter
+
+        The star, each segment's level and z are integrated out exactly, and NUTS samples the rest,
+        in 64 bits. Every cadence with a flux is used: select the others with `lc[mask]`.
+
+        Args:
+            model: A NumPyro function of the times (N,), which draws its parameters with
+                `numpyro.sample` and returns a flux (N,) in the curve's unit.
+            signal: The star's process. "auto" is a cubic plus a spectrum of any shape. A signal
+                such as `QuasiPeriodic()` replaces it, and None is a constant star.
+            seed: The same seed gives the same draws.
+            chains: The number of chains. They share the cores.
+            warmup: The steps of adaptation in each chain.
+            draws: The draws of each chain. By default they go on, from 200 to at most 2,000, until
+                every parameter has an R-hat of at most 1.01 and an effective sample size of 400.
+            priors: A NumPyro distribution, or a number to hold it at, for any of "lambda_l",
+                "lambda_p", "jitter", "star_power", "normalization" or a signal's parameters.
+            target_accept: The acceptance rate to which NUTS adapts its steps. Raise it to 0.99 if
+                there are divergences.
+            progress: Whether to show progress. By default it is shown in a terminal or a notebook.
+        """
+        from unpopular_bayes.inference.sampling import SamplerOptions, sample_curve
+
+        options = SamplerOptions(seed, chains, warmup, draws, target_accept)
+        return sample_curve(self, model, signal, priors, options, progress)
 
     def _in_own_unit(self, model: Any, jitter: Any) -> tuple[Any, Any]:
         unit = FluxUnit(None, self._meta)

@@ -11,7 +11,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.metrics import finite_median
-from unpopular_bayes.curves.modes import Modes
+from unpopular_bayes.curves.modes import AmplitudeError, Modes
 
 
 class LinearModel(NamedTuple):
@@ -48,21 +48,31 @@ class Piece(NamedTuple):
 
     points: Array
     model: LinearModel
+    amplitude: AmplitudeError
+
+    @property
+    def systematics(self) -> LinearModel:
+        """The model without the columns that stand for the error of the amplitude."""
+        columns = self.model.columns
+        return self.model._replace(columns=columns[:, : columns.shape[1] - self.amplitude.modes])
 
 
 def pieces_of(flux: Array, flux_err: Array, noise: Array, modes: Modes) -> list[Piece]:
     """The pieces of a curve, as the images alone give them if that was recorded.
 
-    Any error that the modes do not explain counts as white. The errors of the offsets that
-    stitching applied are left out, because a free level absorbs them.
+    Any error that the modes do not explain counts as white, unless it came from a conditioning that
+    is undone here. The errors of the offsets that stitching applied are left out, because a free
+    level absorbs them.
     """
     white, pieces = np.sqrt(np.maximum(flux_err**2 - modes.variance(), noise**2)), []
     for number, (columns, image) in enumerate(zip(modes.blocks, modes.images, strict=True)):
         points = np.flatnonzero(modes.piece == number)
-        values = flux[points]
+        values, own = flux[points], white[points]
         if image is not None:
             values, columns = values + image[:, 0], image[:, 1:]
-        pieces.append(Piece(points, LinearModel(values, white[points], columns)))
+            own = noise[points] if image[:, 0].any() else own
+        model = LinearModel(values, own, columns)
+        pieces.append(Piece(points, model, modes.amplitudes[number]))
     return pieces
 
 
@@ -71,7 +81,7 @@ def joined(pieces: list[Piece]) -> LinearModel:
     size = sum(len(piece.points) for piece in pieces)
     ends = np.cumsum([piece.model.columns.shape[1] for piece in pieces])
     flux, noise, columns = np.empty(size), np.empty(size), np.zeros((size, ends[-1]))
-    for (points, model), end in zip(pieces, ends, strict=True):
+    for (points, model, _), end in zip(pieces, ends, strict=True):
         flux[points], noise[points] = np.where(model.known, model.flux, np.nan), model.noise
         columns[points, end - model.columns.shape[1] : end] = model.columns
     return LinearModel(flux, noise, columns)
@@ -81,3 +91,12 @@ def segments_of(modes: Modes, sector: Array) -> Array:
     """(N,), numbers from 0 that are equal for the points of one piece in one sector."""
     labels = np.column_stack([modes.piece, sector])
     return np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+
+
+def check_noise(noise: Array) -> None:
+    """Refuse points without white noise."""
+    if not noise.all():
+        raise ValueError(
+            f"{np.sum(noise == 0)} points have no white noise, so they have no density; "
+            "give a flux_err that exceeds systematics_err"
+        )

@@ -2,12 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array
+
+
+class AmplitudeError(NamedTuple):
+    """The error of a signal's amplitude, as a `share`, and how many `modes` stand for it.
+
+    Those are the last of a piece's image. They have the shape of the star, and are no systematics.
+    """
+
+    share: float = 0.0
+    modes: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +35,23 @@ class Modes:
         images: For each piece, None or what a user's model is to meet, in float32: a column to add
             to the flux, and then the modes that replace the block. From `detrend` this is the curve
             of the image alone, which assumes nothing about time.
+        amplitudes: For each piece, the error of its signal's amplitude.
     """
 
     piece: Array
     blocks: tuple[Array, ...]
     shifts: Array
     images: tuple[Array | None, ...]
+    amplitudes: tuple[AmplitudeError, ...]
 
     @classmethod
-    def single(cls, factor: ArrayLike | None, size: int, image: Array | None = None) -> "Modes":
+    def single(
+        cls,
+        factor: ArrayLike | None,
+        size: int,
+        image: Array | None = None,
+        amplitude: AmplitudeError | None = None,
+    ) -> "Modes":
         """The modes of one piece of `size` points, from its dense factor."""
         block = np.array(np.zeros((size, 0)) if factor is None else factor, np.float32, order="C")
         if block.ndim != 2 or len(block) != size:
@@ -41,7 +59,13 @@ class Modes:
         if not np.isfinite(block).all():
             raise ValueError("modes must be finite; set the rows of missing cadences to 0")
         image = None if image is None else np.asarray(image, np.float32, order="C")
-        return cls(np.zeros(size, np.int32), (block,), np.zeros((1, block.shape[1])), (image,))
+        return cls(
+            np.zeros(size, np.int32),
+            (block,),
+            np.zeros((1, block.shape[1])),
+            (image,),
+            (amplitude or AmplitudeError(),),
+        )
 
     def _pieces(self) -> Iterator[tuple[Array, slice, Array, Array]]:
         """For each piece: its points, its columns, its block and its shared row."""
@@ -85,7 +109,7 @@ class Modes:
         def each(parts: tuple[Any, ...]) -> tuple[Any, ...]:
             return tuple(x if x is None else change(i, x) for i, x in enumerate(parts))
 
-        return Modes(piece, each(self.blocks), self.shifts, each(self.images))
+        return Modes(piece, each(self.blocks), self.shifts, each(self.images), self.amplitudes)
 
     def scaled(self, factor: float) -> "Modes":
         """The modes of the flux times `factor`."""
@@ -117,4 +141,4 @@ class Modes:
         """The modes of one piece's points, without its offset."""
         block = self.blocks[number]
         piece, shifts = np.zeros(len(block), np.int32), np.zeros((1, block.shape[1]))
-        return Modes(piece, (block,), shifts, (self.images[number],))
+        return Modes(piece, (block,), shifts, (self.images[number],), (self.amplitudes[number],))

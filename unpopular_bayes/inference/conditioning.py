@@ -49,6 +49,11 @@ class TimeOptions(NamedTuple):
     sections: int | None = None
     mask_events: bool = True
 
+    def are_default(self, allowed: Array) -> bool:
+        """Whether these are the default options for a curve that has those cadences."""
+        usual = self.free and self.mask_events and self.sections is None
+        return usual and self.pinned["lambda_l"] == 1 and np.array_equal(self.allowed, allowed)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Conditioned:
@@ -146,20 +151,28 @@ def _interpolation_variance(time: Array, signal: Array, trained: Array) -> Array
     return np.interp(distance, lags, change) / 2
 
 
+def _in_units_of_noise(model: LinearModel) -> tuple[Array, Array]:
+    """The flux and the columns (1 + K, N), and the noise (N,), over the usual noise."""
+    scale = model.usual_noise
+    return np.vstack([model.flux, model.columns.T]) / scale, model.noise / scale
+
+
+def _rough_events(time: Array, model: LinearModel, basis: FrequencyBasis | None) -> Array:
+    """Those of a rough curve. It assumes no signal, so all signals meet the same cadences."""
+    curves, noise = _in_units_of_noise(model)
+    basis = basis or FrequencyBasis(time, noise)
+    rough = np.r_[1, -free_spectrum.rough_coefficients(basis, basis.forward(curves))]
+    return find_events(time, rough @ curves, noise)
+
+
 def _by_free_spectrum(
     time: Array,
     model: LinearModel,
     trained: Array,
     options: TimeOptions,
     lossy: Array,
-    usual: FrequencyBasis | None,
 ) -> Conditioned:
-    scale = model.usual_noise
-    curves, noise = np.vstack([model.flux, model.columns.T]) / scale, model.noise / scale
-    if options.mask_events:
-        usual = usual or FrequencyBasis(time, noise)
-        rough = np.r_[1, -free_spectrum.rough_coefficients(usual, usual.forward(curves))]
-        trained = _without(trained, find_events(time, rough @ curves, noise))
+    scale, (curves, noise) = model.usual_noise, _in_units_of_noise(model)
     values = pinned_values([LAMBDA_L], 1, **options.pinned) | {"sigma": np.ones(1)}
     basis = FrequencyBasis(time, noise, trained)
     modes = basis.forward(curves)
@@ -247,12 +260,11 @@ def condition(
     flux, noise = fill_holes(time, np.array([model.flux, model.noise]))
     model = LinearModel(flux, noise, model.columns)
     lossy = np.zeros(model.columns.shape[1]) if lossy is None else lossy
+    if options.mask_events:
+        trained = _without(trained, _rough_events(time, model, basis))
     if options.free:
-        return _by_free_spectrum(time, model, trained, options, lossy, basis)
+        return _by_free_spectrum(time, model, trained, options, lossy)
     # Without the sampler the rate of loss is not inferred, so the columns get their mean size over
     # its prior. That is then also the unit of the coefficients, and of their bound.
     model = model._replace(columns=model.columns * free_spectrum.usual_prior(lossy))
-    first = _by_signal(time, model, trained, options)
-    if options.mask_events and (first.events & trained).any():
-        return _by_signal(time, model, _without(trained, first.events), options)
-    return first
+    return _by_signal(time, model, trained, options)

@@ -28,7 +28,7 @@ _LOG_POWER = np.r_[0, np.arange(*const.LOG_POWER_LEVELS)]
 _LOG_RATE = (math.log(const.LEAST_LOSS_RATE), 0.0)
 
 
-class Posterior(NamedTuple):
+class SpectrumPosterior(NamedTuple):
     """The posterior of K coefficients and of the star's spectrum.
 
     Attributes:
@@ -200,7 +200,7 @@ class _GibbsSampler:
 
 def posterior(
     basis: FrequencyBasis, modes: Array, lossy: Array, lambda_l: float = 1.0
-) -> Posterior:
+) -> SpectrumPosterior:
     """The posterior given the `modes` (1 + K, …) of y and X. It is seeded, so it repeats.
 
     `lambda_l` multiplies the prior precision of each coefficient.
@@ -229,4 +229,4 @@ def posterior(
     power = np.median(powers, axis=(0, 1))
     star = np.repeat(np.where(power > const.LEAST_STAR_POWER, power - 1, 0), basis.counts)
     prior = np.sqrt(variances.mean(axis=(0, 1)) * lambda_l)
-    return Posterior(means.mean(axis=(0, 1)), covariance, prior, star, bool(converged))
+    return SpectrumPosterior(means.mean(axis=(0, 1)), covariance, prior, star, bool(converged))

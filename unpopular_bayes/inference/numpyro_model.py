@@ -51,7 +51,7 @@ def describe(
             raise ValueError(
                 f"priors names {name!r}, but the free hyperparameters are {', '.join(chosen)}"
             )
-        if not isinstance(prior, dist.Distribution) or prior.shape() or not _is_positive(prior):
+        if not isinstance(prior, dist.Distribution) or prior.shape() or not is_positive(prior):
             raise ValueError(
                 f"the prior of {name} must be a NumPyro distribution of one positive number, such "
                 f"as LogNormal(-4, 2); got {prior!r}"
@@ -64,7 +64,7 @@ def describe(
     return layout, ModelArrays(likelihood.stats, tuple(term.grid for term in terms), chosen, pinned)
 
 
-def _is_positive(prior: Any) -> bool:
+def is_positive(prior: Any) -> bool:
     return not prior.support.is_discrete and getattr(prior.support, "lower_bound", -1) >= 0
 
 

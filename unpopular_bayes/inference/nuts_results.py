@@ -1,6 +1,7 @@
 """From NUTS chains to weights, bands and ArviZ's containers."""
 
 import warnings
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,6 +25,25 @@ def _arviz() -> ModuleType:
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
         import arviz
     return arviz
+
+
+def file_attributes() -> dict[str, Any]:
+    """What every group of a posterior records."""
+    return {
+        "inference_library": "numpyro",
+        "unpopular_bayes_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def in_arviz(groups: dict[str, Any]) -> Any:
+    """xarray's datasets, in the container that the installed ArviZ takes."""
+    import xarray
+
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(groups)
 
 
 def points(likelihood: Likelihood, chains: "Chains") -> list[Values]:
@@ -61,11 +81,7 @@ def inference_data(
 
     dims = ("chain", "draw", "pixel")
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    attrs = {
-        "inference_library": "numpyro",
-        "unpopular_bayes_version": __version__,
-        "format_version": FORMAT_VERSION,
-    }
+    attrs = file_attributes()
 
     def dataset(variables: dict[str, Array]) -> Any:
         named = {name: (dims[: values.ndim], values) for name, values in variables.items()}
@@ -82,10 +98,7 @@ def inference_data(
         "sample_stats": dataset(chains.statistics),
         "weights": xarray.Dataset(blocks, coords=coords | {"pixel": labels}, attrs=attrs),
     }
-    arviz = _arviz()
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
-    return xarray.DataTree.from_dict(groups)
+    return in_arviz(groups)
 
 
 class Diagnostics(NamedTuple):
@@ -94,6 +107,11 @@ class Diagnostics(NamedTuple):
     rhat: float | None
     ess: float
     divergences: int
+
+    @property
+    def long_enough(self) -> bool:
+        """Whether R-hat and the ESS pass, as far as they are known."""
+        return self.ess >= const.ESS_LIMIT and (self.rhat is None or self.rhat <= const.RHAT_LIMIT)
 
     def faults(self) -> list[str]:
         """The checks that the chains fail."""
@@ -114,19 +132,22 @@ class Diagnostics(NamedTuple):
         return f"R-hat {rhat}, bulk ESS at least {self.ess:,.0f}, {lost}"
 
 
-def diagnose(data: Any) -> Diagnostics:
-    """Over every hyperparameter of a posterior."""
-    arviz, names = _arviz(), list(data.posterior.data_vars)
+def diagnose(data: Any, names: Sequence[str] = ()) -> Diagnostics:
+    """Over these parameters of a posterior, or over all."""
+    arviz, names = _arviz(), list(names or data.posterior.data_vars)
 
     def values(statistic: Any) -> Array:
-        return np.concatenate([np.ravel(statistic[name].values) for name in names])
+        found = statistic(data, var_names=names)
+        return np.concatenate([np.ravel(found[name].values) for name in names])
 
-    rhat = float(values(arviz.rhat(data)).max()) if data.posterior.sizes["chain"] > 1 else None
+    rhat = float(values(arviz.rhat).max()) if data.posterior.sizes["chain"] > 1 else None
     divergences = int(data.sample_stats["diverging"].sum())
-    return Diagnostics(rhat, float(values(arviz.ess(data)).min()), divergences)
+    return Diagnostics(rhat, float(values(arviz.ess).min()), divergences)
 
 
 def describe_prior(prior: Any) -> str:
-    """A NumPyro distribution's name and parameters, for the record of a run."""
+    """A NumPyro distribution's name and parameters, or a number, for the record of a run."""
+    if not hasattr(prior, "arg_constraints"):
+        return str(prior)
     values = (f"{name}={getattr(prior, name, None)}" for name in prior.arg_constraints)
     return f"{type(prior).__name__}({', '.join(values)})"

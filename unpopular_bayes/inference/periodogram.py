@@ -1,7 +1,6 @@
 """The periodogram that marginalises over the systematics, and the searches built on it."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -142,27 +141,29 @@ def _cells_needed(regression: Regression, values: Values) -> int:
 
 
 class _DataSearch:
-    """Answers a signal's questions from the regression as it is before that signal is added."""
+    """Answers one signal's questions, once, from the regression as it is before that is added."""
 
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-
-    @cached_property
-    def _periods(self) -> PeriodSearch:
-        return PeriodSearch(self.regression, _rough_fit(self.regression))
+        self._period: tuple[float, float] | None = None
+        self._n_cells: int | None = None
 
     def period(self, limits: tuple[float, float] | None, n_harmonics: int) -> tuple[float, float]:
-        period, score = self._periods.periodogram(limits)
-        best, error = self._periods.refine(period[np.argmax(score)], n_harmonics)
-        return (float(np.clip(best, *limits)) if limits else best), error
+        if self._period is None:
+            search = PeriodSearch(self.regression, _rough_fit(self.regression))
+            period, score = search.periodogram(limits)
+            best, error = search.refine(period[np.argmax(score)], n_harmonics)
+            self._period = (float(np.clip(best, *limits)) if limits else best), error
+        return self._period
 
     def n_cells(self) -> int:
-        regression = self.regression
-        shortest = np.ptp(regression.time) / spectra.cell_edges(const.CELL_COUNTS[0])[-1]
-        trial = regression.with_signal(
-            Aperiodic(shortest_period=shortest).term(regression.time, self)
-        )
-        return _cells_needed(trial, _rough_fit(trial))
+        if self._n_cells is None:
+            time = self.regression.time
+            shortest = np.ptp(time) / spectra.cell_edges(const.CELL_COUNTS[0])[-1]
+            term = Aperiodic(shortest_period=shortest).term(time, self)
+            trial = self.regression.with_signal(term)
+            self._n_cells = _cells_needed(trial, _rough_fit(trial))
+        return self._n_cells
 
 
 def _rough_fit(regression: Regression) -> Values:
@@ -176,8 +177,14 @@ def periodogram(regression: Regression, limits: tuple[float, float] | None) -> P
 
 def add_signal(regression: AnyRegression, signal: Signal | None) -> AnyRegression:
     """The regression with a signal's terms, whose open periods and bands come from the data."""
+    return add_to_each([regression], signal)[0]
+
+
+def add_to_each(regressions: list[AnyRegression], signal: Signal | None) -> list[AnyRegression]:
+    """`add_signal` for several regressions, with the periods and bands of the first."""
     parts = signal.parts if signal else ()
     # An aperiodic process comes last, or it would hide the periods from the search.
     for part in sorted(parts, key=lambda part: isinstance(part, Aperiodic)):
-        regression = regression.with_signal(part.term(regression.time, _DataSearch(regression)))
-    return regression
+        search = _DataSearch(regressions[0])
+        regressions = [x.with_signal(part.term(x.time, search)) for x in regressions]
+    return regressions

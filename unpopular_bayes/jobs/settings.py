@@ -139,7 +139,9 @@ class Settings:
         "Split the sector into N sections, and de-trend each with weights trained on the others. "
         "auto makes them five hours long.",
     )
-    seed: int | None = _setting(_integer, "N", "The random seed for nuts. The default is 0.")
+    seed: int | None = _setting(
+        _integer, "N", "The random seed for nuts or --posterior. The default is 0."
+    )
     sectors: tuple[int, ...] | str | None = _setting(
         _sectors, "LIST", "Use only these sectors, such as 7 or 7-9,12."
     )

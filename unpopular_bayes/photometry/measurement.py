@@ -6,14 +6,14 @@
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.curves.linear_model import LinearModel
-from unpopular_bayes.curves.modes import Modes
+from unpopular_bayes.curves.modes import AmplitudeError, Modes
 from unpopular_bayes.inference.conditioning import Conditioned, TimeOptions, condition
 from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.regression import Regression
@@ -37,6 +37,8 @@ class Measurement(Solution):
         from_images: The curve from the images alone.
         conditioned: Its linear model once time is used.
         sections: They only say how leaving out a section moves the coefficients.
+        standard: The same source under the default options, if those were not used. The white noise
+            and the linear model are always that one's, so no option can change them.
     """
 
     raw: Array
@@ -44,6 +46,7 @@ class Measurement(Solution):
     from_images: ImageCurve
     conditioned: Conditioned
     sections: int | None
+    standard: "Measurement | None" = None
 
     @property
     def time(self) -> Array:
@@ -84,7 +87,8 @@ class Measurement(Solution):
     @cached_property
     def noise_variance(self) -> Array:
         """The variance of the white noise, at the level that the finished curve shows."""
-        return rescaled(self.model.noise, self.model.flux) ** 2
+        model = (self.standard or self).model
+        return rescaled(model.noise, model.flux) ** 2
 
     @cached_property
     def _sectioned(self) -> tuple[Array, Array, Array]:
@@ -133,16 +137,19 @@ class Measurement(Solution):
         Its flux is that of the images. Its columns are theirs at the sizes that the inferred rate
         of loss gives, then the slow noise, and then the error of the amplitude.
         """
-        image, conditioned = self.from_images, self.conditioned
-        undone = image.model.flux - self._sectioned[1]
+        image, standard = self.from_images, self.standard or self
+        conditioned = standard.conditioned
+        undone = image.model.flux - conditioned.flux
+        undone += np.nan_to_num(standard.components.flux - self.components.flux) - np.median(undone)
         columns = np.vstack([conditioned.shapes * conditioned.prior[:, None], image.red]).T
-        flux = np.where(np.isfinite(self.raw), self.model.flux, np.nan)
+        flux = np.where(np.isfinite(self.raw), conditioned.flux, np.nan)
         with single_threaded_blas(scipy=True):
             scaling = amplitude_modes(
                 self.time, flux, image.model.noise, image.amplitude_error, columns
             )
-        before = np.column_stack([undone - np.median(undone), columns, scaling])
-        return Modes.single(self.error_modes(subset), len(self.raw), image=before)
+        before = np.column_stack([undone, columns, scaling])
+        amplitude = AmplitudeError(image.amplitude_error, scaling.shape[1])
+        return Modes.single(self.error_modes(subset), len(self.raw), before, amplitude)
 
     def regression(self) -> Regression:
         return self.conditioned.regression()
@@ -171,12 +178,17 @@ def measure(
     raw[~np.isfinite(raw)] = np.nan
     predictors = window_predictors(around, exclusion, n_predictors)
     image = image_curve(around, predictors.far)
-    conditioned = condition(
+    known = np.isfinite(raw)
+    condition_on = partial(
+        condition,
         cutout.time,
         image.model,
-        options._replace(allowed=options.allowed & np.isfinite(raw)),
         lossy=image.lossy,
         doubtful=image.bridged,
         basis=around.noise.basis,
     )
-    return Measurement(raw, predictors, image, conditioned, options.sections)
+    options = options._replace(allowed=options.allowed & known)
+    conditioned, standard = condition_on(options), None
+    if not options.are_default(known):
+        standard = Measurement(raw, predictors, image, condition_on(TimeOptions(known)), None)
+    return Measurement(raw, predictors, image, conditioned, options.sections, standard)

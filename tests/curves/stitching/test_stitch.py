@@ -215,3 +215,12 @@ def test_curves_of_different_objects_are_reported_but_a_fast_star_is_one():
     with pytest.warns(ub.ReliabilityWarning, match="1 and sector 2 are of positions 3.0 arcmin"):
         ub.stitch([curve(1, dec=0.0), later])
     assert not ub.stitch([curve(1, dec=0.0, proper_motion=[0, 1e4]), later]).meta["warnings"]
+
+
+def test_curves_that_are_normalized_one_by_one_keep_the_error_of_that():
+    cutouts = [ub.simulate(sector=n, seed=n, size=15, duration=5).cutout for n in (1, 2)]
+    curves = [ub.detrend(cutout).lightcurve for cutout in cutouts]
+    whole = ub.stitch(curves, normalize=True)
+    own, *each = (x.meta["normalization"] for x in (whole, *(x.relative() for x in curves)))
+    shares = [x["level_err"] / x["level"] for x in each]
+    assert 0 < min(shares) <= own["level_err"] / own["level"] <= max(shares)

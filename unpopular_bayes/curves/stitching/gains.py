@@ -1,5 +1,7 @@
 """Putting curves on the scale of their source's total flux."""
 
+import math
+
 import numpy as np
 
 from unpopular_bayes import constants as const
@@ -9,7 +11,7 @@ from unpopular_bayes.curves import levels
 from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.curves.levels import Level
 from unpopular_bayes.curves.lightcurve import LightCurve
-from unpopular_bayes.curves.modes import Modes
+from unpopular_bayes.curves.modes import AmplitudeError, Modes
 from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.flags import Flag
@@ -79,12 +81,14 @@ def _scaled(part: LightCurve, level: Level) -> LightCurve:
         part.time, flux, gain * part.noise, level.fraction_err * gain, image[:, 1:]
     )
     image = np.column_stack([image, local])
+    share, count = modes.amplitudes[0]
+    amplitude = AmplitudeError(math.hypot(share, level.fraction_err * gain), count + local.shape[1])
     factor = np.column_stack([modes.blocks[0], scale_err])
     return part.amended(
         flux=flux,
         flux_err=np.hypot(gain * part.noise, error),
         systematics=part.systematics + np.nan_to_num(part.flux - flux),
         systematics_err=error,
-        modes=Deferred.known(Modes.single(factor, len(part), image)),
+        modes=Deferred.known(Modes.single(factor, len(part), image, amplitude)),
         meta={**part.meta, levels.KEY: whole._asdict(), "gain": gain},
     )

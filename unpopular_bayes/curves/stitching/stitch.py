@@ -95,12 +95,13 @@ class _Chain:
         self.columns = {c: np.concatenate([getattr(p, c) for p in parts]) for c in COLUMNS}
         self.time, self.flux = self.columns["time"], self.columns["flux"]
         piece = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
-        blocks = tuple(part.contents.modes.get().blocks[0] for part in parts)
+        each = [part.contents.modes.get() for part in parts]
+        blocks = tuple(modes.blocks[0] for modes in each)
         # After the blocks' columns, each join has one for its noise and misfit.
         self.own_columns = sum(block.shape[1] for block in blocks)
         shifts = np.zeros((len(parts), self.own_columns + len(parts) - 1))
-        images = tuple(part.contents.modes.get().images[0] for part in parts)
-        self.modes = Modes(piece, blocks, shifts, images)
+        images = tuple(modes.images[0] for modes in each)
+        self.modes = Modes(piece, blocks, shifts, images, tuple(x.amplitudes[0] for x in each))
         self.cadence = np.array([cadence(part.time) for part in parts])[piece]
         self.variance = np.concatenate([_independent_variance(part) for part in parts])
 
@@ -246,6 +247,8 @@ def _merge_meta(
         if known := [other[key] for other in metas if other.get(key) is not None]:
             meta[key] = known[0]
     meta |= {key: metas[0][key] for key in ("sky", "sky_err", levels.KEY) if key in metas[0]}
+    if scalings := [other["normalization"] for other in metas if "normalization" in other]:
+        meta["normalization"] = levels.mean_normalization(scalings)
     inherited = [flag.about(name_part(part)) for part in parts for flag in flags_in(part.meta)]
     return {
         **meta,
