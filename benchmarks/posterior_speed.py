@@ -9,9 +9,10 @@ It needs UNPOPULAR_BAYES_DATA, and `pip install jaxoplanet tinygp`.
 
 import argparse
 import multiprocessing
-import resource
+import re
 import time as clock
 import warnings
+from pathlib import Path
 
 import arviz
 import jax
@@ -65,7 +66,7 @@ def timed(lc, model, options):
     warnings.simplefilter("ignore")
     start = clock.perf_counter()
     rows = lc.sample(model, **options).summary_rows()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e6
     return clock.perf_counter() - start, peak, rows
 
 

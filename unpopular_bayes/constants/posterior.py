@@ -58,6 +58,14 @@ FRAME_WEIGHT = 2.0
 counts for. Chosen.
 """
 
+BENT_SHARE = 0.2
+"""The share of a coordinate's variance that a bend must explain to be used. Chosen."""
+
+RETUNED_EFFICIENCY = 0.2
+"""Chains whose first draws are worth fewer independent ones than this share are tuned again.
+Chosen.
+"""
+
 HYPERPARAMETER_STEPS = 2
 """The steps of the hyperparameters for each of a model, whose steps cost far more. Chosen."""
 

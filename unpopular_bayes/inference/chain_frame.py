@@ -1,10 +1,11 @@
 """Coordinates v in which a posterior is nearly a unit Gaussian, so that NUTS takes long steps.
 
-    u = centre + axes @ w(v),        w(v) = sinh(asinh(v) + skew)
+    u = centre + axes @ w(v) + bends @ h(v),    w = sinh(asinh(v) + skew),    h = √(1 + v²)
 
-w is the sinh-arcsinh transform. A parameter that the data push against a
-bound, such as an impact parameter, has a long tail on one side of u and a wall on the other. The
-skew widens that wall, at which trajectories would diverge.
+A parameter that the data push against a bound, such as an impact parameter, has a long tail on one
+side of u and a wall on the other. The skew widens that wall, at which trajectories would diverge.
+The bends straighten a curved ridge, such as that of a planet's radius with its impact parameter.
+Each coordinate bends only later ones, so they change no volume.
 """
 
 from typing import Any, NamedTuple
@@ -21,15 +22,21 @@ def _skewed(v: Any, skew: Any) -> Any:
 
 
 class ChainFrame(NamedTuple):
-    """The `centre` (P,), the `axes` (P, P) and the `skew` (P,) above."""
+    """The `centre` and the `skew` (P,), and the `axes` and the `bends` (P, P) above."""
 
     centre: Any
     axes: Any
     skew: Any
+    bends: Any
+
+    @classmethod
+    def gaussian(cls, centre: Array, axes: Array) -> "ChainFrame":
+        """The frame of a Gaussian."""
+        return cls(centre, axes, np.zeros_like(centre), np.zeros_like(axes))
 
     def place(self, v: Any) -> Any:
         """u, for one v or for several (…, P)."""
-        return self.centre + _skewed(v, self.skew) @ self.axes.T
+        return self.centre + _skewed(v, self.skew) @ self.axes.T + (1 + v**2) ** 0.5 @ self.bends.T
 
     def log_volume(self, v: Any) -> Any:
         """log |du / dv|, apart from a constant."""
@@ -37,8 +44,12 @@ class ChainFrame(NamedTuple):
         return xp.log(xp.cosh(self.skew) + xp.sinh(self.skew) * v / xp.sqrt(1 + v**2)).sum()
 
     def coordinates(self, u: Array) -> Array:
-        """The v of one u."""
-        return _skewed(np.linalg.solve(self.axes, u - self.centre), -self.skew)
+        """The v of one u. Each round of substitution settles one more coordinate."""
+        v = np.zeros(len(u))
+        for _ in u:
+            straight = u - self.centre - self.bends @ np.sqrt(1 + v**2)
+            v = _skewed(np.linalg.solve(self.axes, straight), -self.skew)
+        return v
 
     def refitted(self, draws: Array) -> "ChainFrame":
         """The frame of these draws (D, P) of u, with this one's axes counting as a few more."""
@@ -49,11 +60,31 @@ class ChainFrame(NamedTuple):
         order = np.argsort(-np.abs(_skews(draws)))
         axes = np.empty((size, size))
         axes[order] = np.linalg.cholesky(scatter[np.ix_(order, order)] / (count + weight))
-        skew = _skews(np.linalg.solve(axes, draws.T).T) * count / (count + weight)
-        # Give w(v) the mean 0 and the variance 1.
-        w = _skewed(np.random.default_rng(0).standard_normal((1000, 1)), skew)
-        axes /= w.std(axis=0)
-        return ChainFrame(mean - axes @ w.mean(axis=0), axes, skew)
+        own = _of_white(np.linalg.solve(axes, (draws - mean).T), count / (count + weight))
+        return ChainFrame(mean + axes @ own.centre, axes @ own.axes, own.skew, axes @ own.bends)
+
+
+def _of_white(draws: Array, trust: float) -> ChainFrame:
+    """The frame of uncorrelated draws (P, D) of unit variance. Skews count with this `trust`."""
+    frame = ChainFrame.gaussian(np.zeros(len(draws)), np.eye(len(draws)))
+    deviates, shapes = np.random.default_rng(0).standard_normal(1000), []
+    for i, values in enumerate(draws):
+        # Bend it by the earlier coordinate that explains the most of it, if any does.
+        fits = [np.linalg.lstsq(shape.T, values)[0] for shape in shapes]
+        left = [
+            np.var(values - fit @ x) / values.var() for fit, x in zip(fits, shapes, strict=True)
+        ]
+        if left and min(left) < 1 - const.BENT_SHARE:
+            j = int(np.argmin(left))
+            frame.centre[i], frame.axes[i, j], frame.bends[i, j] = fits[j]
+            frame.axes[i, i], values = np.sqrt(min(left)), values - fits[j] @ shapes[j]
+        frame.skew[i] = trust * _skews(values)
+        w = _skewed(deviates, frame.skew[i])
+        frame.axes[i, i] /= w.std()
+        frame.centre[i] -= frame.axes[i, i] * w.mean()
+        w = values / frame.axes[i, i] + w.mean()
+        shapes.append(np.array([np.ones(len(w)), w, np.hypot(1, _skewed(w, -frame.skew[i]))]))
+    return frame
 
 
 def _skews(draws: Array) -> Array:

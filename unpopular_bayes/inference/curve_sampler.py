@@ -160,10 +160,20 @@ class CurveSampler:
         starts = [x.place(rng.standard_normal((count, len(x.centre)))) for x in frames]
         self._start(frames, starts, rng)
         first = self.advance(self._stage, lambda share: report(share / 2)).statistics
-        visited = [first[name][:, self._stage // 5 :] for name in ("u", "theta")]
-        frames = [x.refitted(np.concatenate(y)) for x, y in zip(frames, visited, strict=True)]
+        self.retune(first, rng, lambda share: report(share / 2))
+
+    def retune(
+        self,
+        statistics: dict[str, Array],
+        rng: np.random.Generator,
+        report: Callable[[float], None],
+    ) -> None:
+        """Fit the frames to the draws that had these statistics, and adapt the steps again."""
+        visited = [statistics[name][:, self._stage // 5 :] for name in ("u", "theta")]
+        before = jax.device_get([self._hyper_frame, self._model_frame])
+        frames = [x.refitted(np.concatenate(y)) for x, y in zip(before, visited, strict=True)]
         self._start(frames, [places[:, -1] for places in visited], rng)
-        self.advance(self._stage, lambda share: report(share / 2))
+        self.advance(self._stage, report)
         rngs, hypers, models, *places = zip(*self._chains, strict=True)
         self._chains = list(
             map(_Walker, rngs, with_one_step(hypers), with_one_step(models), *places)
@@ -171,7 +181,7 @@ class CurveSampler:
 
     def _frames_at_mode(self) -> list[ChainFrame]:
         """Those of u and of θ."""
-        frames = [ChainFrame(np.zeros(0), np.eye(0), np.zeros(0))] * 2
+        frames = [ChainFrame.gaussian(np.zeros(0), np.eye(0))] * 2
         if len(self._u):
             scales = np.full(len(self._u), const.HYPERPRIOR_REACH)
             frames[0] = self._hyper.laplace(self._u, scales, self._given_best_theta())

@@ -7,6 +7,7 @@ density of cadence i given all the others:
     xᵢ − its prediction = (Qx)ᵢ / Qᵢᵢ,        with the variance 1 / Qᵢᵢ.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from unpopular_bayes.parallel import thread_map
 
 
 class LinearDraws(NamedTuple):
-    """For D draws of a curve of N points. Series are in its unit, and NaN where it has no flux.
+    """For D draws of a curve of N points. Series are in its unit, where it has a flux.
 
     Attributes:
         means: (K,) for each block, the mean of z.
@@ -66,11 +67,14 @@ class _Diagonal:
 
     def __call__(self, factor: Factor) -> Array:
         block, (weights, root, _) = self._block, factor
+        diagonal = weights @ self._shares
         if self._of_bins is None:
-            spread = root @ block.in_time(block.columns * (weights @ block.shares))
+            W = weights @ block.shares
+            for rows in np.array_split(root, 4):  # a few at a time, for memory
+                diagonal -= np.sum(block.in_time(rows @ block.columns * W) ** 2, axis=0)
         else:
             spread = root @ np.tensordot(weights.astype(np.float32), self._of_bins, 1)
-        diagonal = weights @ self._shares - np.einsum("kn,kn->n", spread, spread)
+            diagonal -= np.einsum("kn,kn->n", spread, spread)
         # A point that is alone with its level cannot be predicted at all.
         return np.maximum(diagonal, 1e-12 * weights.min())
 
@@ -118,27 +122,31 @@ def _of_block(
 ) -> LinearDraws:
     """The result for one block's points."""
     diagonal, count = _Diagonal(block), len(block.bins.systematics)
-    own, rngs = models[:, block.points], rng.spawn(len(draws))
-    stars, (predictive, left_out) = np.empty_like(own), np.empty((2, *own.shape), np.float32)
-    means, residuals = np.empty((len(draws), count)), np.empty(own.shape, np.float32)
+    rngs, means = rng.spawn(len(draws)), np.empty((len(draws), count))
+    predictive, left_out = np.empty((2, len(draws), len(block.points)), np.float32)
+    sums, lock = np.zeros((2, 4, len(block.points))), threading.Lock()
 
     def covariance_of(i: int) -> Array:
         given = _given(block, diagonal, rules, draws[i], models[i], rngs[i])
-        means[i], residuals[i], stars[i] = given.mean, given.residuals, given.star
-        predictive[i], left_out[i] = given.predictive, given.left_out
+        means[i], predictive[i], left_out[i] = given.mean, given.predictive, given.left_out
+        model = models[i, block.points]
+        series = np.array([model, given.star, model + given.star, given.residuals])
+        with lock:
+            sums[:] += series, series**2
         return given.covariance
 
     within = sum(thread_map(covariance_of, range(len(draws))))
     mean = means.mean(axis=0)
     covariance = (within + (means - mean).T @ (means - mean)) / len(draws)
     systematics = block.noise * block.in_time(mean @ block.columns[:count])
-    model, left = own.mean(axis=0), residuals.mean(axis=0, dtype=float)
+    centres, squares = sums / len(draws)
+    (model, _, _, left), errors = centres, np.sqrt(np.maximum(squares - centres**2, 0))
     components = {
         "model": model,
-        "model_err": own.std(axis=0),
+        "model_err": errors[0],
         "star": block.flux - systematics - model - left,
-        "star_err": stars.std(axis=0),
-        "total_err": (own + stars).std(axis=0),
+        "star_err": errors[1],
+        "total_err": errors[2],
         "residuals": left,
     }
     return LinearDraws([mean], [covariance], components, predictive, left_out)
@@ -152,7 +160,7 @@ def linear_draws(
     report: Callable[[float], None],
 ) -> LinearDraws:
     """Over D draws of the hyperparameters, and of the model's flux (D, N)."""
-    predictive, left_out = np.full((2, *models.shape), np.nan, np.float32)
+    predictive, left_out = np.empty((2, *models.shape), np.float32)
     whole = LinearDraws([], [], {}, predictive, left_out)
     for block in process.blocks:
         part = _of_block(block, process.rules, draws, models, rng)

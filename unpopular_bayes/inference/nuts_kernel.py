@@ -96,7 +96,7 @@ class NutsKernel:
             values, vectors = np.linalg.eigh(hessian + hessian.T)
             steps = vectors / np.sqrt(np.maximum(values / 2, 1))
             axes, steps = scales[:, None] * steps, steps / 2
-        return ChainFrame(mode, axes, np.zeros(len(mode)))
+        return ChainFrame.gaussian(mode, axes)
 
 
 def with_one_step(states: Sequence[Any]) -> Sequence[Any]:

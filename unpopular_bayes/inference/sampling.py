@@ -70,6 +70,13 @@ def _run(
         warmup_share = options.warmup / (options.warmup + fewest)
         sampler.warm_up(options.chains, rng, lambda share: report(share * warmup_share))
         chains = sampler.advance(fewest, lambda share: report(share * (1 - warmup_share)))
+    first = _diagnosed(chains, names)
+    slow = first.ess < const.RETUNED_EFFICIENCY * options.chains * fewest
+    if options.draws is None and (slow or first.divergences):
+        # These draws show the posterior's shape far better than the warm-up's did.
+        with progress_bar("Tuning again", progress) as report:
+            sampler.retune(chains.statistics, rng, lambda share: report(share * warmup_share))
+            chains = sampler.advance(fewest, lambda share: report(share * (1 - warmup_share)))
     while True:
         checks, done = _diagnosed(chains, names), len(chains.statistics["diverging"][0])
         if done >= most or checks.long_enough:

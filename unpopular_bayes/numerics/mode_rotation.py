@@ -57,14 +57,21 @@ class ModeRotation(NamedTuple):
         from scipy.fft import idct
 
         count, size = len(self.A), shares.shape[1]
-        slow = idct(np.hstack([self.A, self.B]), norm="ortho")
-        turn = self.damping @ (self.Q @ idct(np.eye(count, size), norm="ortho") + slow)
-        diagonals = shares[:, :count] @ slow**2
+        diagonals, turn = np.zeros(shares.shape), np.empty((count, size))
+        # A few modes at a time, for memory.
+        groups = [slice(start, start + 16) for start in range(0, count, 16)]
+        for rows in groups:
+            slow = idct(np.hstack([self.A[rows], self.B[rows]]), norm="ortho")
+            diagonals += shares[:, :count][:, rows] @ slow**2
+            damping = self.damping[rows]
+            turned = np.hstack([damping @ (self.Q + self.A), damping @ self.B])
+            turn[rows] = idct(turned, norm="ortho")
         for diagonal, share in zip(diagonals, shares[:, count:], strict=True):
-            if share.any():
-                # A fast mode is a cosine less Bᵀ turn. The cosine's square is a cosine too.
-                padded, weighted = np.pad(share, (count, 0)), self.B * share
-                diagonal += (share.sum() + np.fft.fft(padded, 2 * size)[1::2].real) / size
+            # A fast mode is a cosine less Bᵀ turn. The cosine's square is a cosine too.
+            padded = np.pad(share, (count, 0))
+            diagonal += (share.sum() + np.fft.fft(padded, 2 * size)[1::2].real) / size
+            for rows in groups if share.any() else ():
+                weighted = self.B[rows] * share
                 cross = idct(np.pad(weighted, ((0, 0), (count, 0))), norm="ortho")
-                diagonal += np.sum(turn * (weighted @ self.B.T @ turn - 2 * cross), axis=0)
+                diagonal += np.sum(turn[rows] * (weighted @ self.B.T @ turn - 2 * cross), axis=0)
         return diagonals
