@@ -69,9 +69,6 @@ def injected(job):
         error = np.nanstd(lc.flux - truth)
         flagged = bool(set(lc.meta["flags"]) - {"not_converged"})
         rows[name] = error / floor, error / rms(lc.flux_err), flagged
-    print(
-        job, [np.round(x[:2], 2).tolist() for x in rows.values()], posterior.flags, flush=True
-    )  # DEBUG
     return rows
 
 

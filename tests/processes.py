@@ -31,17 +31,18 @@ def matern(time, amplitude, timescale):
     return amplitude**2 * (1 + lag) * np.exp(-lag)
 
 
-def drawn(seed, size=300, star=0.0, timescale=0.3):
+def drawn(seed, size=300, star=0.0, timescale=0.3, **held):
     """A curve in units of its noise, with a box, and the values that were drawn from `PRIORS`.
 
-    The `star` is a Matérn process of that RMS, which is not how `sample` describes one.
+    The `star` is a Matérn process of that RMS, which is not how `sample` describes one. Any
+    values that are `held` replace the drawn ones.
     """
     rng, time = np.random.default_rng(seed), times(size)
     truth = {
         "lambda_l": rng.lognormal(0, 1),
         "jitter": abs(rng.normal()),
         "depth": rng.normal(2, 1),
-    }
+    } | held
     walks = np.cumsum(rng.standard_normal((size, 4)), axis=0) / np.sqrt(size)
     columns = np.column_stack([3 * walks, 0.3 * rng.standard_normal((size, 4))]).astype("f4")
     noise = np.exp(0.1 * np.sin(time))

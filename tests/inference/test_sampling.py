@@ -47,7 +47,8 @@ def on_a_grid(lc, scale_error):
 def test_a_models_posterior_is_the_one_on_a_grid_and_arviz_can_use_it(tmp_path):
     import arviz
 
-    lc = processes.drawn(3, 100)[0]
+    # A deep box in little noise, so that the error of the normalization matters.
+    lc = processes.drawn(3, 100, depth=3.0, jitter=0.5, lambda_l=2.0)[0]
     record = {"level": 1000.0, "level_err": 200.0, "sky": 0.0}
     lc = lc.amended(meta={"unit": "relative", "normalization": record, "object": "<b>"})
     posterior = lc.sample(processes.box, signal=None, priors={"jitter": dist.HalfNormal(1.0)})
@@ -65,7 +66,8 @@ def test_a_models_posterior_is_the_one_on_a_grid_and_arviz_can_use_it(tmp_path):
     shape = (*data.posterior["depth"].shape, 100)
     assert data.log_likelihood["flux"].shape == data.posterior_predictive["flux"].shape == shape
     loo = arviz.loo(data)
-    assert 2 < (loo.p if hasattr(loo, "elpd") else loo.p_loo) < 15
+    # The linear parameters are integrated out, so this counts at most the four that are sampled.
+    assert 0.5 < (loo.p if hasattr(loo, "elpd") else loo.p_loo) < 4
     parts = data.components
     np.testing.assert_allclose(parts["model"] + parts["star"] + parts["residuals"], parts["flux"])
     assert parts["model"].min() == pytest.approx(-means[0], abs=errors[0])

@@ -67,7 +67,8 @@ class ChainFrame(NamedTuple):
 def _of_white(draws: Array, trust: float) -> ChainFrame:
     """The frame of uncorrelated draws (P, D) of unit variance. Skews count with this `trust`."""
     frame = ChainFrame.gaussian(np.zeros(len(draws)), np.eye(len(draws)))
-    deviates, shapes = np.random.default_rng(0).standard_normal(1000), []
+    deviates = np.random.default_rng(0).standard_normal(1000)
+    shapes: list[Array] = []
     for i, values in enumerate(draws):
         # Bend it by the earlier coordinate that explains the most of it, if any does.
         fits = [np.linalg.lstsq(shape.T, values)[0] for shape in shapes]

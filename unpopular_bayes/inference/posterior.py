@@ -52,6 +52,7 @@ class Posterior:
         curve, draws = self.lightcurve, self.inference_data.posterior
         parts, record = self.inference_data.components, curve.meta["posterior"]
         scatter = float((parts["residuals"] / parts["noise"]).std())
+        star = f"{record['signal']}, with an RMS of {record['star_rms']:.3g}"
         rows = {
             "data": "; ".join(
                 filter(
@@ -62,7 +63,7 @@ class Posterior:
                     ],
                 )
             ),
-            "star": f"{record['signal']}, with an RMS of {record['star_rms']:.3g}",
+            "star": "constant" if record["signal"] == "None" else star,
             "band": f"the systematics are known to ± {np.nanmedian(curve.systematics_err):.2g}",
             "residuals": f"{scatter:.2f} times the stated noise",
             "sampling": f"{draws.sizes['chain']} × {draws.sizes['draw']} draws; {record['checks']}",
