@@ -78,7 +78,14 @@ def compare_cubes(before, after):
     return f"values move by up to {np.nanmax(np.abs(after[0] - before[0]) / before[1]):.2f} errors"
 
 
+def cotrended():
+    curves = [ub.detrend(stamps.cluster_star(stamps.data(), i)) for i in range(0, 115, 8)]
+    return [(lc.flux, lc.systematics_err, (), set(lc.meta["flags"])) for lc in ub.cotrend(curves)]
+
+
 OTHERS = {
+    "GAIN_STEP_ROUNDS": (cotrended, compare_stars),
+    "GAIN_ROUNDS": (cotrended, compare_stars),
     "SUBSPACE_STEPS": (finds, compare_finds),
     "OPTIMISER_STEPS": (cpm_periods, compare_periods),
     "PEAK_ZOOMS": (cpm_periods, compare_periods),

@@ -22,8 +22,7 @@ KINDS = ("nothing", "rotator 2-5 d", "rotator 8-14 d", "supernova", "supernova i
 KINDS += ("binary", "microlensing", "long eclipse", "dwarf nova")
 PRIORS = {
     "the bound": {"COEFFICIENT_BOUND": constants.COEFFICIENT_BOUND},
-    "Student t alone": {"COEFFICIENT_BOUND": 1e6},
-    "Gaussian alone": {"COEFFICIENT_BOUND": 1e6, "COEFFICIENT_DOF": 1e6},
+    "no bound": {"COEFFICIENT_BOUND": 1e6},
 }
 
 

@@ -6,7 +6,7 @@
 `record` runs the cases of `recorded_cases.py` on a commit, and writes one file for each into a
 folder outside the repository. `compare` runs them on this checkout, and lists whatever differs by
 more than rounding. Both need the real pixels in UNPOPULAR_BAYES_DATA. Use one machine and one
-environment for both, since the Gibbs sampler magnifies the rounding errors of another BLAS.
+environment for both, since iterations and thresholds magnify the rounding errors of another BLAS.
 """
 
 import argparse

@@ -121,6 +121,16 @@ def errors_beside_wide_sum(fit, truth, wide_truth):
     return ours.std() / truth.mean(), plain.std() / wide_truth.mean(), spread
 
 
+def slow_errors(lc, truth, count=8):
+    """The curve's error on each of the slowest cosines, over the spread that `draws` gives it."""
+    known = np.isfinite(lc.flux)
+    time = lc.time[known]
+    cosines = np.cos(np.pi * np.arange(1, count + 1)[:, None] * (time - time[0]) / np.ptp(time))
+    cosines -= cosines.mean(axis=1, keepdims=True)
+    spread = np.std(lc.draws(400, noise=True)[:, known] @ cosines.T, axis=0)
+    return cosines @ (lc.flux - truth)[known] / spread
+
+
 @cache
 def _cluster(folder):
     with (folder / "ic2391/stars.csv").open() as file:

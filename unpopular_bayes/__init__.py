@@ -11,6 +11,7 @@ from unpopular_bayes.curves import lightcurve as _lightcurve
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stitching.stitch import stitch
 from unpopular_bayes.errors import ReliabilityWarning
+from unpopular_bayes.inference.cotrending import cotrend
 from unpopular_bayes.inference.signals import Aperiodic, Harmonics, Polynomial, QuasiPeriodic
 from unpopular_bayes.jobs.batch import batch
 from unpopular_bayes.photometry.detrend import detrend
@@ -42,6 +43,7 @@ __all__ = [
     "Simulation",
     "__version__",
     "batch",
+    "cotrend",
     "detrend",
     "detrend_cube",
     "download",

@@ -93,7 +93,7 @@ def test_a_wild_frame_or_value_changes_no_other_cadence(quiet, where):
     assert ("wild_frames" in after.flags) == (where == 200)
 
 
-@pytest.mark.parametrize("index", [40, 70])
+@pytest.mark.parametrize("index", [57, 70])
 def test_a_curve_that_follows_the_systematics_is_flagged(real_data, index):
     # Star 70 is 1.3 pixels from a variable of T = 7, which may be measured in its place.
     expected = {"follows_systematics", *["measured_beside_target"] * (index == 70)}

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from unpopular_bayes.scene.maps import fit_maps, unmixing
+from unpopular_bayes.scene.maps import fit_maps
 
 ROW, COLUMN = np.indices((9, 9)).reshape(2, -1)
 DISTANCE2 = (ROW[:, None] - ROW) ** 2 + (COLUMN[:, None] - COLUMN) ** 2
@@ -12,8 +12,10 @@ IMAGE = np.exp(-DISTANCE2[40] / 1.2) / 3.5
 ONES = np.ones(81)
 
 
-def fitted(maps):
-    return fit_maps(maps, KERNELS, ONES, ONES, IMAGE, iterations=10)
+def fitted(maps, **options):
+    fit = fit_maps(maps, KERNELS, ONES, ONES, IMAGE, **options)
+    assert fit.converged
+    return fit
 
 
 def fields(rng, sizes):
@@ -44,10 +46,10 @@ def test_the_amount_is_that_of_generalised_least_squares_and_its_error_is_true()
     assert 0.85 < np.std(fit.amount / fit.error) < 1.15
 
 
-def test_one_pass_usually_halves_the_mixing_of_two_fields():
+def test_unmixing_usually_halves_the_mixing_of_two_fields():
     rng, mixing, trials = np.random.default_rng(1), np.array([[1, 0.3], [-0.05, 1]]), []
     for _ in range(15):  # a smooth field has few degrees of freedom, so single draws scatter
         maps = mixing @ fields(rng, np.array([[1e6, 0, 0], [0, 1e4, 0]]))
-        trials.append(np.abs(unmixing(maps, fitted(maps).precision) @ mixing))
+        trials.append(np.abs(fitted(maps, rows=np.eye(2)).rows @ mixing))
     together = np.median(trials, axis=0)
     assert together[0, 1] < 0.15 * together[0, 0] and together[1, 0] < 0.025 * together[1, 1]

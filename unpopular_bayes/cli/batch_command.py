@@ -48,6 +48,10 @@ def batch(
             metavar="T", help="De-trend every star in each cutout, down to this TESS magnitude."
         ),
     ] = None,
+    cotrend: Annotated[
+        bool,
+        typer.Option("--cotrend", help="Then remove what the stars share, into FOLDER/cotrended."),
+    ] = False,
     report: Annotated[
         bool, typer.Option("--report", help="Write report.html, with each star's pictures.")
     ] = False,
@@ -97,6 +101,7 @@ def batch(
             output,
             frames=frames,
             faintest=faintest,
+            cotrend=cotrend,
             report=report,
             workers=workers,
             scheduler=scheduler,
@@ -118,9 +123,10 @@ def batch(
     counts = Counter(row["status"] for row in rows)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
     doubtful = sum(bool(row["warnings"]) for row in rows)
-    print_line(f"Wrote {output / runner.SUMMARY}: {tally}; {doubtful} with warnings")
+    final = output / runner.COTRENDED_FOLDER if cotrend else output
+    print_line(f"Wrote {final / runner.SUMMARY}: {tally}; {doubtful} with warnings")
     if report:
-        print_line(f"Wrote {output / html_report.REPORT}")
+        print_line(f"Wrote {final / html_report.REPORT}")
     if counts["failed"]:
         raise typer.Exit(1 if counts["failed"] == len(rows) else _SOME_FAILED)
 

@@ -15,6 +15,7 @@ of units, guards against rounding, limits on memory and the looks of plots stay 
 # ruff: noqa: F403
 from unpopular_bayes.constants.centroids import *
 from unpopular_bayes.constants.conditioning import *
+from unpopular_bayes.constants.cotrending import *
 from unpopular_bayes.constants.diagnosis import *
 from unpopular_bayes.constants.events import *
 from unpopular_bayes.constants.frames import *

@@ -21,7 +21,7 @@ LOG_POWER_LEVELS = (0.3, 30, 0.6)
 Chosen: they reach 10¹³ times the noise.
 """
 
-FALL_SCALE = 3.0
+FALL_SCALE = 2.0
 """The odds of a fall in log power from one bin to the next decay on this scale. Chosen: this and
 the next five were tuned on the injection benchmark.
 """
@@ -41,11 +41,6 @@ END_ODDS = 0.3
 END_SCALE = 3
 """The log power over which those odds decay. Chosen: as above."""
 
-LEVEL_HEADROOM = 10
-"""Levels that lie further above the highest one seen, in log power, are not tried. Derived: none
-of them is likely.
-"""
-
 LEAST_STAR_POWER = 1.5
 """A bin's variance is the star's only from so many times the noise's. Chosen: the noise is not
 known any better.
@@ -53,26 +48,36 @@ known any better.
 
 # The coefficients
 
-COEFFICIENT_BOUND = 3.0
-"""Time may move a coefficient by so many of the images' errors. Chosen: it is their 3σ."""
-
-BEYOND_BOUND_ERROR = 2.0
-"""The further error of a coefficient that is held at the bound, in the same unit. Derived: the
-truth is then either near zero or beyond the bound.
+COEFFICIENT_BOUND = 5.0
+"""Time may move a coefficient by so many of the images' errors. Measured: real stamps have true
+coefficients beyond 3, and a signal that has leaked into a vector can drive one far beyond 5.
 """
+
+SIGNAL_BOUND = 3.0
+"""The same under a signal that the user gives, which may not suit the star. Chosen: it is 3σ."""
+
+DOUBTED_SHARE = 0.45
+"""The error of the slow part of what time removes, as a share of it. A star can happen to resemble
+a systematic more than a stationary process does. Derived: a signal that is removed whole then lies
+about two errors from the curve.
+"""
+
+SLOW_EXCESS_SIGMAS = 3
+"""A column has a slow part as far as that exceeds so many errors of a white one. Chosen."""
 
 LEAST_LOSS_RATE = 0.003
 """The rate of loss is log-uniform from this share of `LOST_LIGHT` to all of it. Measured: that
 reaches from the simulator's loss to that of real stars.
 """
 
-COEFFICIENT_DOF = 4.0
-"""The degrees of freedom of each coefficient's Student t prior. Measured: it then has about the
-tails of real stamps.
-"""
+LOSS_RATES = 7
+"""The rates that are tried. Chosen: neighbours then differ by a factor of 2.6."""
 
-CONVERGED_DRIFT = 0.5
-"""The sampler has converged if its last two rounds give curves within this share of the band.
+NEGLIGIBLE_RATE = 1e-3
+"""A rate with smaller odds beside the best one is left out. Chosen."""
+
+CONVERGED_DRIFT = 0.02
+"""The spectrum has converged when a round moves the curve by under this share of its band.
 Chosen.
 """
 

@@ -59,6 +59,11 @@ FAST_STAR_MAGNITUDE = 12.5
 FAST_STAR_CONTRAST = 30
 """It is suspected if it is so many times brighter than the light at the target. Chosen."""
 
+EMPTY_PLACE_SNR = 1
+"""The light at the target must also have a lower S/N than this. Chosen: faint targets beside bright
+stars are far commoner than stars that have moved by pixels.
+"""
+
 BESIDE_CONTRAST = 10
 """A star right beside the target is suspected if it is so many times brighter. Chosen."""
 
@@ -67,6 +72,11 @@ SURE_STAR_SNR = 20
 
 CONFIRMING_ERROR = 0.3
 """A centroid with a smaller error, in pixels, confirms the target's position. Chosen."""
+
+CONFIRMED_CONTRAST = 3
+"""A close neighbour of such a target is flagged only if it varies so many times as much. Chosen:
+what it leaves in the curve is then a large part of the target's signal.
+"""
 
 # The frames
 

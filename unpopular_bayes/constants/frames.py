@@ -44,12 +44,6 @@ SEEN_VARIANCE_RANGE = (0.8, 1.25)
 FEWEST_DENOISED_PIXELS = 12
 """With fewer pixels, their noise cannot be told from the patterns that they share. Chosen."""
 
-NOISE_EDGE_MARGIN = 1.3
-"""A pattern is shared if its power exceeds the Marchenko–Pastur edge by this factor. Chosen."""
-
-LEAST_OWN_FREEDOM = 0.2
-"""The least share of its freedom that the shared patterns are taken to leave a pixel. Chosen."""
-
 NOISE_BIN_EDGES = (1.0, 4.0, 24.0)
 """The frequencies, per day, between which the noise is filtered separately. Chosen."""
 

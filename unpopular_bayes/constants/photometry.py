@@ -182,6 +182,20 @@ GAIN_CHANGE = 1e-4
 but with it those three stars scatter up to a sixth less on long time scales.
 """
 
+GAIN_GAPS = (0.5, 2.0, 3.0)
+"""In days: the shortest gap after which the gain may settle, the longest that is only a downlink,
+and the shortest in which the camera may have been off. Measured: the downlinks of the real stamps
+take 1.1 to 1.7 days, and sector 8 has no frames for 3.3.
+"""
+
+GAIN_AFTER_GAP = (3e-4, 1e-2)
+"""The RMS of that change after a downlink, and after the camera was off. Measured: the stars of
+IC 2391 share a change of 1.3% after sector 8's gap, and are otherwise flat to 300 ppm.
+"""
+
+GAIN_SETTLING = 1.0
+"""The days in which it decays by a factor of e. Measured: on those stars."""
+
 LEAST_COEFFICIENT_VARIANCE = 0.05
 """The least variance of a coefficient, as a share of its photon variance. Chosen."""
 
@@ -193,7 +207,7 @@ that is an hour in all.
 FEWEST_FAST_FRAMES = 3
 """The fewest frames in that time for which there are fast parts. Chosen."""
 
-OTHER_TIME_SCALE_ERROR = 0.3
+OTHER_TIME_SCALE_ERROR = 0.5
 """The error of the vectors' trend and fast parts, as a share of the images' error. Measured:
 with it, the real stars' drifts lie within their bands.
 """
@@ -233,6 +247,11 @@ remove about half.
 RED_MODES = 30
 """The slow modes that may have red noise, which reach to periods of two days. Measured: faster
 noise is white in the real stamps.
+"""
+
+RED_MARGIN = 1.2
+"""The factor on the window's average slow noise. Measured: it is uneven, being mostly faint
+variables and unsteady pixels, and with this factor the quiet stamps have true bands.
 """
 
 LEAST_RED_FREEDOM = 0.02

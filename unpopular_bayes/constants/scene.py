@@ -178,6 +178,9 @@ MISFIT_CONSERVED = 0.9
 HALO_LENGTH = 3.0
 """The correlation length in pixels of the far wings. Chosen."""
 
+PRF_SETTLED = 1e-4
+"""A source's flux has settled when its square changes by under this share. Chosen."""
+
 LISTED_BLEND_ERROR = 0.15
 """The error of a listed neighbour's flux, as a share, and of its position in pixels. Chosen: a
 catalogue halves the next.
@@ -276,6 +279,9 @@ VARIABLE_PERCENTILES = (5, 95)
 
 MAGNITUDE_SIGMAS = 2
 """A magnitude contradicts the pixels from so many standard deviations. Chosen."""
+
+REACHED_SIGMAS = 1
+"""It must also lie so many errors from every level that a variable source takes. Chosen."""
 
 STAR_SNR = 3
 """The S/N from which the mean image shows a star at the target. Chosen."""

@@ -45,6 +45,8 @@ class Level(NamedTuple):
         sensitivity: The light that the field's other stars show over what their magnitudes imply,
             if that sets the scale of the source's magnitudes.
         sensitivity_err: Its error, as a share of it.
+        drift: The share of its flux by which the source changes slowly. It may be that far from
+            the state in which it was catalogued.
     """
 
     flux: float
@@ -59,6 +61,7 @@ class Level(NamedTuple):
     contamination: float | None = None
     sensitivity: float | None = None
     sensitivity_err: float = UNCALIBRATED.error
+    drift: float = 0.0
 
 
 class SourceFlux(NamedTuple):
@@ -194,10 +197,13 @@ def source_flux(curve: Contents, quiet: Any) -> SourceFlux:
         variance = (variance + (level.sensitivity_err * flux) ** 2) / level.sensitivity**2
         flux, scale = flux / level.sensitivity, 1 / level.sensitivity
     elif level.magnitude is not None and quiet is None:
-        # The catalogue sets the scale of magnitudes, whatever the CCD's sensitivity.
-        scale, relative = flux_of(level.magnitude) / usual, flux / usual - 1
+        # The catalogue sets the scale of magnitudes, whatever the CCD's sensitivity, as far as it
+        # knows the source's present flux better than the pixels do.
+        of_pixels = np.hypot(UNCALIBRATED.error, level.flux_err / usual)
+        weight = of_pixels**2 / (of_pixels**2 + level.drift**2)
+        scale, relative = (flux_of(level.magnitude) / usual) ** weight, flux / usual - 1
         flux, variance = scale * flux, scale**2 * (variance + shared * (relative**2 - 1))
-        variance += (const.CATALOGUE_ERROR * flux) ** 2
+        variance += (const.CATALOGUE_ERROR**2 + (1 - weight) * of_pixels**2) * flux**2
     elif level.origin == "scene" or (level.origin == "catalogue" and quiet is not None):
         variance += (UNCALIBRATED.error * flux) ** 2
     return SourceFlux(flux, np.sqrt(variance), scale * own, scale * shared**0.5)

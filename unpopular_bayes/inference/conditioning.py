@@ -4,6 +4,9 @@
 
 Once the star has a prior, the flux says something of the coefficients z: it measures them at the
 frequencies where the star is quiet. The conditioned curve is the flux less columns · ⟨z⟩.
+
+That measurement is only as good as the star's prior, which does not expect an eclipse to end just
+where the focus relaxes. So a share of the slow part of what was removed counts as a further error.
 """
 
 from collections.abc import Mapping
@@ -71,8 +74,8 @@ class Conditioned:
         prior: (K,), their standard deviations without time, once the rate of loss is known.
         signal: (N,), the star, about zero.
         signal_variance: (N,), the variance of the error of `signal`.
-        converged: Whether the sampler or the optimiser converged.
-        likelihood: What `values` maximise. It is None for a free spectrum, which is sampled.
+        converged: Whether the iteration converged.
+        likelihood: What `values` maximise. It is None for a free spectrum.
     """
 
     time: Array
@@ -124,7 +127,8 @@ class Conditioned:
         """
         ridge = series_ridge(self.regression(), self.values, 0, sections)
         moves = (ridge.weights() - ridge.mean_weights())[:, : len(self.mean)]
-        each = np.clip(self.mean + moves, -const.COEFFICIENT_BOUND, const.COEFFICIENT_BOUND)
+        bound = const.SIGNAL_BOUND if self.likelihood else const.COEFFICIENT_BOUND
+        each = np.clip(self.mean + moves, -bound, bound)
         removed = np.vecdot(np.repeat(each, ridge.counts, axis=0), self.shapes.T)
         variance = (self.model.usual_noise * self.values["sigma"]) ** 2 * ridge.section_variance
         return each, self.model.flux - removed, variance
@@ -157,26 +161,13 @@ def _in_units_of_noise(model: LinearModel) -> tuple[Array, Array]:
     return np.vstack([model.flux, model.columns.T]) / scale, model.noise / scale
 
 
-def _rough_events(time: Array, model: LinearModel, basis: FrequencyBasis | None) -> Array:
-    """Those of a rough curve. It assumes no signal, so all signals meet the same cadences."""
-    curves, noise = _in_units_of_noise(model)
-    basis = basis or FrequencyBasis(time, noise)
-    rough = np.r_[1, -free_spectrum.rough_coefficients(basis, basis.forward(curves))]
-    return find_events(time, rough @ curves, noise)
-
-
 def _by_free_spectrum(
-    time: Array,
-    model: LinearModel,
-    trained: Array,
-    options: TimeOptions,
-    lossy: Array,
+    time: Array, model: LinearModel, trained: Array, lossy: Array, lambda_l: float
 ) -> Conditioned:
     scale, (curves, noise) = model.usual_noise, _in_units_of_noise(model)
-    values = pinned_values([LAMBDA_L], 1, **options.pinned) | {"sigma": np.ones(1)}
     basis = FrequencyBasis(time, noise, trained)
     modes = basis.forward(curves)
-    found = free_spectrum.posterior(basis, modes, lossy, values["lambda_l"][0])
+    found = free_spectrum.posterior(basis, modes, lossy, lambda_l)
 
     # The star is the Wiener filter of the conditioned curve.
     wiener, count = found.power / (1 + found.power), len(basis.slow)
@@ -191,7 +182,7 @@ def _by_free_spectrum(
         model=model,
         trained=trained,
         terms=(Term("spectrum", slow, _as_given, 1 / (found.power[:count] + 1e-6), ()),),
-        values=values,
+        values={"lambda_l": np.array([lambda_l]), "sigma": np.ones(1)},
         shapes=scale * curves[1:],
         mean=found.mean,
         covariance=found.covariance,
@@ -213,7 +204,7 @@ def _by_signal(
     sigma, scale = optimum.values["sigma"][0], model.usual_noise
     free, covariance = ridge.mean_weights(), sigma**2 * ridge.Linv.T @ ridge.Linv[:, :count]
     precision = np.linalg.inv(covariance[:count])
-    mean = free_spectrum.bounded(precision, precision @ free[:count])
+    mean = free_spectrum.bounded(precision, precision @ free[:count], const.SIGNAL_BOUND)
     # The star's weights follow the coefficients to their bounded values.
     others = free + covariance @ precision @ (mean - free[:count])
     return Conditioned(
@@ -224,13 +215,21 @@ def _by_signal(
         values=optimum.values,
         shapes=scale * regression.predictors,
         mean=mean,
-        covariance=covariance[:count] + free_spectrum.beyond_bound(covariance[:count], mean[None]),
+        covariance=covariance[:count],
         prior=np.ones(count),
         signal=scale * ridge.kept @ others[count:-1],
         signal_variance=(scale * sigma) ** 2 * ridge.predict().signal_variance,
         converged=optimum.converged,
         likelihood=likelihood,
     )
+
+
+def _slow_shares(modes: Array, count: int) -> Array:
+    """The share of each row's power by which its first `count` modes surely exceed the others."""
+    squares = modes**2
+    by_chance = const.SLOW_EXCESS_SIGMAS * np.sqrt(2 * count)
+    white = squares[:, count:].mean(axis=1) * (modes.shape[1] + by_chance)
+    return np.maximum(1 - white / np.maximum(squares.sum(axis=1), 1e-300), 0)
 
 
 def condition(
@@ -251,7 +250,7 @@ def condition(
         lossy: (K,), the share of each column's variance that is only an upper limit. One rate is
             inferred by which all those shares are smaller. By default there are none.
         doubtful: (N,), True for cadences that are not trained on if enough others are left.
-        basis: One for all cadences, if it is at hand. It serves to find the events.
+        basis: One for all cadences, if it is at hand.
     """
     trained = options.allowed & model.known
     check_training(int(trained.sum()), masked=not trained.all())
@@ -260,11 +259,20 @@ def condition(
     flux, noise = fill_holes(time, np.array([model.flux, model.noise]))
     model = LinearModel(flux, noise, model.columns)
     lossy = np.zeros(model.columns.shape[1]) if lossy is None else lossy
+    curves, noise = _in_units_of_noise(model)
+    basis = basis or FrequencyBasis(time, noise)
+    modes = basis.forward(curves)
     if options.mask_events:
-        trained = _without(trained, _rough_events(time, model, basis))
+        # They are found without the user's signal, so that all signals meet the same cadences.
+        first = curves[0] - free_spectrum.posterior(basis, modes, lossy).mean @ curves[1:]
+        trained = _without(trained, find_events(time, first, noise))
     if options.free:
-        return _by_free_spectrum(time, model, trained, options, lossy)
-    # Without the sampler the rate of loss is not inferred, so the columns get their mean size over
-    # its prior. That is then also the unit of the coefficients, and of their bound.
-    model = model._replace(columns=model.columns * free_spectrum.usual_prior(lossy))
-    return _by_signal(time, model, trained, options)
+        lambda_l = pinned_values([LAMBDA_L], 1, **options.pinned)["lambda_l"][0]
+        found = _by_free_spectrum(time, model, trained, lossy, lambda_l)
+    else:
+        # With a given signal the rate of loss is not inferred, so the columns get their mean size
+        # over its prior. That is then also the unit of the coefficients, and of their bound.
+        model = model._replace(columns=model.columns * free_spectrum.usual_prior(lossy))
+        found = _by_signal(time, model, trained, options)
+    doubt = const.DOUBTED_SHARE * found.mean * _slow_shares(modes[1:], len(basis.slow))
+    return replace(found, covariance=found.covariance + np.outer(doubt, doubt))

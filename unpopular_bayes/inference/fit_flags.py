@@ -17,6 +17,11 @@ NOT_REACHED = Flag(
     "the marginal likelihood's maximum was not reached; "
     "fix some hyperparameters or use a simpler signal",
 )
+STILL_MOVING = Flag(
+    "not_converged",
+    "the fit was still moving when its iterations ran out; treat slow changes of the size of "
+    "systematics_err with care",
+)
 
 
 def whiteness_flags(time: Array, residual: Array, variance: Array, used: Array) -> list[Flag]:

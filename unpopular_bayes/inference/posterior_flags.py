@@ -41,7 +41,8 @@ def about_bound(process: StarProcess, linear: LinearDraws) -> list[Flag]:
     ):
         if np.abs(mean).max(initial=0) > const.COEFFICIENT_BOUND:
             precision, columns = np.linalg.inv(covariance), block.columns[: len(mean)]
-            move, gram = bounded(precision, precision @ mean) - mean, columns @ columns.T
+            move = bounded(precision, precision @ mean, const.COEFFICIENT_BOUND) - mean
+            gram = columns @ columns.T
             if move @ gram @ move > np.sum(covariance * gram):
                 worst = max(worst, np.abs(mean).max())
     if not worst:

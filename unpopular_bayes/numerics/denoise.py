@@ -6,6 +6,8 @@ and the posterior does not know. So the noise is taken out first: in each of a f
 frequency, only the patterns that rise above the noise's own singular values are kept.
 """
 
+import math
+
 import numpy as np
 
 from unpopular_bayes import constants as const
@@ -31,21 +33,22 @@ def above_noise(spectra: Array, cosines: Cosines) -> Array:
 
 
 def own_noise(curves: Array) -> Array:
-    """Each pixel's white noise, shaped (P,), without the jitter that it shares with others."""
+    """Each pixel's white noise, shaped (P,), without the jitter that it shares with others.
+
+    It is what a regression on the other pixels leaves of its steps from frame to frame.
+    """
     steps = np.diff(curves) / np.sqrt(2)
-    noise = np.maximum(steps.std(axis=1), 1e-30)
-    if len(curves) < const.FEWEST_DENOISED_PIXELS:
+    noise, count = np.maximum(steps.std(axis=1), 1e-30), steps.shape[1]
+    # Pixels are regressed in groups, where the frames are too few for all of them.
+    groups = math.ceil(len(curves) * const.FRAMES_PER_VECTOR / count)
+    if len(curves) < groups * const.FEWEST_DENOISED_PIXELS:
         return noise
-    gram, rank = steps @ steps.T, min(steps.shape)
-    for _ in range(const.OWN_NOISE_ROUNDS):
-        power, vectors = np.linalg.eigh(gram / np.outer(noise, noise))
-        power, vectors = np.maximum(power[-rank:], 0.0), vectors[:, -rank:]
-        edge = const.NOISE_EDGE_MARGIN * (1 + np.sqrt(min(steps.shape) / max(steps.shape))) ** 2
-        shared = power > edge * np.median(power)
-        own = vectors[:, ~shared] ** 2
-        freedom = np.maximum(own.sum(axis=1), const.LEAST_OWN_FREEDOM)
-        variance = own @ power[~shared] / freedom / steps.shape[1]
-        noise = noise * np.sqrt(np.maximum(variance, 1e-6))
+    for first in range(groups):
+        own = steps[first::groups] / noise[first::groups, None]
+        gram = own @ own.T + 1e-6 * count * np.eye(len(own))
+        # Adjacent steps share a frame, so each regressor takes one and a half degrees of freedom.
+        freedom = count - 1.5 * (len(own) - 1)
+        noise[first::groups] /= np.sqrt(np.diag(np.linalg.inv(gram)) * freedom)
     return noise
 
 

@@ -45,7 +45,8 @@ def red_noise(around: Surroundings, leftover: Array, columns: Array) -> Array:
     taken = np.linalg.qr((columns / around.noise.scale).T)[0].T @ (slow / around.noise.scale).T
     free = np.maximum(1 - np.sum(taken**2, axis=0), const.LEAST_RED_FREEDOM)
     alike = np.exp(-np.abs(order[:, None] - order) / const.RED_SMOOTHING)
-    return np.sqrt(np.maximum(alike @ power / (alike @ free) - 1, 0))[:, None] * slow
+    sizes = const.RED_MARGIN * np.sqrt(np.maximum(alike @ power / (alike @ free) - 1, 0))
+    return (sizes[:, None] * slow)[sizes > 0]
 
 
 def rescaled(noise: Array, flux: Array) -> Array:

@@ -11,7 +11,7 @@ from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.errors import count, figure
 from unpopular_bayes.flags import Flag
 from unpopular_bayes.inference.conditioning import TimeOptions
-from unpopular_bayes.inference.fit_flags import NOT_REACHED, whiteness_flags
+from unpopular_bayes.inference.fit_flags import NOT_REACHED, STILL_MOVING, whiteness_flags
 from unpopular_bayes.photometry.far_pixels import Predictors
 from unpopular_bayes.photometry.image_curve import ImageCurve
 from unpopular_bayes.photometry.measurement import Measurement
@@ -119,7 +119,7 @@ def _about_position(around: Surroundings, target: Source) -> list[Flag]:
     bright = (scene.flux > least) & (apart < const.FASTEST_STAR_TRAVEL)
     least = max(const.BESIDE_CONTRAST * own.amount, const.SURE_STAR_SNR * own.error)
     beside = (scene.flux > least) & (apart < const.OWN_RADIUS)
-    rivals = (bright & (own.amount < const.STAR_SNR * own.error)) | beside
+    rivals = (bright & (own.amount < const.EMPTY_PLACE_SNR * own.error)) | beside
     moved = apart[0] > const.SAME_PLACE_SIGMAS * math.hypot(target.error, const.CENTRE_ERROR)
     rivals[0] = moved and own.amount > const.SURE_STAR_SNR * own.error
     if not rivals.any():
@@ -183,17 +183,13 @@ def _about_systematics(curve: Measurement) -> list[Flag]:
     return [Flag("follows_systematics", message)]
 
 
-def _about_time(curve: Measurement) -> list[Flag]:
-    """Whether conditioning on time converged."""
-    if curve.conditioned.converged:
+def _about_iterations(curve: Measurement) -> list[Flag]:
+    """Whether they all converged."""
+    if curve.converged:
         return []
-    if curve.conditioned.likelihood is not None:
+    if curve.conditioned.likelihood is not None and not curve.conditioned.converged:
         return [NOT_REACHED]
-    message = (
-        "the sampler's last two rounds differ by over half of systematics_err; treat "
-        "slow changes of that size with care"
-    )
-    return [Flag("not_converged", message)]
+    return [STILL_MOVING]
 
 
 def _about_given_signal(curve: Measurement) -> list[Flag]:
@@ -229,9 +225,11 @@ def _about_source(
     confirmed = found and found.agrees_with(target) and found.error < const.CONFIRMING_ERROR
     if around.source.magnitude is None and not confirmed:
         flags += _about_position(around, target)
+    least = const.NEGLIGIBLE_RMS * curve.model.usual_noise
+    if confirmed:
+        least = max(least, const.CONFIRMED_CONTRAST * curve.star.std())
     for place, rms in image.neighbours:
-        matters = rms > const.NEGLIGIBLE_RMS * curve.model.usual_noise
-        if matters and within_reach(place, target, mask, const.CLOSE_RADIUS):
+        if rms > least and within_reach(place, target, mask, const.CLOSE_RADIUS):
             message = (
                 f"{figure(rms)} e-/s RMS was removed as the variation of another star at "
                 f"{as_text(place)}, close to the target; if that is your star, pass "
@@ -248,7 +246,7 @@ def diagnose(
     return [
         *_about_frames(around, curve.from_images),
         *_about_systematics(curve),
-        *_about_time(curve),
+        *_about_iterations(curve),
         *_about_source(around, target, mask, curve),
         *_about_given_signal(curve),
     ]

@@ -11,6 +11,8 @@ noise has already. Two errors that no image shows are added:
 
 The first term is at least a small share of σ_w². mₖ is the part of the map that is moved light,
 which counts once where it leaves and once where it arrives.
+
+The gain also settles after each gap, whether or not any vector has that shape.
 """
 
 import math
@@ -22,26 +24,28 @@ import numpy as np
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
+from unpopular_bayes.curves.settling import gain_after_gaps
 from unpopular_bayes.photometry import neighbours
 from unpopular_bayes.photometry.basis_vectors import BasisVectors, basis_vectors, excess_power
 from unpopular_bayes.photometry.curve_noise import frame_errors, red_noise
 from unpopular_bayes.photometry.neighbours import Neighbour, Suspect
 from unpopular_bayes.scene.location import Centroid, centroid_of_curve
-from unpopular_bayes.scene.maps import MapFit, fit_maps, psf_weights, unmixing
+from unpopular_bayes.scene.maps import MapFit, fit_maps, psf_weights
 from unpopular_bayes.scene.prf import Prf, point_source
 from unpopular_bayes.scene.surroundings import Surroundings
 
 
 @dataclass(frozen=True, eq=False)
 class ImageCurve:
-    """A linear model in e-/s in the aperture, with two further errors that time does not refine.
+    """A linear model in e-/s in the aperture, and the error of its signal's amplitude.
 
     Attributes:
-        model: Its flux is about its mean. Its columns are each basis vector times σₖ; then their
-            trend; and at short cadences, the fast part of each.
+        model: Its flux is about its mean. Its columns are the gain after each gap; each basis
+            vector times σₖ; their trend; at short cadences, the fast part of each; and the slow
+            noise.
         lossy: The share of each column's variance that comes from lost light and the gain. Those
             are upper limits, and the next step infers one rate by which both are smaller.
-        red: (M, N), the modes of the slow noise.
+        gains: How many columns are the gain after a gap.
         amplitude_error: The relative error of the amplitude of the source's variation.
         prf: The source's PRF, as a share of the aperture.
         centroid: The centroid of what varies in the curve, before any neighbour was removed.
@@ -50,11 +54,12 @@ class ImageCurve:
         wild: (N,), True in the frames that hold nothing of use.
         bridged: (N,), True in those frames and while a moving source crosses the window.
         intruder: (N,), the light of moving sources that was subtracted, in units of the noise.
+        converged: Whether the fits of the scene and of the maps did.
     """
 
     model: LinearModel
     lossy: Array
-    red: Array
+    gains: int
     amplitude_error: float
     prf: Prf
     centroid: Centroid | None
@@ -63,6 +68,7 @@ class ImageCurve:
     wild: Array
     bridged: Array
     intruder: Array
+    converged: bool
 
     @property
     def intruded(self) -> Array:
@@ -75,16 +81,14 @@ def _fit(
     vectors: BasisVectors,
     prf: Prf,
     suspects: list[Suspect],
-    iterations: int,
     before: MapFit | None = None,
 ) -> MapFit:
-    """The maps' fit. One that starts afresh allows for the error of the PRF."""
+    """The maps' fit. A first one allows for the error of the PRF, and a later one unmixes them."""
     kernels = [*(kernel.matrix for kernel in around.kernels), *(s.kernel for s in suspects)]
-    variance, areas = around.frames.cell_variance, around.window.areas
-    start = {"sizes": before.sizes} if before else {"prf_error": prf.covariance}
-    return fit_maps(
-        vectors.maps, kernels, variance, areas, prf.mean, iterations=iterations, **start
-    )
+    given = vectors.maps, kernels, around.frames.cell_variance, around.window.areas, prf.mean
+    if before is None:
+        return fit_maps(*given, prf_error=prf.covariance)
+    return fit_maps(*given, sizes=before.sizes, rows=before.rows)
 
 
 def _first_centroid(
@@ -141,9 +145,9 @@ def _removed(
 def image_curve(around: Surroundings, far: Array) -> ImageCurve:
     """The curve of the source of some surroundings. `far` is as in `basis_vectors`.
 
-    The maps are fitted three to five times, as more is learned: for a first curve; with the PRF
-    that a clear signal shows; with a kernel for each hot pixel; with one for each variable star;
-    and last with the vectors rotated so that their errors are independent.
+    The maps are fitted two to four times, as more is learned: for a first curve; with the PRF that
+    a clear signal shows; unmixed, and with a kernel for each hot pixel; and with one for each
+    variable star.
     """
     scene, prf, variance = around.scene, around.own.prf, around.frames.cell_variance
     blind_to = partial(basis_vectors, around.frames, excess_power(around.frames), far=far)
@@ -151,7 +155,7 @@ def image_curve(around: Surroundings, far: Array) -> ImageCurve:
 
     # A first curve shows where its signal comes from: another star, or the source and its PRF.
     vectors = blind_to(prf.mean)
-    fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS)
+    fit = _fit(around, vectors, prf, suspects)
     found = _first_centroid(around, vectors, fit, prf)
     if found and not found.one_pixel:
         if math.dist(found.place, around.source.place) > const.OWN_RADIUS:
@@ -159,18 +163,16 @@ def image_curve(around: Surroundings, far: Array) -> ImageCurve:
         elif found.significance > const.CLEAR_CENTROID:
             prf = _learned_prf(around, found, suspects)
             vectors = blind_to(prf.mean)
-            fit = _fit(around, vectors, prf, suspects, iterations=const.FINAL_MAP_STEPS)
+            fit = _fit(around, vectors, prf, suspects)
 
     # Hot pixels, and then the stars that stand out in any map, get kernels of their own.
     hot = neighbours.hot_pixels(scene, vectors, prf.mean, variance)
     suspects += [suspect for suspect, _ in hot]
-    vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
-    fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS, before=fit)
-    if more := neighbours.variable_stars(scene, vectors, fit, variance):
+    fit = _fit(around, vectors, prf, suspects, before=fit)
+    if more := neighbours.variable_stars(scene, vectors.mixed(fit.rows), fit, variance):
         suspects += more
-        fit = _fit(around, vectors, prf, suspects, iterations=const.ROUGH_MAP_STEPS, before=fit)
-    vectors = vectors.mixed(unmixing(vectors.maps, fit.precision))
-    fit = _fit(around, vectors, prf, suspects, iterations=const.FINAL_MAP_STEPS, before=fit)
+        fit = _fit(around, vectors, prf, suspects, before=fit)
+    vectors = vectors.mixed(fit.rows)
 
     # The source's motion, with some of its signal, can look like a star beside it.
     own = found.amount(around.shares) if found and found.agrees_with(around.source) else 0
@@ -225,6 +227,8 @@ def _curve(
     red = np.median(noise / around.noise.scale) * red_noise(around, rest, columns)
     noise = frame_errors(around, noise, rest, prf.mean, columns)
     columns, lossy = _on_other_time_scales(around.noise.time, columns, lossy)
+    gains = abs(around.own.amount) * gain_after_gaps(around.noise.time)
+    columns, lossy = np.vstack([gains, columns, red]), np.pad(lossy, (len(gains), len(red)))
 
     flux[frames.crossing] += unfiltered @ frames.crossed
     intruder, missed = _moving_light(around, unfiltered, weights)
@@ -232,7 +236,7 @@ def _curve(
     return ImageCurve(
         model=LinearModel(flux, inflated, columns.T),
         lossy=lossy,
-        red=red,
+        gains=len(gains),
         amplitude_error=amplitude_error,
         prf=prf,
         centroid=centroid,
@@ -241,6 +245,7 @@ def _curve(
         wild=around.noise.wild,
         bridged=frames.crossing | around.noise.wild,
         intruder=intruder / noise,
+        converged=fit.converged and around.scene.converged,
     )
 
 

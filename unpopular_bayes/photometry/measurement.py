@@ -14,6 +14,7 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.amplitude_modes import amplitude_modes
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.curves.modes import AmplitudeError, Modes
+from unpopular_bayes.curves.settling import GAIN_COLUMNS
 from unpopular_bayes.inference.conditioning import Conditioned, TimeOptions, condition
 from unpopular_bayes.inference.optimize import Values
 from unpopular_bayes.inference.regression import Regression
@@ -60,11 +61,16 @@ class Measurement(Solution):
     def hyperparameters(self) -> Values:
         return self.conditioned.values
 
+    @property
+    def converged(self) -> bool:
+        """Whether every iteration that led to the curve did."""
+        return self.from_images.converged and self.conditioned.converged
+
     @cached_property
     def model(self) -> LinearModel:
         """The conditioned curve about its mean. Its columns are the errors that are left."""
-        errors = np.vstack([self.conditioned.errors, self.from_images.red])
-        return LinearModel(self.conditioned.flux, self.from_images.model.noise, errors.T)
+        flux, errors = self.conditioned.flux, self.conditioned.errors
+        return LinearModel(flux, self.from_images.model.noise, errors.T)
 
     @cached_property
     def star(self) -> Array:
@@ -135,13 +141,13 @@ class Measurement(Solution):
         """With the linear model that a user's model is to meet.
 
         Its flux is that of the images. Its columns are theirs at the sizes that the inferred rate
-        of loss gives, then the slow noise, and then the error of the amplitude.
+        of loss gives, and then the error of the amplitude.
         """
         image, standard = self.from_images, self.standard or self
         conditioned = standard.conditioned
         undone = image.model.flux - conditioned.flux
         undone += np.nan_to_num(standard.components.flux - self.components.flux) - np.median(undone)
-        columns = np.vstack([conditioned.shapes * conditioned.prior[:, None], image.red]).T
+        columns = conditioned.shapes.T * conditioned.prior
         flux = np.where(np.isfinite(self.raw), conditioned.flux, np.nan)
         with single_threaded_blas(scipy=True):
             scaling = amplitude_modes(
@@ -150,6 +156,10 @@ class Measurement(Solution):
         before = np.column_stack([undone, columns, scaling])
         amplitude = AmplitudeError(image.amplitude_error, scaling.shape[1])
         return Modes.single(self.error_modes(subset), len(self.raw), before, amplitude)
+
+    @property
+    def meta(self) -> dict[str, int]:
+        return {GAIN_COLUMNS: self.from_images.gains}
 
     def regression(self) -> Regression:
         return self.conditioned.regression()

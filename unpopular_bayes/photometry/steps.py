@@ -105,7 +105,7 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
         Deferred(describe, around.without_frames(), target, curve, options),
         level=level,
         choices=_choices(stars, around, curve, level, options.allowed),
-        converged=curve.conditioned.converged,
+        converged=curve.converged,
     )
 
 

@@ -291,6 +291,7 @@ class Fit:
             "hyperparameters": self.hyperparameters,
             "warnings": self.warnings,
             "flags": self.flags,
+            **self._solution.meta,
         }
         return LightCurve(
             time=self.time,

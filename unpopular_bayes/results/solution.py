@@ -92,6 +92,11 @@ class Solution(ABC):
         """What a light curve keeps of that sum's errors. Its linear model follows from them."""
         return Modes.single(self.error_modes(subset), len(self.trained))
 
+    @property
+    def meta(self) -> dict[str, int]:
+        """What a light curve's metadata says of those modes."""
+        return {}
+
     @abstractmethod
     def regression(self) -> Regression:
         """The regression that the weights and the evidence refer to."""

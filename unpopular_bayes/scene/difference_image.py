@@ -38,7 +38,6 @@ class DifferenceImage(NamedTuple):
             self.white,
             around.window.areas,
             prf.mean,
-            iterations=const.DIFFERENCE_KERNEL_STEPS,
             sizes=np.full((1, len(kernels)), self.white.mean()),
             largest=(const.MOVED_SHARE * light) ** 2,
             known=self.systematic,

@@ -1,7 +1,8 @@
 """How much of an aperture's light is the source's, and how much of the source it holds.
 
 The pixels, a catalogue's magnitude and the mission pipeline's CROWDSAP each give the source's flux.
-They are averaged with the weights of their errors, unless they disagree.
+They are averaged with the weights of their errors, unless they disagree. A source that drifts may
+have changed since it was catalogued, so that adds to the catalogue's error.
 """
 
 import math
@@ -85,12 +86,23 @@ def _weighed(first: _Light, second: _Light) -> tuple[_Light, float]:
 
 
 def _contradicts(listed: float, seen: _Light, changes: Array) -> bool:
-    """Whether a listed light differs from every level that a source with these `changes` takes."""
-    low, high = seen.value + np.percentile(changes, const.VARIABLE_PERCENTILES)
-    miss, sigmas = listed - np.clip(listed, low, high), const.MAGNITUDE_SIGMAS
-    log_error = np.hypot(const.CATALOGUE_ERROR, const.SENSITIVITY_ERROR)
-    of_listed = listed * math.expm1(-sigmas * log_error * np.sign(miss))
-    return bool(abs(miss) > math.hypot(of_listed, sigmas * seen.error))
+    """Whether a listed light differs from a source's usual level, and from every other it takes."""
+
+    def differs(level: float, sigmas: float) -> bool:
+        log_error = np.hypot(const.CATALOGUE_ERROR, const.SENSITIVITY_ERROR)
+        of_listed = listed * math.expm1(-sigmas * log_error * np.sign(listed - level))
+        return abs(listed - level) > math.hypot(of_listed, sigmas * seen.error)
+
+    nearest = np.clip(listed, *(seen.value + np.percentile(changes, const.VARIABLE_PERCENTILES)))
+    return differs(seen.value, const.MAGNITUDE_SIGMAS) and differs(nearest, const.REACHED_SIGMAS)
+
+
+def _drift(time: Array, curve: Array, errors: Array) -> float:
+    """The range of the curve's best parabola, beyond the usual error."""
+    if len(time) < const.FEWEST_TRAINED:
+        return 0.0
+    change = np.ptp(np.polynomial.Polynomial.fit(time, curve, 2, w=1 / errors)(time))
+    return max(float(change - np.median(errors)), 0.0)
 
 
 def _mismatch(around: Surroundings, seen: _Light, listing: str, flux: float) -> Flag:
@@ -103,7 +115,7 @@ def _mismatch(around: Surroundings, seen: _Light, listing: str, flux: float) -> 
     return Flag(
         "magnitude_mismatch",
         f"the pixels show {figure(seen.value)} ± {figure(seen.error)} e-/s at the target, where "
-        f"{listing} gives {figure(flux)}; {advice}",
+        f"{listing} gives {figure(flux)}; unless the star has changed, {advice}",
     )
 
 
@@ -146,6 +158,7 @@ def measure_level(
     shown = _Light(seen.value / fraction, seen.error / fraction)
     others = around.scene.flux[1:] @ around.scene.images[1:] @ around.shares
     light, flags, weight = seen, [], 0.0
+    drift = _drift(around.noise.time[known], curve[known], errors[known])
 
     if pipeline := _by_crowdsap(around):
         allowed = const.CROWDSAP_SIGMAS * math.hypot(pipeline.error, seen.error)
@@ -160,7 +173,7 @@ def measure_level(
         spread = np.hypot(const.CATALOGUE_ERROR, sensitivity.error)
         listed = _Light(value, value * math.hypot(spread, fraction_err))
         if not _contradicts(listed.value, seen, curve[known] - usual):
-            light, weight = _weighed(light, listed)
+            light, weight = _weighed(light, _Light(value, math.hypot(listed.error, drift)))
         else:
             flags.append(_mismatch(around, shown, "its magnitude", listed.value / fraction))
             if seen.value < const.STAR_SNR * seen.error:  # the pixels give no flux to divide by
@@ -186,6 +199,7 @@ def measure_level(
         contamination=float(others / (others + light.value)),
         sensitivity=None if sensitivity == UNCALIBRATED else sensitivity.ratio,
         sensitivity_err=sensitivity.error,
+        drift=drift / light.value,
     )
     return level, flags
 

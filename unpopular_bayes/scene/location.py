@@ -120,13 +120,18 @@ def _fit_point(
     return place, float(np.sqrt(np.linalg.eigvalsh(covariance[1:, 1:])[-1])), amount
 
 
-def _one_pixel(around: Surroundings, image: DifferenceImage, star: Array) -> Centroid | None:
-    """The pixel that is most of the image, if it fits clearly better than a `star` (C,) does."""
+def _one_pixel(
+    around: Surroundings, image: DifferenceImage, star: Array, near: Array
+) -> Centroid | None:
+    """The pixel that is most of the image, if it fits clearly better than a `star` (C,) does.
+
+    It is sought at that star, and in the cells `near` the target, since a fit avoids a sharp pixel.
+    """
     sky = np.outer(around.window.areas, around.window.areas) * np.mean(image.values**2)
     precision = inverse(image.systematic + np.diag(image.white) + sky)
-    pull, cell = precision @ image.values, int(np.argmax(star))
+    pull = precision @ image.values
     gains = pull**2 / np.diag(precision) * (around.window.areas == 1)
-    cell = int(np.argmax(gains * around.window.touching[cell]))
+    cell = int(np.argmax(gains * (around.window.touching[star.argmax()] | near)))
     excess = pull @ image.values - len(pull)
     as_star = (star @ pull) ** 2 / (star @ precision @ star)
     needed = max(
@@ -158,7 +163,8 @@ def centroid(around: Surroundings, image: DifferenceImage, least: float = 0) -> 
     place, error, amount = _fit_point(around, values, noise, place, amount)
     star = window.join(psf.images(scene.usual_psf, window.offsets(place)))[0]
     significance = abs(amount) * math.sqrt(star @ np.linalg.solve(noise, star))
-    found = _one_pixel(around, image, star) or Centroid(place, error, significance, False, image)
+    found = _one_pixel(around, image, star, near)
+    found = found or Centroid(place, error, significance, False, image)
     return found if found.significance >= const.DETECTED_CENTROID else None
 
 

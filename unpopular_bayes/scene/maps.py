@@ -6,6 +6,10 @@ sum of kernels. With a flat prior on c,
     ĉ = φᵀΣ⁻¹L / φᵀΣ⁻¹φ,        e² = 1 / φᵀΣ⁻¹φ,
 
 and the kernels' sizes maximise what is left of the marginal likelihood.
+
+Principal components mix the sky with the pointing and with other stars, so the errors of their maps
+would be correlated. The same likelihood therefore also chooses combinations of them whose fields
+are independent.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ import numpy as np
 
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array
-from unpopular_bayes.numerics.linalg import diagonal_of, half_inverse, whole
+from unpopular_bayes.numerics.linalg import half_inverse, whole
 
 
 class MapFit(NamedTuple):
@@ -27,6 +31,8 @@ class MapFit(NamedTuple):
         sizes: (K, J), the variance that each kernel adds.
         precision: (K, C, C), Σ⁻¹ with the source marginalised.
         pulls: (K, C), that times the map. A kernel explains size × kernel @ pull of a map.
+        rows: (K, K), the unit combinations of the given maps that all this is of.
+        converged: Whether the last round left the amounts and their errors as they were.
     """
 
     amount: Array
@@ -34,6 +40,8 @@ class MapFit(NamedTuple):
     sizes: Array
     precision: Array
     pulls: Array
+    rows: Array
+    converged: bool
 
 
 def psf_weights(prf: Array, variance: Array) -> Array:
@@ -48,7 +56,7 @@ def fit_maps(
     areas: Array,
     prf: Array,
     *,
-    iterations: int,
+    rows: Array | None = None,
     sizes: Array | None = None,
     largest: Array | float = np.inf,
     known: Array | None = None,
@@ -67,80 +75,70 @@ def fit_maps(
         variance: (C,), the photon noise of a map.
         areas: (C,), the pixels in each cell.
         prf: (C,), φ.
-        iterations: The most steps.
+        rows: (K, K). If they are given, the maps are unmixed, starting from these combinations.
         sizes: (K, J or fewer), where to start.
         largest: (J,), the most that each size can be.
         known: (C, C), a covariance that every map has. By default it is a free level of the sky.
         prf_error: (C, C), the covariance of φ, if its error is to be allowed for.
     """
-    from scipy.linalg.blas import dsymv
-
-    (count, cells), fitted = maps.shape, len(kernels)
-    amount, error = maps @ psf_weights(prf, variance), np.full(count, np.inf)
-    power = np.mean((maps - np.outer(amount, prf)) ** 2, axis=1, keepdims=True) + variance.min()
-    given, sizes = sizes, np.minimum(const.FIRST_KERNEL_SIZE * power * np.ones(fitted), largest)
-    if given is not None:
-        sizes[:, : given.shape[1]] = given
+    count, given, unmix = len(maps), maps, rows is not None
+    rows, plain = np.eye(count) if rows is None else rows, maps @ psf_weights(prf, variance)
+    amount, error, rests = rows @ plain, np.full(count, np.inf), maps - np.outer(plain, prf)
+    power = np.mean((rows @ rests) ** 2, axis=1, keepdims=True) + variance.min()
+    first = np.minimum(const.FIRST_KERNEL_SIZE * power * np.ones(len(kernels)), largest)
+    sizes = first if sizes is None else np.hstack([sizes, first[:, sizes.shape[1] :]])
     # The terms whose sizes are not fitted follow the kernels, so that one product gives each Σ.
     # They are the photon noise, the known covariance, and the PRF's error times the amount².
-    fixed = np.ones((count, 3))
-    if known is None:
-        known = np.outer(areas, areas)
-        fixed[:, 1:2] = const.SKY_LEVEL_POWER * power + const.SKY_LEVEL_NOISE * variance.mean()
-    terms = np.array(
-        [
-            *kernels,
-            np.diag(variance),
-            known,
-            np.zeros_like(known) if prf_error is None else prf_error,
-        ]
-    )
-    flat, diagonals = terms.reshape(len(terms), -1), diagonal_of(terms[:fitted])
-    upper, (weights, pulls) = np.empty((count, cells, cells)), np.empty((2, count, cells))
+    fixed, level = np.ones((count, 3)), np.outer(areas, areas)
+    others = np.diag(variance), level if known is None else known, prf_error
+    terms = np.array([*kernels, *(np.zeros_like(level) if x is None else x for x in others)])
 
-    active = np.arange(count)
-    for iteration in range(iterations + 1):
-        before, fixed[:, 2] = (amount[active], error[active]), np.maximum(amount**2 - error**2, 0)
-        inverses = (np.hstack([sizes, fixed])[active] @ flat).reshape(-1, cells, cells)
-        for k, total in zip(active, inverses, strict=True):
-            u = dsymv(1.0, half_inverse(total).T, prf, lower=True)  # Σ is inverted in place
-            error[k], amount[k] = (u @ prf) ** -0.5, u @ maps[k] / (u @ prf)
-            weights[k] = u * error[k]
-            pulls[k] = dsymv(1.0, total.T, maps[k] - amount[k] * prf, lower=True)
-        unsettled = np.abs(error[active] - before[1]) > const.MAP_SETTLED * error[active]
-        unsettled |= np.abs(amount[active] - before[0]) > 2 * const.MAP_SETTLED * error[active]
-        unsettled &= iteration < iterations
-        upper[active[~unsettled]] = inverses[~unsettled]
-        if not len(active := active[unsettled]):
+    for _ in range(const.MAP_ROUNDS):
+        if known is None:
+            fixed[:, 1:2] = const.SKY_LEVEL_POWER * power + const.SKY_LEVEL_NOISE * variance.mean()
+        fixed[:, 2] = np.maximum(amount**2 - error**2, 0)
+        precision, weights = _precisions(np.tensordot(np.hstack([sizes, fixed]), terms, 1), prf)
+        before = np.linalg.solve(rows, amount), error
+        if unmix:
+            rows = _unmixed(rows, given @ precision @ given.T)
+            maps = rows @ given
+            power = np.mean((rows @ rests) ** 2, axis=1, keepdims=True) + variance.min()
+        error = 1 / (weights @ prf)
+        amount, pulls = error * np.vecdot(weights, maps), (precision @ maps[..., None])[..., 0]
+        moves = np.r_[(amount - rows @ before[0]) / 2, error - before[1]] / np.tile(error, 2)
+        if converged := bool(moves @ moves <= count * const.MAP_SETTLED**2):
             break
-        # With Π = Σ⁻¹ − w wᵀ, each kernel G has used (ΠL)ᵀG(ΠL), and has the freedom tr ΠG.
-        vectors = np.vstack([pulls[active], weights[active]])
-        spread = (vectors @ terms[:fitted].reshape(-1, cells).T).reshape(len(vectors), -1, cells)
-        used, taken = np.split(np.vecdot(spread, vectors[:, None]), 2)
-        # Only one triangle of each inverse is stored, so it counts twice, less its diagonal.
-        trace = 2 * (inverses.reshape(len(inverses), -1) @ flat[:fitted].T)
-        trace = (trace - diagonal_of(inverses) @ diagonals.T)[unsettled] - taken
-        now = sizes[active]
-        dof, peak = const.HYPERPRIOR_DOF, const.HYPERPRIOR_PEAK * power[active]
-        ratio = (now * used + dof) / (now * np.maximum(trace, 0) + dof * np.sqrt(now / peak))
-        most = np.minimum(const.LARGEST_KERNEL_SIZE * power[active], largest)
-        least = const.SMALLEST_KERNEL_SIZE * variance.mean()
-        sizes[active] = np.maximum(np.minimum(now * ratio, most), least)
-    precision = whole(upper)
-    precision -= weights[..., None] * weights[:, None]
-    return MapFit(amount, error, sizes, precision, pulls)
+        sizes = _better_sizes(sizes, terms[: len(kernels)], precision, pulls, power)
+        most = np.minimum(const.LARGEST_KERNEL_SIZE * power, largest)
+        sizes = np.maximum(np.minimum(sizes, most), const.SMALLEST_KERNEL_SIZE * variance.mean())
+    return MapFit(amount, error, sizes, precision, pulls, rows, converged)
 
 
-def unmixing(maps: Array, precision: Array) -> Array:
-    """(K, K) unit rows that recombine the maps into ones with independent fields.
+def _precisions(covariances: Array, prf: Array) -> tuple[Array, Array]:
+    """Π = Σ⁻¹ − w wᵀ (K, C, C), in which the source is marginalised; and w = e Σ⁻¹φ (K, C)."""
+    for covariance in covariances:
+        half_inverse(covariance)  # in place
+    inverses = whole(covariances)
+    weights = inverses @ prf
+    weights /= np.sqrt(weights @ prf)[:, None]
+    inverses -= weights[..., None] * weights[:, None]
+    return inverses, weights
 
-    Principal components mix the sky with the pointing and with other stars, so their errors would
-    be correlated. This raises the maps' joint likelihood one row at a time.
-    """
-    moments = maps @ precision @ maps.T
-    rows = np.eye(len(maps))
-    for _ in range(const.UNMIXING_SWEEPS):
-        for k, moment in enumerate(moments):
-            row = np.linalg.solve(rows @ moment, np.eye(len(maps))[k])
-            rows[k] = row / np.linalg.norm(row)
+
+def _better_sizes(
+    sizes: Array, kernels: Array, precision: Array, pulls: Array, power: Array
+) -> Array:
+    """One step of MacKay's. Each kernel G has used (ΠL)ᵀG(ΠL), and has the freedom tr ΠG."""
+    used = np.vecdot(pulls @ kernels, pulls).T
+    freedom = np.maximum(np.tensordot(precision, kernels, ((1, 2), (1, 2))), 0)
+    dof, peak = const.HYPERPRIOR_DOF, const.HYPERPRIOR_PEAK * power
+    return sizes * (sizes * used + dof) / (sizes * freedom + dof * np.sqrt(sizes / peak))
+
+
+def _unmixed(rows: Array, moments: Array) -> Array:
+    """Better rows, by one sweep of iterative projection. `moments` (K, K, K) are each LΠLᵀ."""
+    rows = rows.copy()
+    for k, moment in enumerate(moments):
+        row = np.linalg.solve(rows @ moment, np.eye(len(rows))[k])
+        rows[k] = row / np.linalg.norm(row)
     return rows

@@ -44,6 +44,8 @@ class Prf(NamedTuple):
             error = (weights @ self.mean) ** -0.5
             amount = weights @ image * error**2
             power = max(amount**2 - error**2, 0)
+            if abs(power - used) <= const.PRF_SETTLED * (power + error**2):
+                break
         used = min(used, amount**2)
         precision -= np.outer(weights, weights) * error**2
         kalman = self.covariance @ precision

@@ -38,6 +38,7 @@ class Scene:
         residual: (C,), what the model leaves, in e-/s.
         confusion: What faint stars and the flat field leave in any pixel, in e-/s.
         background: (C, C), the covariance of that and of the sky.
+        converged: Whether the last fit settled.
     """
 
     window: Window
@@ -52,6 +53,7 @@ class Scene:
     residual: Array
     confusion: float
     background: Array
+    converged: bool
 
     @property
     def usual_psf(self) -> Array:
@@ -130,6 +132,7 @@ class _SceneFit(NamedTuple):
     curvature: Array
     sky: Array
     residual: Array
+    converged: bool
 
 
 def _residuals_and_jacobian(
@@ -164,7 +167,7 @@ def _residuals_and_jacobian(
 
 
 def _improve(image: _MeanImage, stars: _Guess, free_psf: bool = True) -> _SceneFit:
-    """A few steps of Levenberg and Marquardt's method. SciPy's takes twice as long."""
+    """Levenberg and Marquardt's method. SciPy's takes twice as long."""
     from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
     flux = stars.flux * (1 if free_psf else psf.UNFITTED)
@@ -186,12 +189,12 @@ def _improve(image: _MeanImage, stars: _Guess, free_psf: bool = True) -> _SceneF
         new, new_J = _residuals_and_jacobian(image, trial, white, free_psf)
         if (drop := residuals @ residuals - new @ new) > 0:
             stars, residuals, J = trial, new, new_J
-        if 0 < drop < const.SCENE_SETTLED_CHI2:
+        if converged := bool(abs(drop) < const.SCENE_SETTLED_CHI2):
             break
         damping *= const.DAMPING_AFTER_GAIN if drop > 0 else const.DAMPING_AFTER_LOSS
     sky = image.sky @ (residuals[: len(white)] @ white)
     left = image.values - sky - stars.flux @ image.images(stars)
-    return _SceneFit(stars, float(residuals @ residuals), J @ J.T, sky, left)
+    return _SceneFit(stars, float(residuals @ residuals), J @ J.T, sky, left, converged)
 
 
 def _new_stars(
@@ -222,9 +225,8 @@ def _search(image: _MeanImage, stars: _Guess) -> _SceneFit:
     """The PSF is held while the bright stars are found, since it could otherwise swallow one."""
     left = image.values - stars.flux[1:] @ image.images(stars)[1:]
     fit = _improve(image, stars.plus(*_new_stars(image, stars, left, psf.UNFITTED)), False)
-    for _ in range(const.STAR_SEARCH_ROUNDS):
-        if not len((new := _new_stars(image, fit.stars, fit.residual, psf.UNFITTED))[1]):
-            break
+    # The window has room for only so many, so this ends.
+    while len((new := _new_stars(image, fit.stars, fit.residual, psf.UNFITTED))[1]):
         fit = _improve(image, fit.stars.plus(*new), False)
     fit = _improve(image, fit.stars)
     new = _new_stars(image, fit.stars, fit.residual, 1)
@@ -313,7 +315,8 @@ def fit_scene(
     """
     image = _MeanImage(window, values, noise)
     first = _first_guess(image, target, catalog)
-    stars, _, _, sky, residual = _as_one_star(image, _with_one_target(image, _search(image, first)))
+    fit = _as_one_star(image, _with_one_target(image, _search(image, first)))
+    stars, sky, residual = fit.stars, fit.sky, fit.residual
 
     images, by_position, by_psf = image.derivatives(stars)
     model = stars.flux @ psf.images(stars.psf, window.grid[:, None] - stars.position[..., None])
@@ -332,4 +335,5 @@ def fit_scene(
         residual=residual,
         confusion=image.confusion,
         background=image.background + blends,
+        converged=fit.converged,
     )

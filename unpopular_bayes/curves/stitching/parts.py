@@ -29,7 +29,7 @@ def name_part(part: LightCurve) -> str:
 def gather(curves: Iterable[LightCurve | HasCurve]) -> tuple[list[LightCurve], list[Flag]]:
     """The single, distinct, usable curves in order of time, and the warnings about them."""
     given = curves if isinstance(curves, Iterable) else [curves]
-    pieces = [piece for curve in map(_as_curve, given) for piece in _take_apart(curve)]
+    pieces = [piece for curve in map(as_curve, given) for piece in take_apart(curve)]
     if not pieces:
         raise ValueError("stitch needs at least one light curve, but got none")
     # The order must not depend on the caller's, even for two cameras that start together.
@@ -106,15 +106,16 @@ def _clock_flags(parts: list[LightCurve]) -> list[Flag]:
     return flags
 
 
-def _as_curve(given: Any) -> LightCurve:
+def as_curve(given: Any, caller: str = "stitch") -> LightCurve:
+    """The light curve of a fit, or the curve itself. Anything else is refused."""
     if isinstance(curve := getattr(given, "lightcurve", given), LightCurve):
         return curve
     kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
-    advice = "for pixels use ub.stitch(map(ub.detrend, pixels)), and for a file LightCurve.read"
+    advice = f"for pixels use ub.{caller}(map(ub.detrend, pixels)), and for a file LightCurve.read"
     if hasattr(given, "colnames"):
         advice = "convert it with ub.LightCurve(lc.time, lc.flux, lc.flux_err)"
     raise ValueError(
-        f"stitch takes the fits and LightCurve objects of this package, but got a "
+        f"{caller} takes the fits and LightCurve objects of this package, but got a "
         f"{kind.removeprefix('builtins.')}; {advice}"
     )
 
@@ -123,7 +124,7 @@ def _same(a: LightCurve, b: LightCurve) -> bool:
     return np.array_equal(a.time, b.time) and np.allclose(a.flux, b.flux, 1e-12, 1e-9, True)
 
 
-def _take_apart(curve: LightCurve) -> list[LightCurve]:
+def take_apart(curve: LightCurve) -> list[LightCurve]:
     """The pieces of a curve as they were before any stitching, each sorted by time."""
     modes = curve.contents.modes.get()
     metas, offsets = [curve.meta], [0.0]

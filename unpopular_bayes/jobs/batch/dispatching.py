@@ -5,7 +5,7 @@ import queue
 import secrets
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from itertools import chain
@@ -154,3 +154,34 @@ def _stream(
     finally:
         for future in running:
             future.release()
+
+
+def each_result(
+    client: Any, function: Callable[[Any], Any], items: Iterable[Any], patience: float | None
+) -> Iterator[Any]:
+    """The results of a function that may safely run twice, in order. Only a few wait at a time."""
+    from distributed import KilledWorker
+
+    def submitted(item: Any) -> Any:
+        return client.submit(function, item, key=f"unpopular-bayes-{secrets.token_hex(16)}")
+
+    watch, waiting = _Watch(client, patience), deque(items)
+    running: deque[tuple[Any, Any, int]] = deque()
+    while waiting or running:
+        watch.look()
+        while waiting and len(running) < 2 * max(sum(watch.threads.values()), 1):
+            running.append((submitted(waiting[0]), waiting.popleft(), 0))
+        future, item, deaths = running[0]
+        try:
+            result = future.result(timeout=_RECOUNT)
+        except TimeoutError:
+            continue
+        except CancelledError:
+            raise ConnectionError(_LOST_SCHEDULER) from None
+        except KilledWorker:
+            if deaths == _TRIES_ALONE:
+                raise ConnectionError("a worker died repeatedly, perhaps out of memory") from None
+            running[0] = submitted(item), item, deaths + 1
+            continue
+        running.popleft()
+        yield result

@@ -14,7 +14,10 @@ _CHECKPOINT = 2.0  # seconds, at least, between versions of the summary
 
 
 class Ledger:
-    """Keeps the summary on disk true, without writing it for every target of thousands."""
+    """Keeps the summary on disk true, without writing it for every target of thousands.
+
+    It updates the dictionary of rows that it is given.
+    """
 
     def __init__(self, path: Path, rows: dict[Task, summary.Record], others: list[Any]) -> None:
         self._path, self._rows, self._others = path, rows, others

@@ -3,6 +3,8 @@
 import math
 import multiprocessing
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from unpopular_bayes.jobs.batch.dispatching import dispatch
 from unpopular_bayes.jobs.batch.folder import Existing, claimed, examine
 from unpopular_bayes.jobs.batch.html_report import check_report, write_report
 from unpopular_bayes.jobs.batch.ledger import Ledger
+from unpopular_bayes.jobs.batch.second_pass import COTRENDED_FOLDER, SecondPass
 from unpopular_bayes.jobs.batch.summary import SUMMARY
 from unpopular_bayes.jobs.batch.tasks import Task, make_tasks
 from unpopular_bayes.jobs.batch.worker import Policy
@@ -33,6 +36,7 @@ def batch(
     *,
     frames: PathLike | FullFrames | None = None,
     faintest: float | None = None,
+    cotrend: bool = False,
     report: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
@@ -59,6 +63,8 @@ def batch(
         frames: Local full-frame images, as `FullFrames` takes them, in place of downloads. Each
             target then needs its ra and dec.
         faintest: Makes a target of every star in each cutout, down to this TESS magnitude.
+        cotrend: Whether to remove what the stars share afterwards, as `ub.cotrend` does. Those
+            curves go into the subfolder `cotrended`, with their own summary and the report.
         report: Whether to write `report.html` too, with each star's pictures.
         workers: The number of local processes. The default is one per core, if memory allows.
         scheduler: The address of your own Dask scheduler, or a Dask client or cluster. The
@@ -82,7 +88,8 @@ def batch(
             `pixel_row`, `pixel_column` and `tess_magnitude`, as on the command line.
 
     Returns:
-        The summary's row for each target, as a dictionary, in the order given.
+        The summary's row for each target, as a dictionary, in the order given. Its `file` is
+        relative to `folder`.
     """
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         raise SystemExit(cluster.NEEDS_GUARD)  # this is a new worker, importing that script
@@ -116,16 +123,44 @@ def batch(
     cluster.require_dask()
 
     with claimed(folder):
-        others = _other_rows(folder / SUMMARY, tasks, targets, overwrite)
+        final = folder / COTRENDED_FOLDER if cotrend else folder
+        others = {x: _other_rows(x / SUMMARY, tasks, targets, overwrite) for x in {folder, final}}
         if report:
-            check_report(folder, overwrite=overwrite)
+            check_report(final, overwrite=overwrite)
         rows, todo = _take_stock(tasks, policy)
-        ledger = Ledger(folder / SUMMARY, rows, others)
+        ledger = Ledger(folder / SUMMARY, rows, others[folder])
         if todo:
             _run(todo, ledger, policy, scheduler, workers, worker_timeout, progress)
+        if cotrend:
+            with claimed(final):
+                second = SecondPass(rows, final, overwrite)
+                ledger = Ledger(final / SUMMARY, second.rows, others[final])
+                if second.todo:
+                    with (
+                        _resumable(ledger),
+                        cluster.connected(scheduler, workers, second.todo) as client,
+                    ):
+                        second.run(client, ledger, worker_timeout, progress)
         if report:
-            write_report(folder, overwrite=overwrite, progress=progress)
-    return ledger.rows
+            write_report(final, overwrite=overwrite, progress=progress)
+    inside = final.relative_to(folder)
+    return [
+        row | {"file": row["file"] and (inside / row["file"]).as_posix()} for row in ledger.rows
+    ]
+
+
+@contextmanager
+def _resumable(ledger: Ledger) -> Iterator[None]:
+    """Save the summary however the block ends, and say how far it got if it was cut short."""
+    try:
+        yield
+    except KeyboardInterrupt as error:
+        error.add_note(ledger.state())
+        raise
+    except ConnectionError as error:
+        raise ConnectionError(f"{error}; {ledger.state()}") from None
+    finally:
+        ledger.save()
 
 
 def _run(
@@ -137,22 +172,18 @@ def _run(
     worker_timeout: float | None,
     progress: bool | None,
 ) -> None:
-    try:
-        with (
-            cluster.connected(scheduler, workers, len(todo)) as client,
-            progress_bar(f"De-trending {count(len(todo), 'target')}", progress) as advance,
-        ):
-            for ended in dispatch(client, todo, policy, worker_timeout):
-                ledger.note(ended)
-                advance(bool(ended) / len(todo))
-    except (ConnectionError, KeyboardInterrupt) as error:
-        ledger.catch_up(policy)
-        if isinstance(error, KeyboardInterrupt):
-            error.add_note(ledger.state())
+    with _resumable(ledger):
+        try:
+            with (
+                cluster.connected(scheduler, workers, len(todo)) as client,
+                progress_bar(f"De-trending {count(len(todo), 'target')}", progress) as advance,
+            ):
+                for ended in dispatch(client, todo, policy, worker_timeout):
+                    ledger.note(ended)
+                    advance(bool(ended) / len(todo))
+        except (ConnectionError, KeyboardInterrupt):
+            ledger.catch_up(policy)
             raise
-        raise ConnectionError(f"{error}; {ledger.state()}") from None
-    finally:
-        ledger.save()
 
 
 def _check_downloads(tasks: list[Task], policy: Policy, *, given: bool) -> None:

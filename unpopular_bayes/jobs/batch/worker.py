@@ -2,8 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -88,6 +88,15 @@ def forget_pixels() -> None:
     _LAST.forget()
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """One thread for linear algebra, and no warnings, since those are in the summary."""
+    with single_threaded_blas(scipy=True), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReliabilityWarning)
+        warnings.simplefilter("ignore", FutureWarning)
+        yield
+
+
 def run_task(task: Task, policy: Policy) -> summary.Record:
     """Write a task's light curve and return its row. A failure is a row too.
 
@@ -109,10 +118,7 @@ def run_task(task: Task, policy: Policy) -> summary.Record:
 
 def _produce(task: Task, job: Job, policy: Policy, overwrite: bool) -> summary.Record:
     with ExitStack() as stack:
-        stack.enter_context(single_threaded_blas(scipy=True))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("ignore", ReliabilityWarning)  # they are in the summary
-        warnings.simplefilter("ignore", FutureWarning)
+        stack.enter_context(quietly())
         stack.callback(SERVER.reset, SERVER.set(policy.server))
         if not policy.shared_file:
             forget_pixels()
