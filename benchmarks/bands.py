@@ -68,7 +68,8 @@ def main():
     parser.add_argument("--transposed", action="store_true")
     options = parser.parse_args()
     if options.transposed:
-        return transposition()
+        transposition()
+        return
     print("| | cases | within 1 | within 2 | median score | worst unflagged | flagged |")
     print("|---" * 7 + "|")
     for label, names in FIELDS.items():

@@ -1,7 +1,6 @@
 """Limits on iterations.
 
-A loop that its limit ends has not converged, so that limit acts as a prior. The manual's page on
-benchmarks lists which of these change a result, and by how much.
+None may act as a prior: `benchmarks/iterations.py` checks that raising one changes no result.
 """
 
 # The scene
@@ -40,8 +39,8 @@ GAIN_STEP_ROUNDS = 200
 GAIN_ROUNDS = 20
 """The most rounds in which that gain and the stars' own variability are found in turn. Chosen."""
 
-EVENT_CLIPPING_ROUNDS = 3
-"""The rounds of clipping that give the scatter from which events must stand out. Chosen."""
+EVENT_CLIPPING_ROUNDS = 30
+"""The most rounds of clipping for the scatter from which events must stand out. Chosen."""
 
 OPTIMISER_STEPS = 500
 """The most steps of L-BFGS-B on a marginal likelihood. A fit that needs more is flagged. Chosen."""
@@ -51,7 +50,7 @@ OPTIMISER_STEPS = 500
 CONTINUUM_ROUNDS = 4
 """The rounds in which a periodic signal's prior and the continuum are fitted in turn. Chosen."""
 
-FREQUENCY_STEPS = 3
+FREQUENCY_STEPS = 20
 """The most steps of Newton's method in frequency. Chosen."""
 
 PEAK_ZOOMS = 3

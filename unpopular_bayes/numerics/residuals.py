@@ -92,5 +92,7 @@ def _standardised_mean(z: Array, size: int) -> Array:
     # Events inflate even a robust spread when they fill a good part of the time.
     for _ in range(const.EVENT_CLIPPING_ROUNDS):
         calm = telling[np.abs(telling) <= const.CALM_SIGMAS * spread]
-        spread = robust_std(calm) if len(calm) else spread
+        before, spread = spread, robust_std(calm) if len(calm) else spread
+        if spread >= before:
+            break
     return total / spread if spread > 0 else np.zeros_like(total)
