@@ -32,6 +32,7 @@ nav:
       - Many sectors: stitching.md
       - Many stars: batches.md
       - A survey: survey.md
+      - What stars share: cotrending.md
       - Every pixel: cube.md
       - The paper's method: methods.md
       - The Bayesian layer: bayesian.md

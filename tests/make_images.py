@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import unpopular_bayes as ub
-from tests import fields, known_stars, stamps
+from tests import fields, known_stars, shared_gain, stamps
 from tests.stamps import data
 from tests.test_manual import EXAMPLES, ROOT
 
@@ -132,12 +132,26 @@ def cluster():
     save(figure, "cluster")
 
 
+def cotrend():
+    alone = [shared_gain.cluster_curve(data(), index) for index in range(115)]
+    figure, axes = plt.subplots(3, 1, figsize=(8, 5.5), sharex=True)
+    shown = [alone[index] for index in (0, 9, 52)]
+    for ax, before, after in zip(axes, shown, ub.cotrend(shown, alone), strict=True):
+        for lc, colour, label in (before, "0.6", "detrend"), (after, "C0", "cotrend"):
+            ax.plot(lc.time, 100 * (lc.relative().flux - 1), color=colour, label=label, **DOTS)
+        ax.set_title(before.meta["object"], fontsize="small")
+    axes[0].legend(loc="upper right", ncols=2, markerscale=4, fontsize="small")
+    axes[1].set_ylabel("Change in flux (%)")
+    axes[2].set_xlabel("Time (BTJD)")
+    save(figure, "cotrend")
+
+
 def main():
     warnings.simplefilter("ignore")
     plt.rcParams.update({"figure.dpi": 90, "figure.constrained_layout.use": True})
     pages = "".join(p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for draw in (stars, rotator, crowding, cluster):
+        for draw in (stars, rotator, crowding, cluster, cotrend):
             draw()
         for code in map("\n".join, EXAMPLES.values()):
             if "savefig" in code:
