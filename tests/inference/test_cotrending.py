@@ -83,15 +83,24 @@ def test_gaps_cadences_and_missing_values_may_differ(crowd):
     assert_array_equal(np.isnan(new.flux), np.isnan(lc.flux))
 
 
+def test_each_orbit_may_come_by_itself_and_in_any_order(crowd):
+    late = TIME > 1534
+    orbits = [part for lc in crowd[:7] for part in (lc[~late], lc[late][::-1])]
+    new = ub.cotrend(orbits[1], orbits)[0]
+    assert_array_equal(new.time, TIME[late][::-1])
+    assert left(new, star(0)[1][late][::-1]) < 0.2 and new.meta["cotrended"]["stars"] == 6
+
+
 def test_each_ccd_has_its_own_gain_and_too_few_stars_change_nothing(crowd):
     other = [star(50 + i, gain=lambda t: -gain(t), ccd=1) for i in range(6)]
     few = [star(60 + i, sector=9)[0] for i in range(5)]
-    with pytest.warns(ub.ReliabilityWarning, match="5 curves stayed as before.*4 other stars"):
+    with pytest.warns(ub.ReliabilityWarning, match="5 curves could not be cotrended"):
         found = ub.cotrend([*few, *(lc for lc, _ in other), *crowd])
     assert left(found[5], other[0][1]) < 0.25 and left(found[-1], star(11)[1]) < 0.25
     for name in ("flux", "flux_err", "systematics"):
         assert_array_equal(getattr(found[0], name), getattr(few[0], name))
     assert found[0].meta["flags"] == ["not_cotrended"]
+    assert "4 other stars" in found[0].meta["warnings"][0]
     (later,) = ub.cotrend(found[0], [*few, star(65, sector=9)[0]])
     assert later.meta["flags"] == []
 
@@ -118,13 +127,16 @@ def test_a_stitched_curve_is_joined_afresh(crowd):
     assert new.meta["flags"] == ["not_cotrended"] and "sector 7" in new.meta["warnings"][0]
 
 
-def test_what_cannot_be_cotrended_is_refused_or_flagged(crowd):
+def test_what_cannot_be_cotrended_is_refused_or_flagged(crowd, tmp_path):
     with pytest.raises(ValueError, match="cotrended already"):
         ub.cotrend(ub.cotrend(crowd[0], crowd), crowd)
     with pytest.raises(ValueError, match=r"cotrend takes the fits.*LightCurve\.read"):
         ub.cotrend(["star.fits"])
     assert ub.cotrend([]) == []
-    useless = crowd[0][:3], crowd[0].amended(flux=np.full(len(TIME), np.nan))
+    crowd[0].write(tmp_path / "a.csv")
+    useless = [crowd[0][:3], ub.LightCurve.read(tmp_path / "a.csv")]
+    useless += [crowd[0].amended(flux=crowd[0].flux - x) for x in (np.nan, crowd[0].flux.mean())]
+    useless.append(crowd[0].amended(time=TIME + 100))
     for lc in ub.cotrend([*useless, ub.LightCurve.read(FOLDER / "curve.fits")], crowd):
         assert lc.meta["flags"][-1] == "not_cotrended"
 
@@ -141,6 +153,18 @@ def test_the_clusters_false_decay_is_covered_alone_and_removed_together(real_dat
         ramps = ramp(lc.time, np.column_stack([flux, columns]), lc.meta["periods"])
         return ramps[0], np.linalg.norm(ramps[1:])
 
-    before, after = (np.median(list(map(of_images, x)), 0) for x in (curves, ub.cotrend(curves)))
+    first = curves[0]
+    late = first.time > 1535.3
+    forms = first[late], ub.stitch([first]).relative()
+    *found, sliced, relative = ub.cotrend([*curves, *forms])
+    before, after = (np.median(list(map(of_images, x)), 0) for x in (curves, found))
     assert before[0] > 0.008 and abs(after[0]) < 0.4 * before[0]
     assert after[1] < 0.9 * before[1]  # the allowance for a star alone has left the columns
+
+    # Neither a slice nor another unit changes the correction.
+    whole = found[0].linear_model().flux[late]
+    assert np.std(sliced.linear_model().flux - whole) < 0.02 * np.std(
+        first.linear_model().flux[late] - whole
+    )
+    assert relative.meta["cotrended"]["stars"] == found[0].meta["cotrended"]["stars"] == 9
+    assert of_images(relative) == pytest.approx(of_images(found[0]), rel=0.2, abs=5e-4)

@@ -15,9 +15,9 @@ GAIN_WANDER = 1e-4
 300 ppm in a sector, but for the days after the gap.
 """
 
-GAIN_WANDER_DOF = 1.0
-"""The degrees of freedom of the Student t prior on each step of the gain. Chosen: a Cauchy prior
-lets it jump where many stars agree.
+GAIN_DOF = 1.0
+"""The degrees of freedom of the Student t prior on each step and each settling of the gain. Chosen:
+a Cauchy prior lets it jump where many stars agree.
 """
 
 OWN_GAIN_SHARE = 0.3

@@ -4,7 +4,8 @@ Time is used afterwards, since a curve that was conditioned alone has already sp
 over its other columns.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+import json
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -78,7 +79,8 @@ class _Member:
 
     def __init__(self, curve: LightCurve) -> None:
         self.curve, (self.piece,), meta = curve, curve.pieces(), curve.meta
-        method, gains = (meta.get("settings") or {}).get("method"), 0
+        settings, gains = meta.get("settings"), 0
+        method = settings.get("method") if isinstance(settings, Mapping) else None
         if method == "auto" and curve.contents.modes.get().images[0] is not None:
             method, gains = "images", meta.get(GAIN_COLUMNS, 0)
         sectors = tuple(curve.contents.sectors)
@@ -93,34 +95,39 @@ class _Member:
         meta = self.curve.meta
         if level := levels.stored_level(meta):
             return level.fraction * level.flux, level.background_err
-        light = max(finite_median(self.curve.flux) - (meta.get("sky") or 0), 0)
-        return light, (meta.get("sky_err") or 0) + levels.normalization_error(meta)
+        if self.curve.unit == "relative":
+            return 1.0, levels.normalization_error(meta)
+        return finite_median(self.curve.flux) - (meta.get("sky") or 0), meta.get("sky_err") or 0
 
-    @property
-    def usable(self) -> bool:
-        """Whether it has enough cadences to be conditioned on time."""
+    @cached_property
+    def fault(self) -> str | None:
+        """Why it can neither measure a gain nor be corrected, if that is so."""
+        if "correlations_lost" in self.curve.meta.get("flags", ()):
+            return "it was read from a text file, which has lost its linear model; use FITS"
         time = self.curve.time[self.trained]
-        return len(time) >= const.FEWEST_TRAINED and np.median(np.diff(time)) > 0
+        if len(time) < const.FEWEST_TRAINED or not np.median(np.diff(time)) > 0:
+            return "it has too few distinct times with a flux and an error"
+        if not levels.stored_level(self.curve.meta) and self.light[0] < self.model.usual_noise:
+            return "its flux is not above the sky; give it with the star's mean flux in it"
+        return None
 
     def likelihood(self, before: GainLikelihood) -> GainLikelihood:
         """What it says of the gain. A source without light of its own says nothing."""
-        if not self.usable or self.light[0] <= self.light[1]:
+        if self.fault or self.light[0] <= self.light[1]:
             return NO_EVIDENCE
         time, model = self.curve.time[self.trained], self.model.only(self.trained)
         return likelihood_of_gain(time, model, *self.light, before)
 
     def obstacle(self, others: GainLikelihood) -> Flag | None:
         """Why it cannot be corrected, if it cannot."""
-        if not self.usable:
-            reason = "it has too few cadences with a flux and an error"
-        elif others.stars < const.FEWEST_COMPANIONS:
+        reason, stars = self.fault, others.stars_during(self.curve.time)
+        if not reason and stars < const.FEWEST_COMPANIONS:
             reason = (
-                f"its sector, camera, CCD and method have {count(others.stars, 'other star')}, and "
-                f"it takes {const.FEWEST_COMPANIONS}; give more curves, or a reference"
+                f"the gain is measured by {count(stars, 'other star')} of its sector, camera, CCD "
+                f"and method in its times, and it takes {const.FEWEST_COMPANIONS}; give more "
+                "curves, or a reference"
             )
-        else:
-            return None
-        return Flag(NOT_COTRENDED, f"the curve was not cotrended, because {reason}")
+        return Flag(NOT_COTRENDED, f"it was not cotrended, because {reason}") if reason else None
 
     def corrected(self, others: GainLikelihood, settled: bool) -> LightCurve:
         """Less the gain that the others show; or as it was, with a flag that says why."""
@@ -134,7 +141,7 @@ class _Member:
         )
         alike = const.GAIN_LIKE_SIGNAL * light * np.column_stack([gain.mean, gain.settling])
         curve, converged = self._conditioned(model, alike)
-        record = {"stars": others.stars, "range": float(np.ptp(gain.mean))}
+        record = {"stars": others.stars_during(curve.time), "range": float(np.ptp(gain.mean))}
         flags = [] if converged and gain.converged and settled else [STILL_MOVING]
         return _with_flags(curve, flags, **{GAIN_COLUMNS: 0, COTRENDED: record})
 
@@ -162,17 +169,21 @@ def _parts(curve: LightCurve) -> list[_Member]:
     parts = take_apart(curve)
     if any(COTRENDED in part.meta for part in parts):
         name = f" of {curve.meta['object']}" if curve.meta.get("object") else ""
-        raise ValueError(f"the curve{name} was cotrended already; give the curve from before that")
+        raise ValueError(
+            f"the curve{name} was cotrended already, so it can be neither corrected nor a "
+            "reference; give the curve from before that"
+        )
     return list(map(_Member, parts))
 
 
 def evidence_of(star: Iterable[LightCurve], before: Evidence) -> Evidence:
-    """What the curves of one star say of each gain, in the round after `before`. It counts once."""
+    """What one star says of each gain, in the round after `before`. A time counts once."""
     found: Evidence = {}
     with single_threaded_blas(scipy=True):
         for part in (part for curve in star for part in _parts(curve)):
-            if not found.get(part.group, NO_EVIDENCE).stars:
-                found[part.group] = part.likelihood(before.get(part.group, NO_EVIDENCE))
+            so_far = found.get(part.group, NO_EVIDENCE)
+            if not so_far.stars_during(part.curve.time):
+                found[part.group] = so_far + part.likelihood(before.get(part.group, NO_EVIDENCE))
     return found
 
 
@@ -208,18 +219,35 @@ def cotrended(curve: LightCurve, consensus: Consensus, own: Evidence) -> LightCu
         corrected = [
             x.corrected(rest, consensus.settled) for x, rest in zip(parts, others, strict=True)
         ]
-    if "parts" not in curve.meta:
-        return corrected[0]
-    whole = stitch(corrected, **curve.meta["settings"]["stitch"])
-    flags = dict.fromkeys([*_lasting_flags(curve), *flags_in(whole.meta)])
-    return whole.amended(meta={**curve.meta, **whole.meta, **as_meta(flags)})
+    whole = corrected[0]
+    if "parts" in curve.meta:
+        whole = stitch(corrected, **curve.meta["settings"]["stitch"])
+        flags = dict.fromkeys([*_lasting_flags(curve), *flags_in(whole.meta)])
+        whole = whole.amended(meta={**curve.meta, **whole.meta, **as_meta(flags)})
+    if len(whole) == len(curve):  # the parts were sorted by time
+        whole = whole[np.argsort(np.argsort(curve.time, kind="stable"))]
+    return whole
 
 
-def _star_of(curve: LightCurve) -> Hashable:
-    """What is equal for the curves of one star."""
-    if curve.meta.get("tic") is not None:
-        return "tic", curve.meta["tic"]
-    return "curve", curve.contents.draw_key
+def warn_of_uncorrected(flags: Iterable[Iterable[str]]) -> None:
+    """One warning for all the curves that were left out, given the flags of each."""
+    if left := sum(NOT_COTRENDED in own for own in flags):
+        warn(
+            f"{count(left, 'curve')} could not be cotrended, in one sector or in all; the flag "
+            f"{NOT_COTRENDED} marks which, and its message says why"
+        )
+
+
+def _by_star(curves: Iterable[LightCurve]) -> dict[Hashable, list[LightCurve]]:
+    """Their sectors, together if they have a TIC number, pixels or a fit in common."""
+    stars: dict[Hashable, list[LightCurve]] = {}
+    for curve in curves:
+        for part in take_apart(curve):
+            stamp = part.meta.get("stamp") and json.dumps(part.meta["stamp"], sort_keys=True)
+            stars.setdefault(part.meta.get("tic") or stamp or curve.contents.draw_key, []).append(
+                part
+            )
+    return stars
 
 
 def _as_curves(given: Any) -> list[LightCurve]:
@@ -246,17 +274,11 @@ def cotrend(
         A light curve for each of `curves`, in their order.
     """
     wanted = _as_curves(curves)
-    stars: dict[Hashable, list[LightCurve]] = {}
-    for curve in wanted if reference is None else _as_curves(reference):
-        stars.setdefault(_star_of(curve), []).append(curve)
-    consensus = consensus_of(
-        lambda before: combined(evidence_of(x, before) for x in stars.values())
-    )
-    results = [
-        cotrended(curve, consensus, evidence_of(stars.get(_star_of(curve), ()), consensus.before))
-        for curve in wanted
-    ]
-    left = [flag for x in results for flag in flags_in(x.meta) if flag.code == NOT_COTRENDED]
-    if left:
-        warn(f"{count(len(left), 'curve')} stayed as before; for the first, {left[0].message}")
+    stars = _by_star(wanted if reference is None else _as_curves(reference))
+    consensus = consensus_of(lambda last: combined(evidence_of(x, last) for x in stars.values()))
+    results = []
+    for curve in wanted:
+        own = (evidence_of(stars.get(key, ()), consensus.before) for key in _by_star([curve]))
+        results.append(cotrended(curve, consensus, combined(own)))
+    warn_of_uncorrected(curve.meta.get("flags", ()) for curve in results)
     return results

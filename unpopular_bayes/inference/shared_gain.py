@@ -10,7 +10,8 @@ left out by subtracting its own.
 A star's variability is measured on its curve less an earlier estimate of g, or else it would hold g
 itself. So the sum is made again until g has settled.
 
-The prior on g is the settling after each gap, plus a random walk with Student t steps.
+The prior on g is the settling after each gap that all stars have, plus a random walk. Each settling
+and each step has a Student t prior.
 """
 
 from dataclasses import dataclass
@@ -35,21 +36,26 @@ class GainLikelihood:
         knots: (J,), increasing whole numbers: the times over `GAIN_KNOTS`.
         gram: (J, J).
         pull: (J,).
-        stars: How many stars it comes from.
+        stars: (J,), how many stars have cadences beside each knot.
     """
 
     knots: Array
     gram: Array
     pull: Array
-    stars: int
+    stars: Array
 
     def on(self, knots: Array) -> "GainLikelihood":
         """The same likelihood, with these knots as well."""
         knots = np.union1d(self.knots, knots)
-        gram, pull = np.zeros((len(knots), len(knots))), np.zeros(len(knots))
+        gram, (pull, stars) = np.zeros((len(knots), len(knots))), np.zeros((2, len(knots)))
         own = np.searchsorted(knots, self.knots)
-        gram[np.ix_(own, own)], pull[own] = self.gram, self.pull
-        return GainLikelihood(knots, gram, pull, self.stars)
+        gram[np.ix_(own, own)], pull[own], stars[own] = self.gram, self.pull, self.stars
+        return GainLikelihood(knots, gram, pull, stars)
+
+    def stars_during(self, time: Array) -> int:
+        """How many stars were seen at a usual one of these times."""
+        whole = self.on(knots := _knots_around(time))
+        return int(np.median(whole.stars[np.isin(whole.knots, knots)]))
 
     def __add__(self, other: "GainLikelihood") -> "GainLikelihood":
         a, b = self.on(other.knots), other.on(self.knots)
@@ -59,7 +65,7 @@ class GainLikelihood:
         return self + GainLikelihood(other.knots, -other.gram, -other.pull, -other.stars)
 
 
-NO_EVIDENCE = GainLikelihood(np.zeros(0, int), np.zeros((0, 0)), np.zeros(0), 0)
+NO_EVIDENCE = GainLikelihood(np.zeros(0, int), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
 
 
 class Gain(NamedTuple):
@@ -121,6 +127,8 @@ def likelihood_of_gain(
     knots, scale = _knots_around(time), model.usual_noise
     basis, earlier = FrequencyBasis(time, model.noise / scale), gain_at(time, before)
     of_gain = earlier.columns(light, light_error, scale).T
+    if not before.stars.any():  # the curves may all start just after a long gap
+        of_gain = np.vstack([of_gain, light * gain_after_gaps(time, widest=True)])
     modes = basis.forward(np.vstack([model.flux - light * earlier.mean, model.columns.T, of_gain]))
     power = free_spectrum.posterior(basis, modes / scale, np.zeros(len(modes) - 1)).power
 
@@ -135,25 +143,20 @@ def likelihood_of_gain(
     root = np.linalg.cholesky(own @ own.T + np.eye(len(own)))
     explained = np.linalg.solve(root, own @ wanted.T)
     products = wanted @ wanted.T - explained.T @ explained
-    return GainLikelihood(knots, products[1:, 1:], products[1:, 0], 1)
+    return GainLikelihood(knots, products[1:, 1:], products[1:, 0], np.ones(len(knots)))
 
 
 def gain_at(time: Array, likelihood: GainLikelihood) -> Gain:
     """The posterior of g at increasing times, which need not be those of the other stars."""
     likelihood = likelihood.on(_knots_around(time))
     hats, steps = _hats(time, likelihood.knots), const.GAIN_WANDER * _steps(likelihood.knots)
-    # A knot without cadences takes its neighbour's value.
-    bends = np.diff(np.eye(len(hats)), axis=0)
-    settling = np.linalg.solve(
-        hats @ hats.T + 1e-6 * bends.T @ bends, hats @ gain_after_gaps(time).T
-    )
-    shapes = np.vstack([steps, settling.T])
+    shapes = np.vstack([steps, gain_after_gaps(likelihood.knots * const.GAIN_KNOTS)])
     gram, pull = shapes @ likelihood.gram @ shapes.T, shapes @ likelihood.pull
     curves = shapes @ (hats - hats.mean(axis=1, keepdims=True))
-    overlap = curves @ curves.T
+    overlap = shapes @ shapes.T
 
     # Variational Bayes, for a Student t that is a Gaussian of unknown precision.
-    precision, mean, dof = np.ones(len(shapes)), np.zeros(len(shapes)), const.GAIN_WANDER_DOF
+    precision, mean, dof = np.ones(len(shapes)), np.zeros(len(shapes)), const.GAIN_DOF
     for _ in range(const.GAIN_STEP_ROUNDS):
         covariance = np.linalg.inv(gram + np.diag(precision))
         move = covariance @ pull - mean
@@ -161,14 +164,14 @@ def gain_at(time: Array, likelihood: GainLikelihood) -> Gain:
         allowed = const.CONVERGED_DRIFT**2 * np.sum(covariance * overlap)
         if converged := move @ overlap @ move <= allowed:
             break
-        precision[: len(steps)] = ((dof + 1) / (dof + mean**2 + np.diag(covariance)))[: len(steps)]
+        precision = (dof + 1) / (dof + mean**2 + np.diag(covariance))
     errors = curves.T @ np.linalg.cholesky(covariance)
     return Gain(mean @ curves, mean[len(steps) :] @ curves[len(steps) :], errors, bool(converged))
 
 
 def has_settled(before: GainLikelihood, after: GainLikelihood) -> bool:
     """Whether a round has moved g by little beside its error."""
-    if after.stars < const.FEWEST_COMPANIONS:
+    if after.stars.max(initial=0) < const.FEWEST_COMPANIONS:
         return True
     old, new = (gain_at(after.knots * const.GAIN_KNOTS, x) for x in (before, after))
     return np.linalg.norm(new.mean - old.mean) <= const.GAIN_SETTLED * np.linalg.norm(new.errors)

@@ -134,6 +134,7 @@ def take_apart(curve: LightCurve) -> list[LightCurve]:
         offsets += [join["offset"] for join in curve.meta["joins"]]
         if curve.unit == "relative" and metas[0].get("unit") != "relative":
             scaling = {key: curve.meta[key] for key in ("unit", "sky", "normalization")}
+            scaling["sky_err"] = 0.0
             metas = [{**meta, **scaling} for meta in metas]
             offsets = [offset / scaling["normalization"]["level"] for offset in offsets]
     variance = np.maximum(curve.systematics_err**2 - added, 0)

@@ -16,6 +16,7 @@ from unpopular_bayes.astro.magnitudes import check_magnitude
 from unpopular_bayes.atomic import PathLike
 from unpopular_bayes.checks import positive_number, whole_number
 from unpopular_bayes.errors import count, warn
+from unpopular_bayes.inference.cotrending import warn_of_uncorrected
 from unpopular_bayes.jobs.batch import cluster, summary
 from unpopular_bayes.jobs.batch.dispatching import dispatch
 from unpopular_bayes.jobs.batch.folder import Existing, claimed, examine
@@ -141,6 +142,7 @@ def batch(
                         cluster.connected(scheduler, workers, second.todo) as client,
                     ):
                         second.run(client, ledger, worker_timeout, progress)
+            warn_of_uncorrected((row["flags"] or "").split() for row in ledger.rows)
         if report:
             write_report(final, overwrite=overwrite, progress=progress)
     inside = final.relative_to(folder)
