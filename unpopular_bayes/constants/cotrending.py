@@ -25,6 +25,9 @@ OWN_GAIN_SHARE = 0.3
 IC 2391 scatter by that much beyond their errors, with no trend across the CCD.
 """
 
+OWN_GAIN_DOF = 4.0
+"""The degrees of freedom of that scatter. Chosen: an outburst after a gap then counts little."""
+
 OWN_GAIN_WANDER = 1e-4
 """The change in one day that any star may have by itself, while it measures the gain for others.
 Chosen: it is as large as the shared one, so that no star can outvote the rest by being bright.

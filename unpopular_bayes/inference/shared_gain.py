@@ -137,13 +137,17 @@ def likelihood_of_gain(
     settling = _own_share(light, light_error) * basis.forward(gain_after_gaps(time))
     wander = const.OWN_GAIN_WANDER * _steps(knots) @ hats
     own = np.vstack([modes[1 : 1 + model.columns.shape[1]], settling, wander])
-    wanted = np.vstack([basis.forward(model.flux), hats])
+    wanted = np.vstack([modes[0], basis.forward(light * earlier.mean), hats])
     wanted, own = (x / scale / np.sqrt(1 + power) for x in (wanted, own))
     # Woodbury's identity integrates out what is the star's own.
     root = np.linalg.cholesky(own @ own.T + np.eye(len(own)))
     explained = np.linalg.solve(root, own @ wanted.T)
     products = wanted @ wanted.T - explained.T @ explained
-    return GainLikelihood(knots, products[1:, 1:], products[1:, 0], np.ones(len(knots)))
+    gram, pull = products[2:, 2:], products[2:, 0] + products[2:, 1]
+    # A star that is far from the others in its amount of g is an outlier of a Student t.
+    chi2 = products[0, 1] ** 2 / max(products[1, 1], 1e-300)
+    weight = min((const.OWN_GAIN_DOF + 1) / (const.OWN_GAIN_DOF + chi2), 1)
+    return GainLikelihood(knots, weight * gram, weight * pull, np.ones(len(knots)))
 
 
 def gain_at(time: Array, likelihood: GainLikelihood) -> Gain:
