@@ -104,12 +104,13 @@ def cluster():
 
 def memory(count=1000):
     meta = {"failed": [], "hyperparameters": {}, "settings": {"method": "auto"}, "signal": None}
-    meta |= {"period": None, "period_err": None, "version": ub.__version__}
+    meta |= {"period": None, "period_err": None, "version": ub.__version__, "warnings": []}
     with tempfile.TemporaryDirectory() as name:
         first, folder = {}, Path(name)
         for seed in range(int(count)):
             task = Task(str(seed), path=folder / f"{seed}_lc.fits")
-            shared_gain.star(seed, **meta)[0].write(task.path)
+            lc = shared_gain.star(seed, gain=lambda time: 0.01 * decay(time))[0]
+            lc.amended(meta={**lc.meta, **meta}).write(task.path)
             first[task] = {"file": task.path.name, "ra": None}
         (folder / "out").mkdir()
         peaks, done, start = [], threading.Event(), time.perf_counter()

@@ -2,6 +2,7 @@
 
     python -m benchmarks.posterior_speed fits      # each in a new process, so it compiles
     python -m benchmarks.posterior_speed growth    # time and memory, up to 200,000 cadences
+    python -m benchmarks.posterior_speed jitter    # a gradient of `log_likelihood`
     python -m benchmarks.posterior_speed tinygp    # the same transit, with tinygp for the star
 
 It needs UNPOPULAR_BAYES_DATA, and `pip install jaxoplanet tinygp`.
@@ -158,8 +159,20 @@ def tinygp():
     print(f"at 2 minutes: {each:.2f} s a gradient, so {each * gradients:.0f} s for an ESS of 400")
 
 
+def jitter():
+    lc = wasp126()
+    jax.config.update("jax_enable_x64", True)
+    shape, values = np.sin(lc.time), jnp.array([1e-4, 3e-5])
+    slopes = [
+        jax.jit(jax.grad(lambda x: lc.log_likelihood(x[0] * shape))),
+        jax.jit(jax.grad(lambda x: lc.log_likelihood(x[0] * shape, jitter=x[1]))),
+    ]
+    plain, more = (seconds(lambda f=f: f(values).block_until_ready(), 50) for f in slopes)
+    print(f"a gradient: {1e3 * plain:.2f} ms, and {more / plain:.1f} times that with a jitter")
+
+
 if __name__ == "__main__":
-    parts = {"fits": fits, "growth": growth, "tinygp": tinygp}
+    parts = {"fits": fits, "growth": growth, "jitter": jitter, "tinygp": tinygp}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     warnings.simplefilter("ignore")

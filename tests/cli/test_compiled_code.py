@@ -24,6 +24,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "unpopular_bayes_compiled"
 
 
+@pytest.mark.slow
 def test_a_truncated_entry_is_replaced_without_a_word(folder):
     def run():
         command = [sys.executable, "-c", COMPILE]

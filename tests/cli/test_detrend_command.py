@@ -84,6 +84,7 @@ def test_ridge_has_no_polynomial_and_sections_can_be_turned_off(run, sectors):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.slow
 def test_the_default_method_samples_its_stitched_curve(run, sectors, monkeypatch):
     seeds, sample = [], ub.LightCurve.sample
 
@@ -104,6 +105,7 @@ def test_the_default_method_samples_its_stitched_curve(run, sectors, monkeypatch
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.slow
 def test_nuts_saves_its_posterior(run, sectors):
     options = "--method nuts --aperture 1 --n-predictors 8 --seed 5 --posterior p.nc"
     assert run("detrend", sectors[1], *options.split()).status == 0

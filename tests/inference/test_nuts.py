@@ -121,6 +121,7 @@ def test_bad_priors_are_refused(drawn, priors):
 
 
 @pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
+@pytest.mark.slow
 def test_ranks_are_uniform_and_bands_cover():
     rounds = [calibration(seed, pixels=30, draws=150, sections=20) for seed in range(3)]
     for name in rounds[0][0]:

@@ -51,6 +51,7 @@ def test_a_signal_model_keeps_what_the_predictors_would_absorb(source, signal, m
 
 
 @pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
+@pytest.mark.slow
 def test_nuts_gives_a_rotators_period_with_its_uncertainty():
     simulation = ub.simulate("rotator", size=21, harmonic=0, magnitude=13.5, amplitude=0.02)
     signal = ub.QuasiPeriodic(n_harmonics=1)

@@ -100,6 +100,7 @@ def test_a_curve_that_follows_the_systematics_is_flagged(real_data, index):
     assert expected & set(ub.detrend(stamps.cluster_star(real_data, index)).flags)
 
 
+@pytest.mark.slow
 def test_troubled_stars_in_a_real_stamp_are_right_or_flagged(real_data):
     clean, rng, silent = stamps.read_stamp(real_data, "s1"), np.random.default_rng(0), []
     for trouble in 2 * troubles.TROUBLES:

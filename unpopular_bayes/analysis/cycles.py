@@ -127,7 +127,7 @@ class Spectrum:
         continuum, own = alone.continuum, slice(2 * len(order))
         strength = np.var(flux) / np.arange(1, harmonics + 1) ** 2 + 1e-30
         depth = const.FIRST_MODULATION
-        for done in range(const.FREQUENCY_STEPS):
+        for _ in range(const.FREQUENCY_STEPS):
             waves = self._waves(frequency, harmonics)
             X = np.vstack([self.basis.forward(np.vstack([waves.real, waves.imag])), self._band])
             for _ in range(const.CONTINUUM_ROUNDS):
@@ -148,8 +148,7 @@ class Spectrum:
             slope = (2j * np.pi * self._from_middle * turning).real
             step, error = self._newton(slope, X, fit)
             frequency += step
-            hopeless = fit.evidence < alone.evidence + const.HOPELESS_EVIDENCE
-            if hopeless or (done and abs(step) < const.FREQUENCY_SETTLED * error):
+            if fit.evidence < alone.evidence + const.HOPELESS_EVIDENCE:
                 break
         curve, changes = (amplitudes @ waves).real, amplitudes[harmonics:] @ waves[harmonics:]
         modulation = float(changes.real.var() / max(curve.var(), 1e-300))

@@ -58,9 +58,6 @@ FIRST_MODULATION = 0.1
 MODULATION_RANGE = (1e-6, 0.5)
 """The limits of that ratio. Chosen."""
 
-FREQUENCY_SETTLED = 0.3
-"""A frequency has settled when a further step is under this share of its error. Chosen."""
-
 HOPELESS_EVIDENCE = 4
 """With a smaller gain in twice the log evidence, no better frequency would make a detection.
 Chosen.

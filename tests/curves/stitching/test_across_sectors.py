@@ -43,12 +43,14 @@ def injected_rise(folder, centres):
     return ub.stitch(curves), np.concatenate(truths)
 
 
+@pytest.mark.slow
 def test_a_tidal_disruption_over_seven_sectors_lies_within_its_errors():
     lc, truth = tidal_disruption(0)
     assert np.abs(level_scores(lc, truth)).max() < 3
     assert (lc.flux - truth).std() < 0.1 * np.ptp(truth)
 
 
+@pytest.mark.slow
 def test_rises_across_the_real_sectors_7_and_8_come_back_whole(real_data):
     scores = []
     for centres in [(2, 4), (8, 8)], [(8, 7), (6, 4)], [(5, 3), (3, 3)], [(4, 8), (7, 9)]:

@@ -97,6 +97,7 @@ def identities():
     return {name: (stat.st_ino, stat.st_mtime_ns) for name, stat in stats.items()}
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_at_most_its_target(inputs, logs, monkeypatch):
     inputs("a", "fatal", "g", "unlucky", "z")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
@@ -111,6 +112,7 @@ def test_a_killed_worker_costs_at_most_its_target(inputs, logs, monkeypatch):
     assert dict(os.environ) == before
 
 
+@pytest.mark.slow
 def test_a_local_run_keeps_to_loopback_and_resumes_after_a_kill(inputs, logs, capsys):
     inputs("a", "b", "held")
     command = [sys.executable, "-m", "unpopular_bayes", *COMMAND, "--workers", "1"]
@@ -185,6 +187,7 @@ def test_a_second_run_does_only_what_is_missing_or_was_asked_for(inputs, shared)
     assert summary()["a"]["lambda_l"] == "1" and summary()["c"] == table["c"]
 
 
+@pytest.mark.slow
 def test_workers_share_the_rate_limit_and_retry_a_lost_sector(shared, monkeypatch):
     address, mast = shared
     mast.play("astrocut", "500", sector=2)
@@ -314,6 +317,7 @@ def test_a_scheduler_without_the_package_is_named(shared, inputs, monkeypatch):
         ub.batch("in", "out", scheduler=shared[0])
 
 
+@pytest.mark.slow
 def test_an_interrupt_prints_one_line(inputs, logs):
     inputs("a", "held")
     command = [sys.executable, "-m", "unpopular_bayes", *COMMAND, "--workers", "1"]
@@ -328,6 +332,7 @@ def test_an_interrupt_prints_one_line(inputs, logs):
     assert process.returncode == 130 and line.startswith("interrupted: ") and "of 2 targets" in line
 
 
+@pytest.mark.slow
 def test_rows_that_name_one_file_read_it_once(inputs, logs):
     inputs("a", "b")
     rows = [

@@ -178,6 +178,7 @@ def test_real_transits_are_found(name):
         assert row["period"] == pytest.approx(known_stars.WASP126_PERIOD, abs=0.003)
 
 
+@pytest.mark.slow
 def test_ry_tau_and_the_clusters_rotators_are_found(real_data):
     cutout = ub.read(next(real_data.glob("tesscut/tess-s0019*")))
     assert len(fields.rows_at(ub.Field(cutout).search()[:1], cutout.target)) == 1
@@ -188,6 +189,7 @@ def test_ry_tau_and_the_clusters_rotators_are_found(real_data):
 
 
 @pytest.mark.parametrize("name", ["s1", "s2", "s7"])
+@pytest.mark.slow
 def test_supernovae_are_found_in_real_stamps(real_data, name):
     rng, clean, found = np.random.default_rng(0), stamps.read_stamp(real_data, name), 0
     for _ in range(3):  # one in ten lies on a star that varies more
