@@ -1,7 +1,7 @@
 """What `cotrend` does to the stars of IC 2391, and what it costs.
 
     python -m benchmarks.cotrend cluster          # needs UNPOPULAR_BAYES_DATA
-    python -m benchmarks.cotrend memory [STARS]   # a batch's second pass, on made-up curves
+    python -m benchmarks.cotrend memory [STARS]   # a batch's second pass, on short made-up curves
 
 The ramp is the height of a one-day decay after sector 8's gap.
 """
@@ -21,6 +21,7 @@ import unpopular_bayes as ub
 from benchmarks.posterior_tools import each
 from benchmarks.survey import watch_memory
 from tests import shared_gain, stamps
+from tests.curves.synthetic import times
 from tests.shared_gain import decay, ramp, ramp_and_error
 from unpopular_bayes.analysis.searched_curve import SearchedCurve
 from unpopular_bayes.curves.linear_model import LinearModel
@@ -109,7 +110,7 @@ def memory(count=1000):
         first, folder = {}, Path(name)
         for seed in range(int(count)):
             task = Task(str(seed), path=folder / f"{seed}_lc.fits")
-            lc = shared_gain.star(seed, gain=lambda time: 0.01 * decay(time))[0]
+            lc = shared_gain.star(seed, time=times(1535, 4, 60), gain=lambda t: 0.01 * decay(t))[0]
             lc.amended(meta={**lc.meta, **meta}).write(task.path)
             first[task] = {"file": task.path.name, "ra": None}
         (folder / "out").mkdir()

@@ -151,10 +151,8 @@ class _Member:
         with_star = model._replace(columns=np.column_stack([model.columns, alike]))
         found = condition(curve.time, with_star, options)
         level = np.median((found.flux - found.signal)[self.trained])
-        star = (
-            np.where(self.trained, found.signal, found.flux - level)
-            + alike @ found.mean[model.columns.shape[1] :]
-        )
+        star = np.where(self.trained, found.signal, found.flux - level)
+        star += alike @ found.mean[model.columns.shape[1] :]
 
         of_amplitude = self.piece.model.columns[:, self.piece.systematics.columns.shape[1] :]
         undone = np.nan_to_num(model.flux - curve.flux)
@@ -244,9 +242,8 @@ def _by_star(curves: Iterable[LightCurve]) -> dict[Hashable, list[LightCurve]]:
     for curve in curves:
         for part in take_apart(curve):
             stamp = part.meta.get("stamp") and json.dumps(part.meta["stamp"], sort_keys=True)
-            stars.setdefault(part.meta.get("tic") or stamp or curve.contents.draw_key, []).append(
-                part
-            )
+            key = part.meta.get("tic") or stamp or curve.contents.draw_key
+            stars.setdefault(key, []).append(part)
     return stars
 
 
