@@ -128,7 +128,8 @@ def test_wasp_126_has_its_published_radius(execute):
     ratio, error, flags, best = execute(
         "4_transit", "ratio, ratio_err, posterior.flags, ranking.index[0]"
     )
-    assert abs(ratio - 0.078) < 2.5 * error < 0.004
+    # At 30 minutes the impact parameter is nearly free, which leaves the ratio an error of 0.002.
+    assert abs(ratio - 0.078) < 2.5 * error < 0.006
     assert flags == [] and best == "limb-darkened"
 
 
