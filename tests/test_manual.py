@@ -33,6 +33,7 @@ def test_troubleshooting_explains_every_flag_and_quotes_the_other_warnings_as_th
     page = (ROOT / "docs/troubleshooting.md").read_text("utf-8").partition("## Without")[0]
     flags, quoted = map(first_column, page.split("## Warnings without a flag"))
     source = "".join(path.read_text("utf-8") for path in ROOT.glob("unpopular_bayes/**/*.py"))
-    assert sorted(flags) == sorted({*re.findall(r'Flag\(\s*"(\w+)"', source), "uncoded"})
+    codes = {code.lower() for code in re.findall(r'Flag\(\s*("\w+"|[A-Z_]+),', source)}
+    assert sorted(flags) == sorted({code.strip('"') for code in codes} | {"uncoded"})
     source = re.sub(r'"\s+f?"', "", source)
     assert len(quoted) > 10 and [words for words in quoted if words not in source] == []

@@ -127,7 +127,7 @@ class _Member:
                 f"and method in its times, and it takes {const.FEWEST_COMPANIONS}; give more "
                 "curves, or a reference"
             )
-        return Flag("not_cotrended", f"it was not cotrended, because {reason}") if reason else None
+        return Flag(NOT_COTRENDED, f"it was not cotrended, because {reason}") if reason else None
 
     def corrected(self, others: GainLikelihood, settled: bool) -> LightCurve:
         """Less the gain that the others show; or as it was, with a flag that says why."""

@@ -70,37 +70,39 @@ def _kept_row(label: str, path: Path, digest: str, overwrite: bool) -> summary.R
 
 
 def _evidence(star: list[_Curve], before: Evidence) -> Evidence:
-    """A curve that cannot be used says nothing here, and gets its reason when it is corrected."""
-    try:
-        return evidence_of((LightCurve.read(curve.source) for curve in star), before)
-    except Exception:
-        return {}
+    return evidence_of((LightCurve.read(curve.source) for curve in star), before)
 
 
-def _summed(before: Evidence, stars: list[list[_Curve]]) -> Evidence:
+def _summed(before: Evidence, stars: list[list[_Curve]]) -> tuple[Evidence, set[Path]]:
+    """The stars' evidence, and the curves of those that could not be used and are not in it."""
+    total: Evidence = {}
+    absent: set[Path] = set()
     with quietly():
-        return combined(_evidence(star, before) for star in stars)
-
-
-def _row(curve: _Curve, consensus: Consensus, own: Evidence, digest: str) -> summary.Record:
-    try:
-        result = with_meta(
-            cotrended(LightCurve.read(curve.source), consensus, own), **{_DIGEST_KEY: digest}
-        )
-        result.write(curve.path, overwrite=True)
-        return summary.finished(curve.label, curve.path, result)
-    except Exception as error:
-        return summary.unfinished(curve.label, "failed", describe_error(error))
+        for star in stars:
+            try:
+                total = combined([total, _evidence(star, before)])
+            except Exception:  # the reason is given when the star is corrected
+                absent |= {curve.source for curve in star}
+    return total, absent
 
 
 def _corrected(
-    consensus: Consensus, digest: str, stars: list[list[_Curve]]
+    consensus: Consensus, absent: set[Path], digest: str, stars: list[list[_Curve]]
 ) -> dict[Path, summary.Record]:
+    """A curve fails if its star's own term is in the sum and cannot be taken out again."""
     rows: dict[Path, summary.Record] = {}
-    with quietly():
-        for star in stars:
-            own = _evidence(star, consensus.before)
-            rows |= {x.path: _row(x, consensus, own, digest) for x in star if x.wanted}
+    for star in stars:
+        own: Evidence | None = {} if star[0].source in absent else None
+        for curve in (curve for curve in star if curve.wanted):
+            try:
+                with quietly():
+                    own = _evidence(star, consensus.before) if own is None else own
+                    result = cotrended(LightCurve.read(curve.source), consensus, own)
+                    result = with_meta(result, **{_DIGEST_KEY: digest})
+                    result.write(curve.path, overwrite=True)
+                    rows[curve.path] = summary.finished(curve.label, curve.path, result)
+            except Exception as error:
+                rows[curve.path] = summary.unfinished(curve.label, "failed", describe_error(error))
     return rows
 
 
@@ -137,16 +139,19 @@ class SecondPass:
     ) -> None:
         """Make the missing curves, and note their rows."""
         every = _in_tasks(self._stars)
+        absent: set[Path] = set()
 
         def one_round(before: Evidence) -> Evidence:
             total = Evidence()
+            absent.clear()
             with progress_bar("Measuring what the stars share", progress) as advance:
-                for evidence in each_result(client, partial(_summed, before), every, patience):
-                    total = combined([total, evidence])
+                for part, unused in each_result(client, partial(_summed, before), every, patience):
+                    total = combined([total, part])
+                    absent.update(unused)
                     advance(1 / len(every))
             return total
 
-        correct = partial(_corrected, consensus_of(one_round), self._digest)
+        correct = partial(_corrected, consensus_of(one_round), absent, self._digest)
         wanted = _in_tasks([star for star in self._stars if any(x.wanted for x in star)])
         tasks = {task.path: task for task in self.rows}
         with progress_bar(f"Cotrending {count(self.todo, 'curve')}", progress) as advance:
