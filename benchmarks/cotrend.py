@@ -23,8 +23,6 @@ from benchmarks.survey import watch_memory
 from tests import shared_gain, stamps
 from tests.curves.synthetic import times
 from tests.shared_gain import decay, ramp, ramp_and_error
-from unpopular_bayes.analysis.searched_curve import SearchedCurve
-from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.inference import cotrending
 from unpopular_bayes.jobs.batch import cluster as dask_cluster
 from unpopular_bayes.jobs.batch.ledger import Ledger
@@ -42,9 +40,7 @@ def with_signal(lc, signal):
 
 def period_error(lc, published):
     """That of the nearest of the periods in the curve as it is now, as a share."""
-    model = LinearModel(lc.flux, lc.noise, lc.contents.modes.get().blocks[0].astype(float))
-    waves = SearchedCurve(lc.time, model, model.known, ~lc.trained).waves()
-    return min((abs(wave.period / published - 1) for wave in waves), default=np.inf)
+    return np.abs(lc.find_periods()["period"] / published - 1).min(initial=np.inf)
 
 
 def kept_ramps(curves, bright, found):

@@ -1,12 +1,13 @@
 """Periods of stars that are put into the real stamps, and of the rotators of IC 2391.
 
-    python -m benchmarks.periods [--trials 40] [--first-seed 9000] [--misses]
+    python -m benchmarks.periods [--trials 40] [--first-seed 9000] [--misses] [--only KIND ...]
 
 A case is right if it has each true period, within 2% or three errors, and no other. Seeds below
 9000 were used in development. It needs UNPOPULAR_BAYES_DATA.
 """
 
 import argparse
+import csv
 import multiprocessing
 import warnings
 
@@ -15,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import unpopular_bayes as ub
 from tests import stamps
-from tests.sources import dips
+from tests.sources import VARIABLES, dips
 from tests.stamps import data
 from unpopular_bayes.astro.magnitudes import flux_of
 
@@ -56,17 +57,23 @@ def planet_of_rotator(days, rng):
     return first + second / 3, orbit + spin
 
 
-KINDS = {x.__name__: x for x in (planet, binary, rotator, late_start, planet_of_rotator)}
+def constant(days, rng):
+    return 0 * days, []
+
+
+KINDS = {x.__name__: x for x in (planet, binary, rotator, late_start, planet_of_rotator, constant)}
+KINDS |= {name: shape for name, (shape, _) in VARIABLES.items()}
 
 
 def case(kind, seed):
-    """The pixels with a star of T = 7 to 12 in them, and its true periods."""
+    """The pixels with a star in them, usually of T = 7 to 12, and its true periods."""
     rng = np.random.default_rng([seed, *kind.encode()])
     stamp = stamps.read_stamp(data(), list(stamps.FILES)[seed % len(stamps.FILES)])
     change, periods = KINDS[kind](stamp.time - stamp.time[0], rng)
     place = np.divide(stamp.shape, 2) + rng.uniform(-1.5, 0.5, 2)
     image = stamps.mission_image(data(), stamp.shape, place, rng.integers(100))
-    star = flux_of(rng.uniform(7, 12)) * (1 + change)[:, None, None] * image
+    magnitude = VARIABLES[kind][1] if kind in VARIABLES else rng.uniform(7, 12)
+    star = flux_of(magnitude) * (1 + change)[:, None, None] * image
     star += np.sqrt(np.abs(star) / 1425) * rng.normal(size=star.shape)
     return ub.Cutout(stamp.time, stamp.flux + star, target=tuple(place)), periods
 
@@ -81,7 +88,7 @@ def trial(job):
     near = np.abs(miss) < np.maximum(0.02 * np.array(truth), 3 * found[:, 1:])
     return {
         "found": near.any(axis=0).all(),
-        "false": (~near.any(axis=1)).any(),
+        "false": (~near.any(axis=1)).any() or len(found) > len(truth),
         "z": (miss / found[:, 1:])[near],
         "events": fit.choices["events"].value.mean(),
         "told": f"{np.round(truth, 3)}: {found[:, 0].round(4)}",
@@ -95,6 +102,14 @@ def published():
         z.append((fit.period - period) / fit.period_err)
         print(f"  {period:.3f}: {fit.period:.4f} ± {fit.period_err:.4f}, {z[-1]:+.1f} errors")
     print(f"{np.sum(np.abs(z) < 3)} of {len(z)} published periods are within three errors")
+    misses, lines = [], (data() / "ic2391/tess_periods.csv").read_text().splitlines()
+    numbers = np.load(data() / "ic2391/stamps.npz")["tic"].tolist()
+    for row in csv.DictReader(lines):
+        lc = ub.detrend(stamps.cluster_star(data(), numbers.index(int(row["tic"])))).lightcurve
+        found = np.array(lc.find_periods()["period"])
+        if not abs(found[:1] / float(row["period"]) - 1) < 0.05:
+            misses.append(f"TIC {row['tic']}: {found.round(4)}, and not {row['period']}")
+    print(f"{len(lines) - 1 - len(misses)} of {len(lines) - 1} agree with TESS periods", *misses)
 
 
 def main():
@@ -102,23 +117,27 @@ def main():
     parser.add_argument("--trials", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--misses", action="store_true", help="list the cases that are not right")
+    parser.add_argument("--only", nargs="*", choices=KINDS, default=KINDS)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.trials)
     print("| | right | missed | with a false period | within one error | within three |")
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for kind in KINDS:
+        for kind in options.only:
             rows = pool.map(trial, [(kind, seed) for seed in seeds], chunksize=2)
             right = [row["found"] and not row["false"] for row in rows]
             z = np.abs(np.concatenate([row["z"] for row in rows]))
             cells = [sum(right), sum(not row["found"] for row in rows)]
-            cells += [sum(row["false"] for row in rows), *(f"{np.mean(z < n):.0%}" for n in (1, 3))]
+            cells += [
+                sum(row["false"] for row in rows),
+                *(f"{np.mean(z < n):.0%}" for n in (1, 3) if len(z)),
+            ]
             print("|", " | ".join(map(str, [kind.replace("_", " "), *cells])), "|")
             if options.misses:
                 print(f"  median share in events {np.median([row['events'] for row in rows]):.2f}")
                 for seed, row, fine in zip(seeds, rows, right, strict=True):
                     if not fine:
                         print(" ", seed, row["told"])
-    if not options.misses:
+    if options.only is KINDS:
         warnings.simplefilter("ignore")
         published()
 

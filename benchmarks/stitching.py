@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import unpopular_bayes as ub
-from tests.results import synthetic as s
+from tests.curves import synthetic as s
 
 CASES = {
     "line": (s.line, {}),
@@ -23,6 +23,10 @@ CASES = {
     "rotator, 2-5 d": (s.rotator, {}),
     "rotator, 2-5 d, at the noise": (partial(s.rotator, height=1.0), {}),
     "rotator, 8-14 d": (partial(s.rotator, periods=(8, 14)), {}),
+    "Cepheid, rising in the gap": (s.cepheid, {}),
+    "RR Lyrae star": (partial(s.cepheid, periods=(0.4, 0.7)), {}),
+    "rise with a ripple": (s.rippled_rise, {}),
+    "constant": (lambda t, rng: 0 * t, {}),
     "ramps beside the gap": (s.ramps, {"correlated": 0.0}),
     "random walk": (s.walk, {}),
     "line, overlapping": (s.line, {"second": 20.01}),

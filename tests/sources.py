@@ -82,3 +82,62 @@ def random_signal(kind, time, rng):
     parts = [random_signal(str(k), time, rng) for k in rng.choice(KINDS[1:-1], 3, replace=False)]
     curve = sum(uniform(0.3, 1) * rng.choice([-1, 1]) * part for part, _ in parts)
     return curve / np.abs(curve).max(), tuple(p for _, periods in parts for p in periods)
+
+
+def _sawtooth(phase, terms, ratio):
+    return sum(ratio**k * np.sin(2 * np.pi * (k + 1) * phase) for k in range(terms))
+
+
+def _mira(days, rng):
+    turn = days.mean() + rng.uniform(-5, 5)
+    return 10 ** (rng.choice([-0.5, 0.5]) * np.cos(2 * np.pi * (days - turn) / 160)) - 1, []
+
+
+def _double_mode(days, rng):
+    slow = rng.uniform(0.46, 0.58)
+    fast = slow * rng.uniform(0.742, 0.747)
+    x, y = days / slow + rng.random(), days / fast + rng.random()
+    beats = 0.02 * np.sin(2 * np.pi * (x + y)) + 0.01 * np.sin(2 * np.pi * (y - x))
+    return 0.06 * _sawtooth(x, 3, 0.2) + 0.12 * _sawtooth(y, 3, 0.2) + beats, [fast, slow]
+
+
+def _heartbeat(days, rng):
+    period = rng.uniform(4, 7)
+    x = ((days / period + rng.random()) % 1 - 0.5) / 0.03
+    return 0.005 * (1 - rng.uniform(1, 2) * x) * np.exp(-(x**2)), [period]
+
+
+def _superhumps(days, rng):
+    age, period = days - rng.uniform(3, 10), rng.uniform(0.06, 0.08)
+    outburst = _fast_rise(age, 0, 0.4, 10) / (1 + np.exp((age - 12) / 0.3))
+    return 15 * outburst * (1 + 0.07 * (age > 1.5) * _sawtooth(days / period, 3, 0.25)), [period]
+
+
+VARIABLES = {
+    "Mira": (_mira, 10),
+    "double-mode RR Lyrae": (_double_mode, 12),
+    "heartbeat": (_heartbeat, 10),
+    "superhumps": (_superhumps, 16.5),
+}
+"""For each kind, a function that gives its relative change and its periods; and its magnitude."""
+
+
+def random_flares(time, rng, count=10):
+    """Flares of 2 to 30% averaged over the cadences, their peak times, and their areas in days.
+
+    Half have the simulator's shape, and half a single exponential. They are 10 to 90 minutes wide.
+    """
+    step = np.median(np.diff(time))
+    inner = time[3:-8][(time[11:] - time[:-11]) < 12 * step]
+    peaks, total, areas = rng.choice(inner, count) + rng.uniform(-0.5, 0.5, count) * step, 0, []
+    for number, peak in enumerate(peaks):
+        height, width = np.exp(rng.uniform(np.log([0.02, 0.007]), np.log([0.3, 0.06])))
+
+        def flare(t, peak=peak, height=height, width=width, simple=number % 2):
+            if simple:
+                return height * _fast_rise(t, peak - width / 2, width / 2, 1.2 * width)
+            return shapes.flare(t, peak_time=peak, amplitude=height, width=width)
+
+        total += flare(time[:, None] + np.linspace(-0.48, 0.48, 25) * step).mean(axis=1)
+        areas.append(flare(np.arange(peak - 1, peak + 4, 1e-4)).sum() * 1e-4)
+    return total, peaks, np.array(areas)

@@ -39,7 +39,7 @@ MAY_IMPORT = {
     "archive": BASE | {"pixels", "readers"},
     "scene": BASE | {"pixels", "curves"},
 }
-UPWARD = ("sample", "_likelihood")
+UPWARD = ("sample", "_likelihood", "find_periods", "find_events")
 ROOT = Path(ub.__file__).parent
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path

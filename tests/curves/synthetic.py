@@ -59,6 +59,16 @@ def rotator(time, rng, periods=(2.0, 5.0), height=10.0):
     )
 
 
+def cepheid(time, rng, periods=(5.0, 14.0), height=200.0):
+    """A sawtooth whose steep rise falls in the gap at t = 26 to 28."""
+    phase = 2 * np.pi * (time - rng.uniform(26.5, 27.5)) / rng.uniform(*periods)
+    return height * sum(0.45**k * np.sin((k + 1) * phase) for k in range(5))
+
+
+def rippled_rise(time, rng):
+    return 6 * time + rotator(time, rng, (0.7, 5.0), 3.0) + walk(time, rng) / 4
+
+
 def ramps(time, rng):
     """A decline, with unstated systematics in the hours on each side of the gap at t = 26 to 28."""
     distance = np.where(time < 27, 26 - time, time - 28)

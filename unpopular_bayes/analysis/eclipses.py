@@ -1,84 +1,309 @@
 """Trains of narrow dips, as planets and detached binaries make them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from unpopular_bayes import constants as const
-from unpopular_bayes.analysis.cycles import Cycle, Spectrum
-from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.numerics.cadences import cadence, running_median
+from unpopular_bayes.analysis.cycles import Cycle, frequency_odds, from_nearest, with_aliases
+from unpopular_bayes.analysis.spectrum import Errors, Regressed, Spectrum, StarAlone, regress
+from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.cadences import running_median
 
 
-def has_dips(cycle: Cycle) -> bool:
-    """Whether the curve goes twice as far below its median as above."""
-    below, above = np.abs(np.percentile(cycle.curve, [0, 100]) - np.median(cycle.curve))
-    return bool(below >= const.DIP_ASYMMETRY * above)
+class Train(NamedTuple):
+    """Trapezoids of a `width` at half depth, whose ingress is the share `edge` of that."""
+
+    period: float
+    epoch: float
+    width: float
+    edge: float = const.USUAL_INGRESS[0]
+
+    def shape(self, spectrum: Spectrum) -> Array:
+        """(N,), dips of unit depth, averaged over each cadence."""
+        step = spectrum.each([block.step for block in spectrum.blocks])
+        ingress, days = self.edge * self.width, from_nearest(spectrum.time, self.epoch, self.period)
+        near, shape = np.abs(days) < self.width + step, np.zeros(len(days))
+        corners = np.add.outer([-self.width, self.width], [-ingress, ingress]).ravel() / 2
+        ends = days[near] + np.array([[-0.5], [0.5]]) * step[near]
+        integral = np.maximum(ends[..., None] - corners, 0) ** 2 @ [1, -1, -1, 1] / (2 * ingress)
+        shape[near] = (integral[0] - integral[1]) / step[near]
+        return shape
 
 
-def propose_train(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
-    """The frequency and harmonics of the best train, if it is better than any of its sinusoids."""
-    from astropy.timeseries import BoxLeastSquares, LombScargle
-
-    durations = np.array(const.BOX_DURATIONS)
-    (lowest, nyquist), shortest = spectrum.limits, const.SHORTEST_ORBIT * durations[-1]
-    if shortest * lowest > 0.5:
-        return []
-    time, weights = spectrum.time, spectrum.noise**-2
-    bins = np.unique(time // (durations[0] / const.BINS_PER_DURATION), return_inverse=True)[1]
-    total, fast = np.bincount(bins, weights), flux - running_median(time, flux, const.EVENT_WINDOW)
-    binned = (*(np.bincount(bins, weights * x) / total for x in (time, fast)), total**-0.5)
-    step = const.BOX_PERIOD_STEP / spectrum.span
-    periods = np.exp(np.arange(np.log(shortest), -np.log(lowest), step))
-    boxes = BoxLeastSquares(*binned).power(periods, durations, oversample=const.BINS_PER_DURATION)
-    best = int(np.argmax(boxes.power))
-    period = float(periods[best])
-    orders = np.arange(1, const.RIVAL_HARMONICS + 1)
-    waves = LombScargle(*binned, normalization="psd").power(orders / period)
-    rival = const.TRAIN_OVER_WAVE * np.nanmax(waves[: int(nyquist * period) + 1])
-    if not boxes.depth_snr[best] ** 2 > max(const.TRAIN_SNR**2, rival):
-        return []
-    cycle, phase = np.divmod(binned[0] - boxes.transit_time[best] + period / 2, period)
-    distance = np.abs(phase - period / 2) / boxes.duration[best]
-    # Some of many dips always line up. They count only if no others are nearly as deep.
-    outside = distance > const.OUT_OF_TRANSIT
-    smooth = running_median(binned[0], binned[1], boxes.duration[best])[outside]
-    n_dips = len(np.unique(cycle[distance < 0.5]))
-    allowed = boxes.depth[best] * (const.RIVAL_DIP if n_dips > 2 else const.RIVAL_OF_TWO_DIPS)
-    if -smooth.min(initial=0) > max(allowed, const.RIVAL_DIP_SIGMAS * np.median(binned[2])):
-        return []
-    needed = min(const.HARMONICS_PER_DUTY * period / boxes.duration[best], nyquist * period)
-    return [(1 / period, int(np.clip(np.ceil(needed), 2, const.MOST_HARMONICS)))]
+def box_weights(spectrum: Spectrum, errors: Errors, duration: float) -> Array:
+    """(N,), what each cadence within a box adds to bᵀC⁻¹b."""
+    shares = []
+    for block in spectrum.blocks:
+        box = np.sinc(block.frequency * duration) ** 2
+        shares.append(box @ (errors.free[block.modes] * errors.scale[block.modes] ** 2) / box.sum())
+    return spectrum.each(shares) * spectrum.used / spectrum.noise**2
 
 
-def likeliest_multiple(spectrum: Spectrum, flux: Array, cycle: Cycle) -> int:
-    """k, if only every kth of its dips is there. Otherwise 2, as for unequal eclipses."""
-    time, dip = spectrum.time, np.minimum(cycle.curve - np.median(cycle.curve), 0)
-    number = np.rint((time - time[np.argmin(dip)]) * cycle.frequency).astype(int)
-    weights = dip / spectrum.noise**2
-    rest = flux - cycle.curve
-    misses = weights * (rest - running_median(time, rest, const.EVENT_WINDOW))
+class _FittedTrain(NamedTuple):
+    """A train, its depth and χ², and the errors of its period, epoch and depth."""
 
-    def gain(multiple: int) -> float:
-        """The χ² that a depth for each of that many groups explains, over the cycle's own."""
-        total, weight = (np.bincount(number % multiple, x) for x in (misses, weights * dip))
-        return float(np.sum(total**2 / (weight + 1e-300)) / (weights @ dip + 1e-300))
-
-    multiples = range(2, max(int(cycle.frequency * spectrum.span / const.FEWEST_CYCLES), 2) + 1)
-    gains = np.array([gain(multiple) for multiple in multiples[: const.MOST_MULTIPLES]])
-    # That gain is k − 1. Multiples of k reach it too, and its divisors under half of it.
-    return multiples[int(np.argmax(gains > max(const.MULTIPLE_GAIN_SHARE * gains.max(), 1)))]
+    train: Train
+    depth: float
+    chi2: float
+    errors: Array
 
 
-def in_eclipse(time: Array, cycle: Cycle) -> Array:
-    """(N,), True in and next to a cycle's narrow dips. It is all False for a smooth wave."""
-    from scipy.ndimage import maximum_filter1d, median_filter
+def _numbers(spectrum: Spectrum, train: Train) -> Array:
+    """(N,), the number of the nearest dip."""
+    return np.rint((spectrum.time - train.epoch) / train.period).astype(int)
 
-    phase = (time - time[0]) * cycle.frequency % 1
-    order, found = np.argsort(phase, kind="stable"), np.zeros(len(time), bool)
-    excess = cycle.curve[order] - median_filter(cycle.curve[order], len(time) // 2, mode="wrap")
-    # The harmonics ring between the dips, which sets the least depth that they can show.
-    runs = np.cumsum(np.diff(excess < -robust_std(excess), prepend=False))
-    dips = np.isin(runs, runs[excess < -const.ECLIPSE_CORE * robust_std(excess)])
-    margin = round(const.ECLIPSE_MARGIN * cadence(time) * cycle.frequency * len(time))
-    if has_dips(cycle) and -excess.min() > const.ECLIPSE_DEPTH * robust_std(excess):
-        found[order] = maximum_filter1d(dips, 2 * margin + 1, mode="wrap")
-    return found if found.mean() < const.MOST_ECLIPSED_SHARE else np.zeros_like(found)
+
+def _least_squares(spectrum: Spectrum, errors: Errors, y: Array, start: Train) -> _FittedTrain:
+    """Its epoch is the dip in the data that is nearest to their middle."""
+    from scipy.optimize import least_squares
+
+    numbers, weights = _numbers(spectrum, start), start.shape(spectrum) ** 2 * spectrum.used
+    seen = numbers[weights >= weights.max() / 2]
+    middle = seen[np.argmin(np.abs(seen - seen.mean()))]
+    start = start._replace(epoch=start.epoch + middle * start.period)
+    units = start.width * np.array([1 / max(np.ptp(seen), 1), 1, 1])
+    target, (usual, spread) = errors.whiten(y), const.USUAL_INGRESS
+
+    def train(x: Array) -> Train:
+        period, epoch, width = (start[:3] + x[:3] * units).tolist()
+        return Train(period, epoch, width, float(x[3]))
+
+    def white(x: Array) -> Array:
+        return errors.whiten(spectrum.forward(train(x).shape(spectrum)))
+
+    first = white(guess := np.array([0, 0, 0, np.clip(start.edge, 0.03, 0.99), 1.0]))
+    depth = np.max([first @ target, np.linalg.norm(first), 1e-100]) / (first @ first + 1e-100)
+    widest = max(min(start.period / 2 / start.width - 1, 3), 0.01)
+    found = least_squares(
+        lambda x: np.r_[target - x[4] * depth * white(x), (x[3] - usual) / spread],
+        guess,
+        bounds=([-1, -1, -0.8, 0.02, 0], [1, 1, widest, 1, np.inf]),
+        ftol=const.SETTLED_EVIDENCE / 10 / (target @ target),
+        max_nfev=const.TRAIN_STEPS,
+    )
+    covariance = np.linalg.inv(found.jac.T @ found.jac + np.diag([1, 1, 1, 1, 0.01]))
+    sigma = np.sqrt(np.diag(covariance))[[0, 1, 4]] * [*units[:2], depth]
+    return _FittedTrain(train(found.x), found.x[4] * depth, 2 * found.cost, sigma)
+
+
+def _with_power(
+    spectrum: Spectrum, rival: StarAlone, start: Train
+) -> tuple[_FittedTrain, Regressed]:
+    """The train and the star's variability, fitted in turn."""
+    # Deep dips have raised the power up to their own frequencies, which leaves only their corners
+    # to be fitted. So the first fit gives all faster modes the same power.
+    floors = [
+        np.full(
+            len(x.frequency),
+            np.interp(0.5 / start.width, x.frequency, rival.power.continuum[x.modes]),
+        )
+        for x in spectrum.blocks
+    ]
+    power = rival.power._replace(
+        continuum=np.maximum(rival.power.continuum, np.concatenate(floors))
+    )
+    errors = spectrum.errors(power)
+    for _ in range(const.CONTINUUM_ROUNDS):
+        found = _least_squares(spectrum, errors, rival.modes, start)
+        start, column = found.train, spectrum.forward(found.train.shape(spectrum))[None]
+        prior = np.array([found.depth**2 + found.errors[2] ** 2])
+        power = spectrum.refitted(power, fit := regress(errors, rival.modes, column, prior))
+        better = regress(spectrum.errors(power), rival.modes, column, prior)
+        if better.evidence < fit.evidence + const.SETTLED_TRAIN:
+            break
+        errors = better.errors
+    return found, fit
+
+
+def _each_dip(
+    spectrum: Spectrum, found: _FittedTrain, fit: Regressed
+) -> tuple[Array, Array, Array]:
+    """The number of each dip that the data hold, its own depth, and the inverse variance of that."""
+    shape, numbers = found.train.shape(spectrum), _numbers(spectrum, found.train)
+    weights = box_weights(spectrum, fit.errors, found.train.width) * shape**2
+    weights, misses = (
+        np.bincount(numbers - numbers.min(), x) for x in (weights, shape * spectrum.pull(fit))
+    )
+    seen = np.flatnonzero(weights > const.LEAST_DIP_WEIGHT * weights.max())
+    return seen + numbers.min(), found.depth + misses[seen] / weights[seen], weights[seen]
+
+
+def _whole_orbit(
+    spectrum: Spectrum, y: Array, found: _FittedTrain, numbers: Array
+) -> tuple[int, Array]:
+    """The dips in an orbit, which is 1 unless they differ in turn; and True for the deepest.
+
+    Each depth is measured against the curve beside it, since the spectrum has taken their
+    differences for the star's own.
+    """
+    train, dip = found.train, _numbers(spectrum, found.train)
+    days = from_nearest(spectrum.time, train.epoch, train.period)
+    near = (
+        (np.abs(days) < const.DIP_SURROUNDINGS * train.width)
+        & np.isin(dip, numbers)
+        & spectrum.used
+    )
+    shape, flux, index = (
+        train.shape(spectrum)[near],
+        spectrum.backward(y)[near],
+        np.searchsorted(numbers, dip[near]),
+    )
+    precision = spectrum.noise[near] ** -2.0
+
+    def sums(values: Array) -> Array:
+        return np.bincount(index, precision * values, len(numbers)) + 1e-300
+
+    shape -= (sums(shape) / sums(np.ones(1)))[index]
+    depths = sums(shape * flux) / (weights := sums(shape**2))
+    # A dip that a gap cuts short has no sure baseline.
+    scatter = const.DEPTH_SCATTER * found.depth * weights.max() / weights
+    weights = 1 / (1 / weights + np.minimum(scatter, 1e3 * found.depth) ** 2)
+    best, chosen = const.ALTERNATION_SIGMAS**2, (1, np.ones(len(numbers), bool))
+    for multiple in range(2, min(const.MOST_MULTIPLES, len(numbers) - 1) + 1):
+        group = numbers % multiple
+        total = np.bincount(group, weights, multiple) + 1e-300
+        means = np.bincount(group, weights * depths, multiple) / total
+        excess = weights @ (depths - means[group]) ** 2 / (len(numbers) - multiple)
+        between = total @ (means - np.average(means, weights=total)) ** 2
+        gain = between / max(excess, 1) / (multiple - 1)
+        if gain > best and np.sum(deepest := group == np.argmax(means)) > 1:
+            best, chosen = gain, (multiple, deepest)
+    return chosen
+
+
+def _rival_counts(
+    spectrum: Spectrum, y: Array, found: _FittedTrain, fit: Regressed
+) -> tuple[list[Train], Array]:
+    """The trains with other counts of orbits from the first dip to the last, and their log odds."""
+    numbers = _each_dip(spectrum, found, fit)[0]
+    train, count, target = found.train, int(np.ptp(numbers)), fit.errors.whiten(y)
+    first, base = train.epoch + numbers[0] * train.period, count * train.period
+    own, gain = train.shape(spectrum) * spectrum.used, target @ target - found.chi2
+    weights, odds = spectrum.noise**-2.0, []
+    trains: list[Train] = []
+    counts = np.arange(1, min(3 * count + const.MOST_ALIASES, base / train.width / 3))
+    for other in counts[np.argsort(np.abs(counts - count), kind="stable")][1:][
+        : const.COUNTS_TRIED
+    ]:
+        start = train._replace(period=base / other, epoch=first)
+        shape = start.shape(spectrum) * spectrum.used
+        white = (
+            fit.errors.whiten(spectrum.forward(shape)) if other in (2 * count, 3 * count) else None
+        )
+        overlap = (weights @ (shape * own)) ** 2 / (weights @ shape**2) / (weights @ own**2)
+        if white is not None:  # these hold dips that the train lacks
+            overlap = max(overlap, (white @ target) ** 2 / (white @ white) / max(gain, 1))
+        if overlap > const.ALIAS_OVERLAP and len(trains) < const.MOST_ALIASES:
+            rival = _least_squares(spectrum, fit.errors, y, start)
+            trains.append(rival.train)
+            odds.append((found.chi2 - rival.chi2) / 2 + np.log(other / count))
+    return trains, np.array(odds)
+
+
+def _is_chance(
+    spectrum: Spectrum, width: float, fit: Regressed, depths: Array, weights: Array
+) -> bool:
+    """Whether the dips are one event, or unlike each other, or a few that line up among others."""
+    from scipy.signal import find_peaks
+
+    snr = depths * np.sqrt(weights)
+    squares = np.sort(np.maximum(snr, 0) ** 2)
+    if squares[:-1].sum() < max((1 - const.EVENT_SUPPORT) * squares.sum(), const.SECOND_DIP**2):
+        return True
+    mismatch = weights @ (depths - np.average(depths, weights=weights)) ** 2
+    if mismatch > const.DEPTH_MISMATCH * squares.sum() + const.BAND_MARGIN * (len(snr) - 1):
+        return True
+    if len(snr) == 2:  # nothing else confirms their period, so they must be the curve's only dips
+        left = spectrum.backward(fit.residual[: len(fit.errors.scale)] / fit.errors.scale)
+        for own in (block.cadences for block in spectrum.blocks):
+            time, flux = spectrum.time[own], np.where(spectrum.used, left, np.nan)[own]
+            fast = running_median(time, flux, width) - running_median(
+                time, flux, const.EVENT_WINDOW
+            )
+            if -np.nanmin(fast) > max(
+                const.RIVAL_DIP * depths.mean(), 2 * np.median(spectrum.noise[own])
+            ):
+                return True
+    order = np.argsort(spectrum.time, kind="stable")
+    time, ends = (
+        spectrum.time[order],
+        np.searchsorted(spectrum.time[order], spectrum.time[order] + width),
+    )
+    both = np.array([spectrum.pull(fit), box_weights(spectrum, fit.errors, width)])[:, order]
+    sums = np.cumsum(np.pad(both, ((0, 0), (1, 0))), axis=1)
+    pull, weight = sums[:, ends] - sums[:, :-1]
+    least = max(const.RIVAL_DIP * np.median(snr), const.RIVAL_DIP_SIGMAS)
+    apart = max(2 * np.median(ends - np.arange(len(time))), 1)
+    others = len(find_peaks(-pull / np.sqrt(weight + 1e-300), least, distance=apart)[0])
+    events = others + len(snr)
+    chance = others * events / 2 * min(events * width / spectrum.covered, 1) ** (len(snr) - 2)
+    return bool(chance > const.CHANCE_ALIGNMENT)
+
+
+def _as_cycle(spectrum: Spectrum, rival: StarAlone, found: _FittedTrain, fit: Regressed) -> Cycle:
+    train, (period_err, epoch_err, depth_err) = found.train, found.errors
+    numbers, depths, weights = _each_dip(spectrum, found, fit)
+    score = fit.evidence - rival.fit.evidence + frequency_odds(train.period, period_err)
+    score += np.log(np.sqrt(2 * np.pi) * epoch_err / train.period) - const.SHAPE_COST
+    # A dip is timed by its edges, which is where a trapezoid misses the most.
+    shape, misses = train.shape(spectrum), (spectrum.backward(fit.residual) / spectrum.noise) ** 2
+    inside = (shape < 0) & spectrum.used
+    worse = np.sqrt(max(misses[inside].sum() / max(inside.sum(), 1), 1))
+    return Cycle(
+        kind="transit",
+        frequency=1 / train.period,
+        error=float(worse * period_err / train.period**2),
+        curve=found.depth * shape,
+        score=float(score),
+        epoch=train.epoch,
+        amplitude=float(found.depth),
+        duration=train.width * (1 + train.edge),
+        epoch_err=float(worse * epoch_err),
+        amplitude_err=float(worse * depth_err),
+        dips=np.array([train.epoch + numbers * train.period, depths * np.sqrt(weights)]),
+    )
+
+
+def fit_train(
+    spectrum: Spectrum, rival: StarAlone, start: Train, wave: Cycle | None = None
+) -> Cycle | None:
+    """The train nearest to a guess, at its whole orbit; or None if it is not detected.
+
+    If the guess is from a `wave`, that has shown already that it repeats.
+    """
+    found, fit = _with_power(spectrum, rival, start)
+    cycle = _as_cycle(spectrum, rival, found, fit)
+    if cycle.dips.shape[1] < 2 or not (wave or cycle.detected):
+        return None
+    rivals, odds = _rival_counts(spectrum, rival.modes, found, fit)
+    if odds.max(initial=0) > 0:
+        found, fit = _with_power(spectrum, rival, rivals[np.argmax(odds)])
+        cycle = _as_cycle(spectrum, rival, found, fit)
+        rivals, odds = _rival_counts(spectrum, rival.modes, found, fit)
+    train, (numbers, depths, weights) = found.train, _each_dip(spectrum, found, fit)
+    multiple, primary = _whole_orbit(spectrum, rival.modes, found, numbers)
+    if train.width > const.WIDEST_ECLIPSE * train.period * multiple:
+        return None
+    sure = wave and primary.sum() >= const.SURE_DIPS
+    if not sure and _is_chance(spectrum, train.width, fit, depths[primary], weights[primary]):
+        return None
+    if multiple > 1:
+        whole = train._replace(period=multiple * train.period, epoch=cycle.dips[0, primary][0])
+        cycle = cycle._replace(
+            kind="eclipse",
+            frequency=1 / whole.period,
+            error=cycle.error / multiple,
+            curve=found.depth * whole.shape(spectrum),
+            epoch=whole.epoch,
+        )
+    frequencies = np.array([1 / (multiple * x.period) for x in rivals])
+    return with_aliases(cycle._replace(score=(wave or cycle).score), frequencies, odds)
+
+
+def refit_train(spectrum: Spectrum, rival: StarAlone, old: Cycle) -> Cycle:
+    """A train fitted again, once the curve's other signals are known."""
+    start = Train(old.period, old.epoch, old.duration / (1 + const.USUAL_INGRESS[0]))
+    new = _as_cycle(spectrum, rival, *_with_power(spectrum, rival, start))
+    error = max(new.error, old.error) if old.aliases else new.error
+    return new._replace(kind=old.kind, score=old.score, aliases=old.aliases, error=error)

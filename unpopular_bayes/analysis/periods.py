@@ -1,202 +1,263 @@
-"""The periods of a finished curve. Astropy's periodograms propose them, and evidence decides."""
+"""The periodic signals of a curve. Periodograms propose them one by one, and evidence decides."""
 
-from functools import partial
+import math
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from unpopular_bayes import constants as const
-from unpopular_bayes.analysis.cycles import Cycle, Spectrum
-from unpopular_bayes.analysis.eclipses import (
-    has_dips,
-    in_eclipse,
-    likeliest_multiple,
-    propose_train,
+from unpopular_bayes.analysis.cycles import Cycle, from_nearest
+from unpopular_bayes.analysis.eclipses import fit_train, refit_train
+from unpopular_bayes.analysis.relatives import (
+    is_beside,
+    is_combination,
+    is_harmonic,
+    is_sideband,
+    orbit_of,
 )
+from unpopular_bayes.analysis.spectrum import Spectrum, StarAlone
+from unpopular_bayes.analysis.train_search import propose_train, train_in
+from unpopular_bayes.analysis.wave_search import proposals
+from unpopular_bayes.analysis.waves import final_wave, first_wings, fit_wave
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.cadences import running_median
+from unpopular_bayes.numerics.residuals import find_events
 
 
-def _score(spectrum: Spectrum, cycle: Cycle) -> float:
-    """The log Bayes factor less the cost of the search; −∞ unless the signal is seen to repeat."""
-    time, before = spectrum.time, np.r_[0, np.cumsum(cycle.support)]
-    minor = cycle.share < const.MAJOR_SHARE
-    # A fast wave can fit the ripples of one outburst, but not most of its variance.
-    reach = const.EVENT_CYCLES / cycle.frequency
-    if minor:
-        reach = max(reach, spectrum.span * const.OUTBURST_SPAN)
-    within = before[np.searchsorted(time, time + reach)] - before[:-1]
-    # A signal with nearly all its support within one cycle is a single event.
-    repeats = within.max() < const.EVENT_SUPPORT * before[-1]
-    if not (repeats and cycle.frequency > spectrum.limits[0]):
-        return -np.inf
-    # A pattern that changes within a few cycles can fit part of any irregular curve.
-    few = cycle.frequency * spectrum.span < const.FEW_CYCLES
-    if few and cycle.modulation > const.CHANGING_MODULATION and minor:
-        return -np.inf
-    return cycle.log_bayes_factor - np.log(const.TRIALS_PER_CYCLE * cycle.frequency * spectrum.span)
+class Found(NamedTuple):
+    """The signals to be `listed`, strongest first, and the `implied` ones that follow from them.
 
-
-def _peaks(spectrum: Spectrum, flux: Array) -> list[tuple[float, int]]:
-    """The strongest sinusoid, and the two that stand highest over the continuum."""
-    from astropy.timeseries import LombScargle
-
-    basis, (lowest, nyquist) = spectrum.basis, spectrum.limits
-    modes = basis.forward(flux)
-    modes[0] = 0  # a trend
-    grid = np.arange(lowest, nyquist, const.PERIODOGRAM_STEP / spectrum.span)
-    found: list[float] = []
-    for series, count in (basis.backward(modes), 1), (spectrum.whitened(flux), 2):
-        periodogram = LombScargle(spectrum.time, series, spectrum.noise, normalization="psd")
-        power = np.nan_to_num(periodogram.power(grid, method="fast"))
-        for _ in range(count):
-            peak = float(grid[np.argmax(power)])
-            hopeless = found and power.max() < const.HOPELESS_POWER
-            power[np.abs(grid - peak) < const.PEAK_WIDTH / spectrum.span] = 0
-            new = all(abs(peak - other) > const.SAME_PEAK / spectrum.span for other in found)
-            if new and not hopeless:
-                found.append(peak)
-    return [(peak, int(np.clip(nyquist / peak, 2, const.SPOT_HARMONICS))) for peak in found]
-
-
-def _common_divisor(lower: Cycle, higher: Cycle, spectrum: Spectrum) -> int | None:
-    """1 if the higher lies on a harmonic of the lower; 2 or 3 if both do on that part of it."""
-    ratio, span = higher.frequency / lower.frequency, spectrum.span
-    narrow = max(lower.modulation, higher.modulation) < const.NARROW_MODULATION
-    width = (const.PEAK_WIDTH if narrow else const.MODULATED_PEAK_WIDTH) / span
-    error = np.hypot(higher.error, ratio * lower.error)
-    tolerance = const.HARMONIC_SIGMAS * error + const.HARMONIC_TOLERANCE / span
-    for divisor in (1, 2, 3):
-        order = round(ratio * divisor)
-        distance = abs(ratio - order / divisor) * lower.frequency
-        # Among many harmonics, a rough period always has one that is near.
-        sharp = order <= const.LOW_ORDER or tolerance < lower.frequency * const.SHARP_TOLERANCE
-        if distance < tolerance and sharp and (divisor == 1 or order <= const.LOW_ORDER):
-            return divisor
-    alias = (2 * spectrum.limits[1] - higher.frequency) / lower.frequency
-    on_alias = abs(alias - round(alias)) * lower.frequency < const.SAME_PEAK / span
-    if on_alias and alias < 2 * lower.harmonics:
-        return 1  # a harmonic beyond the Nyquist frequency
-    beside = abs(ratio - round(ratio)) * lower.frequency < width
-    return 1 if beside and ratio < max(lower.harmonics / 2, const.SIDEBAND_ORDER) else None
-
-
-def _whole_orbit(spectrum: Spectrum, flux: Array, cycle: Cycle) -> Cycle:
-    """The cycle at a multiple of its period, if it is made of dips that differ in turn."""
-    if not has_dips(cycle):
-        return cycle
-    times = likeliest_multiple(spectrum, flux, cycle)
-    harmonics = min(times * cycle.harmonics, const.MOST_HARMONICS)
-    longer = spectrum.fit(flux, cycle.frequency / times, harmonics)
-    gains = _score(spectrum, longer) > _score(spectrum, cycle) + const.DETECTED_PERIOD
-    differs = np.var(longer.curve - cycle.curve) > const.ALTERNATION * cycle.curve.var()
-    return longer if gains and differs else cycle
-
-
-def _strongest(spectrum: Spectrum, flux: Array) -> Cycle | None:
-    """The best of the proposed signals, if it is detected."""
-    score = partial(_score, spectrum)
-    best = max((spectrum.fit(flux, *proposal) for proposal in _peaks(spectrum, flux)), key=score)
-    # Eclipses on a clear wave are found once that is taken out.
-    if has_dips(best) or best.share < const.MAJOR_SHARE or not score(best) > const.DETECTED_PERIOD:
-        best = max(
-            [best, *(spectrum.fit(flux, *x) for x in propose_train(spectrum, flux))], key=score
-        )
-    if not score(best) > const.DETECTED_PERIOD:
-        return None
-    # It is fitted again, so that rivals gain only by merit.
-    return _whole_orbit(spectrum, flux, spectrum.fit(flux, best.frequency, best.harmonics))
-
-
-def _is_sideband(old: Cycle, new: Cycle, spectrum: Spectrum) -> bool:
-    """Whether the newer is what a change of the older's pattern puts beside one of its harmonics.
-
-    A sudden change is the worst case, and its sidebands fall as the inverse of their distance.
+    Those are the tides and secondary eclipses of an orbit, and the sums and differences of two
+    pulsations.
     """
-    order = max(round(new.frequency / old.frequency), 1)
-    phasor = np.exp(2j * np.pi * order * old.frequency * spectrum.time)
-    changing = (
-        2 * abs(np.mean(old.curve * phasor)) ** 2 if order > 1 else old.modulation * old.curve.var()
-    )
-    distance = abs(new.frequency - order * old.frequency) * spectrum.span
-    weak = new.curve.var() * distance**2 < const.SIDEBAND_MARGIN * changing
-    return bool(weak and distance < const.SIDEBAND_DISTANCE)
+
+    listed: list[Cycle]
+    implied: list[Cycle]
 
 
-def _fundamental(old: Cycle, new: Cycle, spectrum: Spectrum) -> float | None:
-    """The frequency of which both are harmonics, if there is one."""
-    lower, higher = sorted((old, new), key=lambda cycle: cycle.frequency)
-    if not (divisor := _common_divisor(lower, higher, spectrum)):
-        return None
-    same = divisor == 1 and higher.frequency < const.SAME_FUNDAMENTAL * lower.frequency
-    return old.frequency if same else lower.frequency / divisor
+def _beside(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> tuple[Array, StarAlone]:
+    """The flux less some waves, and its background, which has their wings."""
+    left = flux - sum(wave.curve for wave in waves)
+    wings = [wave.wings for wave in waves if wave.wings.size]
+    return left, spectrum.background(left, np.vstack(wings) if wings else None)
 
 
-def _joined(
-    spectrum: Spectrum, flux: Array, old: Cycle, new: Cycle, frequency: float
+def _as_dips(
+    spectrum: Spectrum, flux: Array, rival: StarAlone, wave: Cycle, orbits: list[Cycle]
 ) -> Cycle | None:
-    """One signal for two in `flux`, unless the newer is only what the older's model misses."""
-    top = max(cycle.frequency * cycle.harmonics for cycle in (old, new))
-    joint = spectrum.fit(flux, frequency, min(round(top / frequency), const.MOST_HARMONICS))
-    alone = spectrum.fit(flux, old.frequency, old.harmonics)
-    strong = new.curve.var() > const.ALTERNATION * old.curve.var()
-    matters = strong or frequency > const.UNCHANGED_FUNDAMENTAL * old.frequency
-    gains = _score(spectrum, joint) > _score(spectrum, alone) + const.DETECTED_PERIOD
-    return joint if gains and matters else None
+    """A wave as a train, if it is made of narrow dips. It is None if those line up by chance."""
+    index = orbit_of(wave, orbits, spectrum)
+    whole = wave if index is None else wave._replace(frequency=orbits[index].frequency)
+    if not (start := train_in(whole, spectrum)):
+        return wave
+    if index is not None:  # a secondary eclipse is only to be left out
+        return whole._replace(epoch=start.epoch, duration=2 * start.width)
+    days = from_nearest(spectrum.time, start.epoch, start.period)
+    rest = (wave.curve - np.median(wave.curve)) * (
+        np.abs(days) > const.DIP_SURROUNDINGS * start.width
+    )
+    train = fit_train(spectrum, spectrum.background(flux - rest, rival.power.wings), start, wave)
+    return train or (wave if wave.skewness > -const.PULSE_SKEWNESS else None)
 
 
-def _add(spectrum: Spectrum, left: Array, cycles: list[Cycle], new: Cycle) -> Array:
-    """Put a signal among `cycles`, or into a relative there, and return what it explains anew."""
-    for index, old in enumerate(cycles):
-        if frequency := _fundamental(old, new, spectrum):
-            joint = _joined(spectrum, left + old.curve, old, new, frequency)
-            cycles[index] = joint or max(old, new, key=lambda cycle: cycle.curve.var())
-            return joint.curve - old.curve if joint else new.curve
-    if not any(_is_sideband(old, new, spectrum) for old in cycles):
-        cycles.append(new)
-    return new.curve
+def _strongest(
+    spectrum: Spectrum, flux: Array, rival: StarAlone, orbits: list[Cycle]
+) -> Cycle | None:
+    """The best of the proposed signals, if it is detected."""
+    best = None
+    for proposal in proposals(spectrum, flux, rival):
+        # A comb can also gather several unrelated peaks, so it must explain far more.
+        least = const.COMB_ADVANTAGE * best.curve.var() if best else 0
+        if least < flux[spectrum.used].var():
+            wave = fit_wave(spectrum, flux, rival, *proposal)
+            if wave.detected and (
+                not best
+                or wave.curve.var() > least
+                or wave.score > const.COMB_ADVANTAGE * best.score
+            ):
+                best = wave
+    best = best and _as_dips(spectrum, flux, rival, best, orbits)
+    # Eclipses on a smooth wave are found once that is taken out.
+    if best and (
+        best.has_dips or best.harmonics[:2].sum() > const.SMOOTH_SHARE * best.harmonics.sum()
+    ):
+        return best
+    start = propose_train(spectrum, rival)
+    train = start and fit_train(spectrum, rival, start)
+    if best and train and best.skewness > 0 and best.score > train.score:
+        return best
+    return train or best
 
 
-def _beside_eclipses(spectrum: Spectrum, flux: Array, orbit: Cycle, most: int) -> list[Cycle]:
-    """The other signals, from the cadences between the eclipses.
-
-    No sum of harmonics follows an ingress to the noise, and what it misses would pass for periods.
-    """
-    time, kept = spectrum.time, ~in_eclipse(spectrum.time, orbit)
-    others = []
-    for cycle in find_cycles(spectrum.only(kept), flux[kept], most=most):
-        # Tides, reflection and a shallow secondary eclipse are the orbit's own.
-        order = max(round(cycle.frequency / orbit.frequency), 1)
-        error = np.hypot(cycle.error, order * orbit.error)
-        tolerance = const.HARMONIC_SIGMAS * error + const.ORBIT_TOLERANCE / spectrum.span
-        apart = abs(cycle.frequency - order * orbit.frequency) > tolerance
-        if apart or (order > 2 and cycle.curve.var() > orbit.curve.var()):
-            others.append(cycle._replace(curve=np.interp(time, time[kept], cycle.curve)))
-    return others
+def _top_frequency(wave: Cycle, spectrum: Spectrum) -> float:
+    """That of its highest harmonic that stands above the white noise."""
+    clear = wave.harmonics * np.sum(spectrum.noise**-2.0) > const.HOPELESS_POWER
+    return wave.frequency * (np.flatnonzero(clear).max(initial=0) + 1)
 
 
-def find_cycles(
-    spectrum: Spectrum, flux: Array, enough: float = np.inf, most: int = const.MOST_PERIODS
-) -> list[Cycle]:
-    """Up to `most` periodic signals, strongest first, each at its fundamental.
+def _merged(
+    spectrum: Spectrum, flux: Array, others: list[Cycle], old: Cycle, new: Cycle, divisor: int
+) -> Cycle | None:
+    """One signal in place of two waves, if the slower is its harmonic number `divisor`."""
+    lower, higher = sorted((old, new), key=lambda wave: wave.frequency)
+    order = round(higher.frequency / lower.frequency * divisor)
+    # Harmonics that change may be found a little beside their place.
+    beside = (
+        divisor == 1 and order <= const.CHANGING_HARMONICS and is_beside(higher, lower, spectrum)
+    )
+    ratio = order / divisor
+    on = is_harmonic(higher, ratio * lower.frequency, ratio * lower.error, spectrum)
+    most = const.MOST_HARMONICS if divisor == 1 else const.FEWEST_HARMONICS
+    if not (beside or (on and order <= most and math.gcd(order, divisor) == 1)):
+        return None
+    # The stronger has the better frequency.
+    stronger = max(old, new, key=lambda wave: wave.curve.var())
+    frequency = stronger.frequency / (divisor if stronger is lower else order)
+    top = max(_top_frequency(wave, spectrum) for wave in (old, new))
+    count = int(np.clip(top / frequency + 2, const.FEWEST_HARMONICS, const.MOST_HARMONICS))
+    if round(old.frequency / frequency) == 1 and count <= len(old.harmonics):
+        return None
+    flux, rival = _beside(spectrum, flux, others)
+    joint = fit_wave(spectrum, flux, rival, frequency, count)
+    apart = fit_wave(spectrum, flux, rival, old.frequency, len(old.harmonics)).score
+    if not beside:
+        apart += fit_wave(
+            spectrum, *_beside(spectrum, flux, [old]), new.frequency, len(new.harmonics)
+        ).score
+    return joint if joint.score > max(apart, const.DETECTED_PERIOD) else None
 
-    The search ends early once one of them has `enough` variance.
-    """
-    lowest, nyquist = spectrum.limits
-    cycles: list[Cycle] = []
-    left = flux
-    for _ in range(most if nyquist > 2 * lowest else 0):
-        if (new := _strongest(spectrum, left)) is None:
+
+def _flares(spectrum: Spectrum, left: Array) -> Array:
+    """(N,), how far a curve stands above its surroundings in flares, and zero elsewhere."""
+    excess = np.zeros(len(left))
+    for block in spectrum.blocks:
+        own = np.arange(len(left))[block.cadences][spectrum.used[block.cadences]]
+        time = spectrum.time[own]
+        events = find_events(time, left[own], spectrum.noise[own])
+        flares = events & (left[own] > running_median(time, left[own], const.EVENT_WINDOW))
+        if flares.any():
+            calm = running_median(time[~flares], left[own][~flares], const.FLARE_BRIDGE)
+            excess[own[flares]] = left[own[flares]] - np.interp(time[flares], time[~flares], calm)
+    return excess
+
+
+def _waves_or_train(
+    spectrum: Spectrum, flux: Array, orbits: list[Cycle], enough: float
+) -> tuple[Array, list[Cycle], Cycle | None]:
+    """The flux without flares, and its waves, as far as the first train of dips."""
+    waves: list[Cycle] = []
+    calm, sudden = flux, np.zeros(len(flux))
+    for _ in range(const.MOST_PERIODS + 1):
+        left, rival = _beside(spectrum, calm - sudden, waves)
+        new = _strongest(spectrum, left, rival, orbits)
+        if new is None:
+            # Flares go only now, since until now they might have been a wave's pulses.
+            before, calm = calm, calm - _flares(spectrum, left)
+            if np.sum(((before - calm) / spectrum.noise) ** 2) < const.HARMLESS_FLARES * len(flux):
+                calm = before
+                break
+        elif any(is_sideband(new, wave, spectrum) for wave in waves) and not (
+            new.has_dips and sudden.any()
+        ):
+            sudden = sudden + spectrum.in_wings(rival.power.wings, rival.fit)
+        elif new.has_dips:
+            return calm, waves, new
+        else:
+            waves = _joined(spectrum, calm - sudden, waves, new)
+            if new.curve.var() > enough:
+                break
+    if calm is not flux or len(spectrum.blocks) > 1 or len(waves) > 1:
+        waves = _refitted(spectrum, calm, waves)
+    for index, wave in enumerate(waves):
+        if train_in(wave, spectrum):
+            left, rival = _beside(spectrum, calm, waves[:index] + waves[index + 1 :])
+            if (train := _as_dips(spectrum, left, rival, wave, orbits)) and train.has_dips:
+                return calm, waves, train
+    return calm, waves, None
+
+
+def _joined(spectrum: Spectrum, flux: Array, waves: list[Cycle], new: Cycle) -> list[Cycle]:
+    """The waves with a new one, which may be a harmonic of one of them, or its fundamental."""
+    for index, old in enumerate(() if is_combination(new, waves, spectrum) else waves):
+        others = waves[:index] + waves[index + 1 :]
+        if joint := _merged(spectrum, flux, others, old, new, 1):
+            return [*others, joint]
+    waves = [*waves, new]
+    # A strong signal had passed for noise in the fits before, and left those poor.
+    for index, old in enumerate(waves[:-1] if new.score > const.STRONG_SCORE else ()):
+        left, rival = _beside(spectrum, flux, waves[:index] + waves[index + 1 :])
+        waves[index] = fit_wave(spectrum, left, rival, old.frequency, len(old.harmonics))
+    return waves
+
+
+def _refitted(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> list[Cycle]:
+    """Each wave fitted again beside the others, strongest first, until none is another's part."""
+    waves = sorted(waves, key=lambda wave: -wave.curve.var())
+    for index, old in enumerate(waves):
+        others = waves[:index] + waves[index + 1 :]
+        new = final_wave(spectrum, *_beside(spectrum, flux, others), old)
+        # The waves are fitted one by one, so each pulls a little on the others.
+        rest = np.sqrt(min(sum(x.curve.var() for x in others) / new.curve.var(), 1))
+        waves[index] = new._replace(
+            error=math.hypot(new.error, const.PULL_ERROR * rest / spectrum.span)
+        )
+    own = [
+        wave
+        for index, wave in enumerate(waves)
+        if wave.detected and not any(is_beside(wave, x, spectrum) for x in waves[:index])
+    ]
+    if len(own) < len(waves):
+        return _refitted(spectrum, flux, own)
+    for (first, second), divisor in product(combinations(waves, 2), (2, 3)):
+        others = [x for x in waves if x is not first and x is not second]
+        if joint := _merged(spectrum, flux, others, first, second, divisor):
+            others = [x for x in others if not is_beside(x, joint, spectrum)]
+            return _refitted(spectrum, flux, [joint, *others])
+    return waves
+
+
+def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Found:
+    """The periodic signals, each at its fundamental. It ends once one has `enough` variance."""
+    if spectrum.limits[1] < 2 * spectrum.limits[0]:
+        return Found([], [])
+    whole, margin = spectrum, spectrum.each([block.step for block in spectrum.blocks])
+    orbits: list[Cycle] = []
+    secondaries: list[Cycle] = []
+
+    def between(trains: list[Cycle]) -> Spectrum:
+        """No model follows an ingress to the noise, and what it misses would pass for periods."""
+        inside = np.any([train.near_dips(whole.time, margin) for train in trains], axis=0)
+        return Spectrum(whole.segments, ~inside) if trains else whole
+
+    while True:
+        calm, waves, train = _waves_or_train(spectrum, flux, orbits, enough)
+        if train is None:
             break
-        if new.harmonics > 2 and new.curve.var() < enough and in_eclipse(spectrum.time, new).any():
-            cycles = [new, *_beside_eclipses(spectrum, flux, new, most - 1)]
-            return sorted(cycles, key=lambda cycle: -cycle.curve.var())
-        left = left - _add(spectrum, left, cycles, new)
-        if max(cycle.curve.var() for cycle in cycles) > enough:
+        if (index := orbit_of(train, orbits, spectrum)) is None:
+            orbits.append(train)
+        else:
+            secondaries.append(train._replace(frequency=orbits[index].frequency))
+            orbits[index] = orbits[index]._replace(kind="eclipse")
+        if train.curve.var() > enough:
+            return Found([train], [])
+        spectrum = between(orbits + secondaries)
+        if (
+            len(orbits + secondaries) == const.MOST_PERIODS
+            or spectrum.used.mean() < 1 - const.MOST_ECLIPSED_SHARE
+        ):
+            calm, waves = flux, []
             break
-    for index, old in enumerate(cycles if len(cycles) > 1 else ()):
-        new = spectrum.fit(left + old.curve, old.frequency, old.harmonics)
-        left = left + old.curve - new.curve
-        # The signals are fitted one by one, so each pulls a little on the others.
-        others = min(np.std(flux - left - new.curve) / new.curve.std(), 1)
-        pull = const.PULL_ERROR * others / spectrum.span
-        cycles[index] = new._replace(error=float(np.hypot(new.error, pull)))
-    return sorted(cycles, key=lambda cycle: -cycle.curve.var())
+
+    left = calm - sum(wave.curve for wave in waves)
+    for index, orbit in enumerate(orbits):
+        apart = [x for x in secondaries if not orbit.near_dips(np.array(x.epoch), x.duration / 2)]
+        own = between(orbits[:index] + orbits[index + 1 :] + apart)
+        orbits[index] = refit_train(own, own.background(left, first_wings(own, waves)), orbit)
+
+    listed: list[Cycle] = []
+    for wave in waves:
+        implied = orbit_of(wave, orbits, spectrum) is not None
+        implied = implied or is_combination(wave, listed, spectrum)
+        (secondaries if implied else listed).append(wave)
+    return Found(sorted(listed + orbits, key=lambda cycle: -cycle.curve.var()), secondaries)

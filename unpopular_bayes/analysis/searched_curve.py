@@ -1,94 +1,143 @@
-"""The periodic signals of a linear model."""
+"""The periodic signals and the single events of a curve."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from unpopular_bayes import constants as const
-from unpopular_bayes.analysis.cycles import Cycle, Spectrum
-from unpopular_bayes.analysis.eclipses import in_eclipse
-from unpopular_bayes.analysis.periods import find_cycles
+from unpopular_bayes.analysis.cycles import Cycle
+from unpopular_bayes.analysis.periods import Found, find_cycles
+from unpopular_bayes.analysis.significance import signal_to_noise
+from unpopular_bayes.analysis.single_events import Event, single_events
+from unpopular_bayes.analysis.spectrum import Segment, Spectrum
+from unpopular_bayes.analysis.wave_search import periodogram
+from unpopular_bayes.analysis.waves import first_wings
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
-from unpopular_bayes.numerics.cadences import cadence, running_median
+from unpopular_bayes.numerics.cadences import cadence, frame_numbers, running_median
 
-
-def _frame_numbers(time: Array) -> Array:
-    return np.r_[0, np.cumsum(np.rint(np.diff(time) / cadence(time)))].astype(int)
+_MOST_FRAMES = 5e6  # between the first and the last; a search of those takes about 2 GB
 
 
 def _varies_within_an_hour(time: Array, flux: Array, noise: Array) -> bool:
     """Whether any such sinusoid stands out as far as white noise does in one curve in a hundred."""
     excess = flux - running_median(time, flux, const.FAST_TREND_WINDOW)
-    fast = np.bincount(_frame_numbers(time), excess / noise**2)
+    fast = np.bincount(frame_numbers(time), excess / noise**2)
     size = 2 ** int(np.log2(len(fast)) + 2)
     wanted = np.fft.rfftfreq(size, cadence(time)) > const.FAST_FREQUENCY
     power = np.abs(np.fft.rfft(fast, size)[wanted]) ** 2
-    white = np.median(power) / np.log(2)  # the mean of an exponential distribution
-    return bool(power.max() > np.log(const.FAST_ALARM_ODDS * len(power)) * white)
+    # Flares and eclipses raise the power over a wide band, so each band is judged by itself.
+    bands = np.array_split(power, max(len(power) // const.FAST_BAND, 1))
+    peak = max(band.max() / (np.median(band) + 1e-300) for band in bands) * np.log(2)
+    return bool(peak > np.log(const.FAST_ALARM_ODDS * len(power)))
 
 
-class Wave(NamedTuple):
-    """A periodic signal: its period and that error in days, its curve (N,), and its fit."""
-
-    period: float
-    period_err: float
-    curve: Array
-    cycle: Cycle
+def _binned(segment: Segment) -> Segment:
+    """Short cadences as weighted means, which saves most of the time, unless the star is fast."""
+    time, model = segment
+    step = cadence(time)
+    dense = const.SHORTEST_BINNED_SPAN < np.ptp(time) < const.SPARSEST_BINNED * step * len(time)
+    if step > const.PERIOD_BIN / 2 or not dense or _varies_within_an_hour(time, *model[:2]):
+        return segment
+    frames = round(const.PERIOD_BIN / step)
+    starts = np.flatnonzero(np.diff(frame_numbers(time) // frames, prepend=-1))
+    weights = model.noise[:, None] ** -2.0
+    total = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(np.column_stack([time, model.flux, model.columns]) * weights, starts)
+    means /= total
+    return Segment(means[:, 0], LinearModel(means[:, 1], total[:, 0] ** -0.5, means[:, 2:]))
 
 
 class SearchedCurve:
-    """A linear model in the form in which periods are sought.
-
-    It is in units of its usual noise, and has no flares. Short cadences are binned unless the star
-    varies that fast, which saves most of the time.
+    """A curve's segments, and what is found in them when it is first wanted.
 
     Args:
-        time: (N,), increasing, in days.
-        model: The flux, its noise, and the errors that it has.
-        kept: (N,), True for the cadences to search.
-        events: (N,), True in flares and eclipses.
+        segments: Those that are too short to search are left out.
+        enough: The search for periods ends once a signal has this variance.
     """
 
-    def __init__(self, time: Array, model: LinearModel, kept: Array, events: Array) -> None:
-        self._time, self._scale = time, model.usual_noise
-        # Flares would raise the continuum. Eclipses stay in, since they may repeat.
-        flares = events & (model.flux > running_median(time, model.flux, const.EVENT_WINDOW))
-        kept = kept & model.known & ~flares
-        time, model = time[kept], LinearModel(*(x / self._scale for x in model.only(kept)))
-        step = cadence(time)
-        dense = const.SHORTEST_BINNED_SPAN < np.ptp(time) < const.SPARSEST_BINNED * step * len(time)
-        short = step < const.PERIOD_BIN / 2
-        if short and dense and not _varies_within_an_hour(time, model.flux, model.noise):
-            time, model = _binned(time, model, round(const.PERIOD_BIN / step))
-        self._spectrum, self._flux = Spectrum(time, model.noise, model.columns), model.flux
+    def __init__(self, segments: Sequence[Segment], enough: float = np.inf) -> None:
+        self._segments = [x for x in segments if len(np.unique(x.time)) >= const.FEWEST_SEARCHED]
+        self._enough = enough
 
-    def waves(self, enough: float = np.inf) -> list[Wave]:
-        """The signals, strongest first. The search ends once one has `enough` variance."""
-        return [
-            Wave(
-                period=1 / cycle.frequency,
-                period_err=cycle.error / cycle.frequency**2,
-                curve=self._scale * np.interp(self._time, self._spectrum.time, cycle.curve),
-                cycle=cycle,
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        spectrum = Spectrum(list(map(_binned, self._segments)))
+        if (frames := 2 * spectrum.limits[1] * spectrum.span) > _MOST_FRAMES:
+            raise ValueError(
+                f"the curve spans {frames:.2g} of its shortest cadences, which are too many to "
+                "search at once; search a part of it, or bin it"
             )
-            for cycle in find_cycles(self._spectrum, self._flux, enough / self._scale**2)
-        ]
+        return spectrum
 
-    def is_eclipsing(self, wave: Wave) -> bool:
-        """Whether a signal is made of narrow dips."""
-        return bool(in_eclipse(self._spectrum.time, wave.cycle).any())
+    @cached_property
+    def _flux(self) -> Array:
+        """Each segment about its own median."""
+        return np.hstack([x.model.flux - np.median(x.model.flux) for x in self._spectrum.segments])
+
+    @cached_property
+    def _found(self) -> Found:
+        if not self._segments:
+            return Found([], [])
+        return find_cycles(self._spectrum, self._flux, self._enough)
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        """The periodic signals, strongest first."""
+        return self._found.listed
+
+    def curve_at(self, cycle: Cycle, time: Array, number: int = 0) -> Array:
+        """A signal at other times, which lie in the segment of that number."""
+        from scipy.interpolate import CubicSpline
+
+        own = self._spectrum.blocks[number].cadences
+        known, first = np.unique(self._spectrum.time[own], return_index=True)
+        if cycle.has_dips or np.isin(known, time).all():
+            return np.interp(time, known, cycle.curve[own][first])
+        return CubicSpline(known, cycle.curve[own][first])(time)
+
+    def significance(self, cycle: Cycle) -> float:
+        """A signal's S/N against the noise and the systematics."""
+        pairs = zip(self._spectrum.segments, self._spectrum.blocks, strict=True)
+        each = [signal_to_noise(x.model, cycle.curve[block.cadences]) for x, block in pairs]
+        return float(np.linalg.norm(each))
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """The flares and the dips that belong to no periodic signal, in order of time."""
+        cycles, events = [*self._found.listed, *self._found.implied], []
+        waves = [cycle for cycle in cycles if not cycle.has_dips]
+        for number, segment in enumerate(self._segments):
+            time, used = segment.time, np.ones(len(segment.time), bool)
+            for train in (cycle for cycle in cycles if cycle.has_dips):
+                used &= ~train.near_dips(time, cadence(time))
+            spectrum = self._spectrum
+            if len(spectrum.blocks) > 1 or len(spectrum.time) < len(time) or not used.all():
+                spectrum = Spectrum([segment], used)
+            flux = segment.model.flux - sum(self.curve_at(wave, time, number) for wave in waves)
+            events += single_events(spectrum, flux - np.median(flux), first_wings(spectrum, waves))
+        return sorted(events, key=lambda event: event.peak_time)
 
     def redness(self) -> float:
         """The log likelihood that any slow variation gains over the errors alone."""
-        return self._spectrum.redness(self._flux)
+        return self._spectrum.redness(self._flux) if self._segments else 0.0
 
+    def periodogram(self) -> tuple[Array, Array]:
+        """Frequencies per day, and the semi-amplitude of a sinusoid at each."""
+        if not self._segments or self._spectrum.limits[1] < 2 * self._spectrum.limits[0]:
+            raise ValueError("the light curve is too short for a periodogram")
+        return periodogram(self._spectrum, self._flux)
 
-def _binned(time: Array, model: LinearModel, frames: int) -> tuple[Array, LinearModel]:
-    """The weighted means of that many frames at a time."""
-    starts = np.flatnonzero(np.diff(_frame_numbers(time) // frames, prepend=-1))
-    weights = model.noise[:, None] ** -2.0
-    total = np.add.reduceat(weights, starts)
-    values = np.column_stack([time, model.flux, model.columns])
-    means = np.add.reduceat(values * weights, starts) / total
-    return means[:, 0], LinearModel(means[:, 1], total[:, 0] ** -0.5, means[:, 2:])
+    def record(self, cycles: Sequence[Cycle], light: float) -> dict[str, Any]:
+        """For a curve's meta: the counts of events, and the surest train among some signals."""
+        train = max((x for x in cycles if x.has_dips), key=self.significance, default=None)
+        kinds = [event.kind for event in self.events]
+        return {
+            "flares": kinds.count("flare"),
+            "dips": kinds.count("dip"),
+            "transit_period": train and train.period,
+            "transit_epoch": train and train.epoch,
+            "transit_depth": train.amplitude / light if train and light > 0 else None,
+        }

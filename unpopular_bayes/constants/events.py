@@ -33,37 +33,59 @@ eighth of the cycle or more, unless noise hides that.
 EPISODE_SIGMAS = 6.0
 """The least significance. Derived: white noise reaches it in one curve in 10⁴."""
 
-EPISODE_SPIKE = 2
-"""One cadence counts only up to so many times the noise beyond both its neighbours. Chosen."""
+FLARE_RISE = (1.0, 1.941, -0.175, -2.246, -1.125)
+"""The coefficients of the polynomial by which the usual flare rises. Published: Davenport et al.
+(2014).
+"""
 
-WIDTHS_PER_OCTAVE = 3
-"""The trial durations for each factor of two. Chosen."""
+FLARE_DECAY = ((0.689, 1.600), (0.303, 0.278))
+"""The share and the rate of each exponential by which it decays. Published: as above."""
 
-STARTS_PER_WIDTH = 8
-"""The trial starts within one duration. Chosen."""
+LONGEST_FLARE = 0.25
+"""The greatest width at half height that is tried, as a share of `EVENT_WINDOW`. Chosen."""
+
+FEWEST_EVENT_WIDTHS = 10
+"""A curve must be so many times as long as an event, to show its scatter on that scale. Chosen."""
 
 SHORTEST_FLANK = 3
-"""The fewest cadences on each side with which a box is compared. Chosen."""
-
-BOX_FILLING = 0.7
-"""The least share of a box that has data. Chosen."""
+"""The fewest cadences on each side with which an event is compared. Chosen."""
 
 FLANK_FILLING = 1 / 3
 """The least share of each flank that has data. Chosen."""
 
-FEWEST_BOXES = 10
-"""The fewest boxes of one duration from which their scatter is measured. Chosen."""
+RINGING_SHARE = 0.1
+"""An event with under this share of the strongest one's S/N waits for the next round. Chosen."""
 
-STEP_LIMIT = 1.5
-"""If its flanks differ by so many times its height, a box lies on a step. Chosen."""
-
-ECHO_WIDTHS = 1.5
-"""A box reaches so many of its durations from its middle. Derived: that is half of itself and
-one flank.
+NODE_RATIO = 1.3
+"""Each node of a flare lies this many times as far from its peak as the one before. Derived: a
+broken line then follows the usual flare to 1% of its height.
 """
 
-FLARE_TAIL = 2
-"""A flare's tail lasts for so many of its durations. Chosen."""
+FLARE_REACH = (6, 40)
+"""The widths before and after its peak that those nodes cover. Derived: a flare of twice the
+guessed width has 0.2% of its energy beyond them.
+"""
+
+DIP_NODES = 41
+"""The most nodes of a dip. Chosen."""
+
+FLARE_WIDTHS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+"""The widths over which a flare's prior is averaged, as ratios to the guessed one. Chosen."""
+
+DIP_WIDTHS_TRIED = (0.8, 1.0, 1.25, 1.6)
+"""The same for a dip. Chosen."""
+
+SHAPE_FREEDOM = 0.5
+"""The share of the usual shape by which each node may depart from it. Chosen."""
+
+TAIL_SIGMAS = 2.5
+"""An event is more than one cadence if its other cadences have this S/N together. Chosen."""
+
+EVENT_EDGE = 0.1
+"""The share of its height at which an event starts and stops. Chosen."""
+
+SPECTRUM_FALL = 0.05
+"""Events are measured again if the spectrum's mean log power has fallen by so much. Chosen."""
 
 # Residuals that are not white
 

@@ -1,7 +1,7 @@
 """Limits on iterations.
 
-A limit that ends its loop acts as a prior. `benchmarks/iterations.py` finds that only
-`FREQUENCY_STEPS` does so.
+A limit that ends its loop acts as a prior. `benchmarks/iterations.py` finds that none does
+so.
 """
 
 # The scene
@@ -46,15 +46,27 @@ EVENT_CLIPPING_ROUNDS = 30
 OPTIMISER_STEPS = 500
 """The most steps of L-BFGS-B on a marginal likelihood. A fit that needs more is flagged. Chosen."""
 
+# Joins
+
+BRIDGE_ROUNDS = 100
+"""The most rounds of MacKay's iteration for the process that bridges a gap. Chosen."""
+
 # Periods
 
-CONTINUUM_ROUNDS = 4
-"""The rounds in which a periodic signal's prior and the continuum are fitted in turn. Chosen."""
+CONTINUUM_ROUNDS = 30
+"""The most rounds in which a curve's spectrum and its other parts are fitted in turn. Chosen."""
 
-FREQUENCY_STEPS = 3
-"""The most steps of Newton's method in frequency. Measured: with more, a model of many harmonics
-creeps until RY Tau's irregular dips line up, and gives it a false period.
-"""
+WAVE_ROUNDS = 30
+"""The most rounds in which a wave's frequency, its prior and the spectrum are fitted. Chosen."""
+
+WING_STEPS = 3
+"""The steps by which the continuum and the wings share out the power in one such round. Chosen."""
+
+TRAIN_STEPS = 50
+"""The most steps of least squares for a train of dips. Chosen."""
+
+EVENT_ROUNDS = 50
+"""The most rounds in which events are taken out, and the spectrum is fitted again. Chosen."""
 
 PEAK_ZOOMS = 3
 """The ever finer grids on which the peak of a `CPM`'s periodogram is placed. Chosen."""

@@ -22,34 +22,117 @@ SHORTEST_BINNED_SPAN = 3
 SPARSEST_BINNED = 10
 """Nor is one whose span is so many times the time that it has data for. Chosen."""
 
-FEWEST_CYCLES = 1.6
-"""The fewest cycles in the data of a period that is searched. Chosen."""
+FAST_BAND = 2000
+"""The frequencies over which the usual power is measured for that test. Chosen."""
 
-# Proposals
+FEWEST_SEARCHED = 20
+"""The fewest cadences of a sector that is searched. Chosen."""
+
+SEASON_GAP = 20
+"""After a gap of so many days, a curve's level and spectrum start afresh. Chosen: no sector has
+such a gap.
+"""
+
+FEWEST_CYCLES = 1.6
+"""The fewest cycles in the data of a wave that is searched. Chosen."""
+
+# The spectrum
+
+SMOOTH_DEGREE = 6
+"""The degree of the polynomial that the first modes hold. Measured: it follows a Mira through a
+sector to a thousandth of its change.
+"""
+
+WHITE_MARGIN = 1.5
+"""The factor on the noise's variance where a constant star is tested. Chosen."""
+
+PEAK_WIDTH = 1.5
+"""The half-width of a peak, in cycles over a sector. Chosen."""
+
+FIRST_WINGS = 1e-3
+"""The share of a wave's variance with which its wings start. Chosen."""
+
+SETTLED_EVIDENCE = 0.5
+"""A fit has converged when a round changes its log evidence by less. Chosen."""
+
+HARMLESS_FLARES = 0.1
+"""Flares with under this share of the white noise's power hide no period. Chosen."""
+
+FLARE_BRIDGE = 0.15
+"""The days of the running median that stands in for a flare. Chosen."""
+
+# Detection
+
+DETECTED_PERIOD = 5.0
+"""The least log Bayes factor. Measured: with it, `benchmarks/periods.py` gives under 1 aperiodic
+curve in 20 a period.
+"""
+
+LOG_PERIOD_RANGE = 6
+"""The width of the prior on a period's logarithm. Derived: that is from an hour to 17 days."""
+
+MOST_PERIODS = 6
+"""The most waves in one curve, and the most trains of dips. Chosen."""
+
+EVENT_CYCLES = 0.9
+"""A signal whose support lies within so many cycles is one event. Chosen."""
+
+EVENT_SUPPORT = 0.85
+"""The share of the support that counts for that. Chosen."""
+
+MAJOR_SHARE = 0.5
+"""A signal that explains under this share of the curve's variance is minor. Chosen."""
+
+OUTBURST_SPAN = 1 / 6
+"""A minor one is an event if its support lies within this share of a sector. Chosen."""
+
+PULSE_SKEWNESS = 2
+"""A wave that is so skewed is made of pulses or dips. Derived: they then fill under a seventh of
+the cycle.
+"""
+
+FEW_CYCLES = 8
+"""With fewer cycles, a minor signal that changes is no period. Chosen."""
+
+CHANGING_MODULATION = 0.05
+"""The share of its variance in changes from which that holds. Chosen."""
+
+# Proposing waves
 
 PERIODOGRAM_STEP = 0.2
 """The step in frequency, in cycles over the span. Chosen."""
 
-HOPELESS_POWER = 9
-"""A lower peak of the whitened periodogram is not tried. Derived: the highest peak of white
-noise is about 8, and a detection takes over 12.
+GRID_POINTS_PER_CADENCE = 4
+"""Times are rounded to this part of a cadence for a periodogram. Derived: that loses at most 5% of
+the power.
 """
 
-PEAK_WIDTH = 1.5
-"""The half-width of a peak, in cycles over the span. Chosen."""
+HOPELESS_POWER = 7
+"""A lower peak of the whitened periodogram is not tried. Derived: the highest peak of white noise
+is about 8, and a detection takes over 12.
+"""
+
+LARGEST_TOOTH = 10
+"""The most that one harmonic adds to the power of a comb. Chosen: it is just above that noise."""
+
+COMB_ADVANTAGE = 2
+"""A comb is preferred to a sinusoid if it has so many times its variance or its score. Chosen."""
 
 SAME_PEAK = 0.5
 """Frequencies within so many cycles over the span are one peak. Chosen."""
 
-SPOT_HARMONICS = 8
-"""The most harmonics of a proposed sinusoid. Chosen: that is enough for spots."""
+SMOOTH_SHARE = 0.7
+"""A wave with this share of its variance in two harmonics is no train of dips. Chosen."""
 
-MOST_PERIODS = 6
-"""The most periodic signals in one curve. Chosen."""
+# The model of a wave
 
-# The model of a cycle
+FEWEST_HARMONICS = 8
+"""The harmonics of a proposed sinusoid. Chosen: that is enough for spots and for most pulsators."""
 
-MODULATED_HARMONICS = 3
+MOST_HARMONICS = 64
+"""The most harmonics of any wave. Derived: that is enough for a pulse of 2% of its cycle."""
+
+CHANGING_HARMONICS = 3
 """The harmonics that may change by a line and a parabola. Chosen: spots fill no more."""
 
 FIRST_MODULATION = 0.1
@@ -58,167 +141,171 @@ FIRST_MODULATION = 0.1
 MODULATION_RANGE = (1e-6, 0.5)
 """The limits of that ratio. Chosen."""
 
-HOPELESS_EVIDENCE = 4
-"""With a smaller gain in twice the log evidence, no better frequency would make a detection.
-Chosen.
-"""
-
 LARGEST_FREQUENCY_STEP = 0.3
-"""The largest step of Newton's method, in cycles over the span. Chosen."""
+"""The largest step of Newton's method, in cycles over the days with data. Chosen."""
 
-HIDDEN_DRIFT_CYCLES = 0.4
-"""In n cycles, the continuum can hide a modulation of (this / n)³. Chosen."""
+HOPEFUL_ROUNDS = 2
+"""A fit is given up if so many more rounds like the last would not make a detection. Chosen."""
 
-DRIFT_ERROR = 0.5
-"""The error in cycles over the span that a wholly modulated signal has. Chosen."""
+STRONG_SCORE = 100
+"""The log Bayes factor of a new wave from which the earlier ones are fitted again. Chosen."""
 
-FEW_CYCLES_INFLATION = 3
-"""The error of a period of n cycles grows by the factor 1 + (this / n)². Chosen."""
-
-WHITE_MARGIN = 1.5
-"""The factor on the noise's variance where a constant star is tested. Chosen."""
-
-# Detection
-
-DETECTED_PERIOD = 6.0
-"""The least log Bayes factor, beyond the cost of the frequencies that were tried. Measured: on
-injected signals, this and the next two give 1 aperiodic curve in 20 a period.
+MEASURED_CHANGE = 0.8
+"""A change is measured if the data remove this share of its prior variance. Derived: noise alone
+does so for about one steady signal in twenty.
 """
 
 STEADY_MODULATION = 1e-3
-"""The modulation below which a signal is strictly periodic. Measured: as above."""
+"""The share of its variance in changes below which a signal is strictly periodic. Chosen."""
 
-ALTERNATION = 3e-3
-"""The least share of its variance that makes a signal's period longer. Measured: as above."""
+# A period's error
 
-TRIALS_PER_CYCLE = 6
-"""The independent frequencies that a search is charged for each cycle in the data. Chosen."""
-
-EVENT_CYCLES = 0.9
-"""A signal whose support lies within so many cycles is one event. Chosen."""
-
-OUTBURST_SPAN = 1 / 6
-"""So is a minor one whose support lies within this share of the span. Chosen."""
-
-MAJOR_SHARE = 0.5
-"""A signal that explains under this share of the curve's variance is minor. Chosen."""
-
-EVENT_SUPPORT = 0.85
-"""The share of the support that counts for that. Chosen."""
-
-FEW_CYCLES = 8
-"""With fewer cycles, a minor signal that changes is no period. Chosen."""
-
-CHANGING_MODULATION = 0.05
-"""The modulation from which a signal changes in that sense. Chosen."""
-
-# Harmonics, aliases and sidebands
-
-NARROW_MODULATION = 0.01
-"""The modulation below which a peak has its least width. Chosen."""
-
-MODULATED_PEAK_WIDTH = 3.0
-"""The half-width of any other, in cycles over the span. Chosen."""
-
-HARMONIC_SIGMAS = 3
-"""A frequency lies on a harmonic if it is within so many errors of it. Chosen."""
-
-HARMONIC_TOLERANCE = 0.03
-"""The cycles over the span that are allowed on top of that. Chosen."""
-
-LOW_ORDER = 5
-"""Up to this order, any match with a harmonic counts. Chosen."""
-
-SHARP_TOLERANCE = 1 / 30
-"""Beyond it, the tolerance must be under this share of the fundamental. Chosen."""
-
-SIDEBAND_ORDER = 3.5
-"""A peak beside a harmonic belongs to it up to this order at least. Chosen."""
-
-SIDEBAND_DISTANCE = 8
-"""The furthest sideband, in cycles over the span. Chosen."""
-
-SIDEBAND_MARGIN = 2
-"""The factor by which its variance may exceed what a sudden change gives. Chosen."""
-
-ORBIT_TOLERANCE = 0.1
-"""A signal between eclipses is the orbit's own within so many cycles over the span of a
-harmonic. Chosen.
+DRIFT_ERROR = 0.5
+"""The error in cycles over a sector that a wholly changing signal has. Measured: with the next
+two, it puts the periods of evolving rotators within their errors.
 """
+
+HIDDEN_DRIFT_CYCLES = 0.4
+"""In n cycles, the continuum can hide changes of (this / n)³ of the variance. Measured: as above."""
+
+FEW_CYCLES_INFLATION = 3
+"""The error of a period of n cycles grows by the factor 1 + (this / n)². Measured: as above."""
 
 PULL_ERROR = 0.01
 """The error, in cycles over the span, that an equally strong signal adds to another. Chosen."""
 
-# Eclipses
+ALIAS_ODDS = 100
+"""An alias is listed unless it is so many times less likely than the period. Chosen."""
 
-MOST_HARMONICS = 80
-"""The most harmonics of any signal. Derived: that is enough for a transit of 2% of its orbit."""
+ALIAS_SIGMAS = 5
+"""Aliases are sought within so many errors of the period that the sectors give alone. Chosen."""
+
+ALIAS_STEP = 0.02
+"""They are placed to so many cycles over the span. Chosen."""
+
+MOST_ALIASES = 60
+"""The most that are fitted. Chosen."""
+
+# Harmonics and sidebands
+
+HARMONIC_SIGMAS = 3
+"""A frequency lies on a harmonic if it is within so many errors of it. Chosen."""
+
+HARMONIC_TOLERANCE = 0.05
+"""The cycles over the span that are allowed on top of that. Chosen."""
+
+SIDEBAND_DISTANCE = 8
+"""The furthest sideband, in cycles over a sector. Chosen."""
+
+SIDEBAND_MARGIN = 2
+"""The factor by which its variance may exceed what a sudden change gives. Chosen."""
+
+SUDDEN_SHARE = 0.3
+"""A wave with this share of its variance in changes may set in or end suddenly. Chosen."""
+
+# Proposing trains of dips
+
+DIP_WIDTHS = (0.06, 0.12, 0.24, 0.48)
+"""The trial widths in days, which are about 1.5 to 12 hours. Chosen."""
+
+DIP_SIGMA = 0.36
+"""The standard deviation of the Gaussian that best matches a box, over its width. Derived: it has
+94% of the box's S/N.
+"""
+
+SHORTEST_ORBIT = 5
+"""The shortest trial period, in widths. Chosen: wider dips are found as waves."""
+
+SHORTEST_TRANSIT = 0.03
+"""The shortest trial width in days, over the cube root of the period. Derived: that is 0.4 of a
+central transit of the Sun.
+"""
+
+DIP_DRIFT = 0.5
+"""From one trial period to the next, the last dip moves by so many widths. Chosen."""
+
+PHASES_PER_DIP = 3
+"""The fewest trial epochs within a width. Chosen."""
+
+GRID_POINTS_PER_DIP = 8
+"""Times are rounded to this part of a width for the folding. Chosen."""
+
+FOLDING_RESOLUTION = 0.125
+"""The step in frequency for it, in cycles over the span. Derived: no phase is then off by more than
+0.2 radians.
+"""
+
+LEAST_DIPS = 1.3
+"""A trial train needs the weight of so many whole dips. Chosen."""
+
+HOPELESS_TRAIN = 5.3
+"""A train of lower S/N is not fitted. Derived: noise reaches about 5, and a detection takes 6.5."""
 
 DIP_ASYMMETRY = 2
-"""A cycle has dips if it goes so many times further below its median than above. Chosen."""
+"""A wave has dips if it goes so many times further below its median than above. Chosen."""
 
-BOX_DURATIONS = (1.5 / 25, 3 / 25, 6 / 25, 12 / 25)
-"""The trial durations in days, which are about 1.5 to 12 hours. Chosen."""
+WIDEST_ECLIPSE = 0.17
+"""Dips that fill a larger share of the cycle at half depth are a wave. Chosen."""
 
-SHORTEST_ORBIT = 1.25
-"""The shortest trial period, in units of the longest duration. Chosen."""
+# The model of a train
 
-BINS_PER_DURATION = 3
-"""The bins in the shortest duration. Chosen."""
+USUAL_INGRESS = (0.2, 0.25)
+"""The mean and the standard deviation of the ingress, as a share of the width. Chosen."""
 
-BOX_PERIOD_STEP = 0.04
-"""The step in log period, times the span in days. Chosen."""
+SHAPE_COST = 2
+"""The log evidence that a train pays for its fitted width and ingress. Chosen."""
 
-TRAIN_SNR = 6
-"""The least S/N of a train of dips. Chosen."""
+SETTLED_TRAIN = 3
+"""A train is fitted again if a new spectrum gains so much in log evidence. Chosen."""
 
-TRAIN_OVER_WAVE = 3
-"""Its square must also be so many times the power of its strongest sinusoid. Chosen."""
+LEAST_DIP_WEIGHT = 0.05
+"""A dip is in the data if it has this share of the best one's weight. Chosen."""
 
-OUT_OF_TRANSIT = 1.5
-"""Other dips are sought beyond so many durations from the train's. Chosen."""
+DIP_SURROUNDINGS = 1.5
+"""A dip and the curve beside it reach so many widths from its middle. Chosen."""
 
-RIVAL_DIP = 0.7
-"""A train does not count if another dip has this share of its depth. Chosen."""
+ECLIPSE_REACH = 1.2
+"""The factor on an eclipse's duration where it is left out. Chosen."""
 
-RIVAL_OF_TWO_DIPS = 0.4
-"""The same for a train of only two. Chosen."""
+MOST_ECLIPSED_SHARE = 0.75
+"""Nothing more is sought once the eclipses fill this share of the cadences. Chosen."""
 
-RIVAL_DIP_SIGMAS = 4
-"""Such a dip must also be so many standard deviations deep. Chosen."""
+MOST_MULTIPLES = 4
+"""The most dips of different depths in one orbit. Chosen."""
 
-HARMONICS_PER_DUTY = 1.5
-"""The harmonics that a train is given, over the ratio of its period to its duration. Chosen."""
+ALTERNATION_SIGMAS = 4
+"""Their depths must differ by so many errors. Chosen."""
 
-MOST_MULTIPLES = 24
-"""The most multiples of a period that are tried. Chosen."""
+DEPTH_SCATTER = 0.02
+"""The share by which single depths differ in any case. Chosen."""
 
-MULTIPLE_GAIN_SHARE = 0.55
-"""The least multiple with this share of the best gain is taken. Derived: its divisors reach
-under half.
+COUNTS_TRIED = 100
+"""The other counts of orbits between the first dip and the last that are tried. Chosen."""
+
+ALIAS_OVERLAP = 0.7
+"""Such a train is fitted if it has this share of the χ² of the first. Chosen."""
+
+DEEPEST_TRANSIT = 0.05
+"""A deeper dip is called an eclipse. Derived: that is Jupiter before a star of half the Sun's
+radius.
 """
 
-ECLIPSE_CORE = 4
-"""A dip of a cycle's model is an eclipse if it is so many times deeper than the ringing. Chosen."""
+# Whether dips repeat
 
-ECLIPSE_DEPTH = 10
-"""The deepest must be so many times deeper. Chosen."""
+SECOND_DIP = 5
+"""The least S/N of a train without its best dip. Chosen."""
 
-ECLIPSE_MARGIN = 1.5
-"""The cadences on each side that count as a part of an eclipse. Chosen."""
+DEPTH_MISMATCH = 0.1
+"""The most that differences of depth may hold, as a share of a train's χ². Chosen."""
 
-MOST_ECLIPSED_SHARE = 0.6
-"""Dips that fill a larger share of the cycle are a wave. Chosen."""
+RIVAL_DIP = 0.6
+"""Another dip is like a train's if it has this share of their S/N. Chosen."""
 
-# Telling relatives apart
+RIVAL_DIP_SIGMAS = 4.5
+"""It must also have this S/N. Derived: noise gives that in one sector in a hundred."""
 
-SAME_FUNDAMENTAL = 1.5
-"""Related signals whose frequencies differ by less than this factor have one fundamental.
-Derived: it is half-way to the first harmonic.
-"""
+CHANCE_ALIGNMENT = 0.05
+"""A train does not count if its dips and their rivals line up so often by chance. Chosen."""
 
-UNCHANGED_FUNDAMENTAL = 0.9
-"""A joint signal keeps the older one's period if it has this share of its frequency. Chosen."""
-
-RIVAL_HARMONICS = 20
-"""The sinusoids of a train's period that it must beat. Chosen."""
+SURE_DIPS = 4
+"""So many dips that were first found as a wave need no such test. Chosen."""

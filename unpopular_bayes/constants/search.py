@@ -23,6 +23,24 @@ EXCESS_SIGMAS = 6.5
 once in 10⁵ pixels.
 """
 
+LINE_POWER = 25
+"""The least peak of a periodogram, over the mean power in its octave. Derived: that mean is known
+to a fifth, so noise gives this less than once in 10⁴ pixels.
+"""
+
+LEADING_COMPONENTS = 5
+"""The components of each frequency bin that are taken out before that test. Measured: with fewer,
+the real stamps have more false leads and fewer true ones.
+"""
+
+LOWEST_LINE_FREQUENCY = 0.35
+"""The lowest frequency of that test, per day. Chosen: below it an octave is too narrow to show the
+power beside a peak.
+"""
+
+FEWEST_LINE_FREQUENCIES = 16
+"""The fewest frequencies in such an octave. Chosen."""
+
 SCAN_MOVED_SHARE = 0.02
 """The share of a star's light that pointing and focus move. Measured: it is the most on the
 benchmarks' real stars.
@@ -144,3 +162,13 @@ RING_POINTS_PER_HIGH = 5
 
 MOVER_LAGS = (-1.6, -1.3, -1, 0, 1, 1.3, 1.6)
 """The times at which a track's pixels are read, in units of the time that clears them. Chosen."""
+
+# An empty result
+
+SURELY_FOUND = 30
+"""The S/N of a source's whole curve from which it is found. Measured: `benchmarks/search.py` finds
+95% of such sources.
+"""
+
+LIMIT_PLACES = (0.3, 0.5, 0.7)
+"""The shares of the cutout's diagonal at which the errors of a curve are measured. Chosen."""

@@ -41,8 +41,10 @@ alone seldom takes four means further.
 
 # Gaps
 
-CONTEXT_WINDOWS = 4
-"""The windows on each side of a join over which the source is studied. Chosen."""
+CONTEXT_WINDOWS = 8
+"""The windows on each side of a join over which the source is studied. Chosen: they hold a whole
+cycle of most Cepheids.
+"""
 
 BINS_PER_WINDOW = 16
 """The bins in each of them. Chosen."""
@@ -57,9 +59,6 @@ JOIN_CLIPPING_PASSES = (3, 3, 3)
 """The limits, in standard deviations, of the passes that pull a quadratic off the outliers.
 Chosen.
 """
-
-CURVE_ADVANTAGE = 2
-"""A smooth curve replaces the line if its variance is so many times smaller. Chosen."""
 
 DRIFT_PARTS = (2, 4)
 """The numbers of parts into which a side is cut to measure its random walk. Chosen."""
@@ -78,41 +77,45 @@ UNCERTAIN_JOIN_NOISE = 4
 UNCERTAIN_JOIN_SHARE = 1 / 16
 """It must also exceed this share of the variance of the flux. Chosen."""
 
-# The sources that a join is averaged over
+# The process that bridges a gap
+
+LENGTH_RATIO = 1.8
+"""The ratio of each smooth process's time scale to that of the next faster one. Chosen."""
+
+HARMONIC_FALLOFFS = (0.03, 0.3)
+"""The ratios of each harmonic's variance to that of the one before. Chosen: they are those of a
+spotted star and of a Cepheid.
+"""
+
+JOIN_COHERENCES = (0.2, 1.0, 10.0)
+"""The times for which a periodic pattern lasts, in spans of a join's data. Chosen."""
+
+ONSET_DAYS = 3
+"""An outburst may begin in each of so many days on either side of the gap. Chosen."""
+
+CORNER_DAYS = 3.0
+"""The days over which the corner that it makes differs from a smooth curve. Chosen."""
+
+ONSET_BINS = 8
+"""The bins on each side from which the change of slope across a gap is measured. Chosen."""
 
 EDGE_DAYS = 0.4
 """The time scale of scattered light and thermal settling beside a gap. Chosen."""
 
-EDGE_RAMP_COST = 2
-"""The log evidence that a ramp there must gain. Chosen."""
-
-LEAST_ERROR_INFLATION = 1.3
-"""The smallest factor, other than 1, by which the stated variances may be too small. Chosen."""
-
-LEAST_VISIBLE_SOURCE = 0.01
-"""A kind of source is left out if the data see under this share of what it does to the line.
-Chosen.
+HIDDEN_POWER = 0.2
+"""The degrees of freedom that a process keeps if it is not seen. Measured:
+`benchmarks/stitching.py` then has 95% of its steps within two errors.
 """
 
-NEGLIGIBLE_LOG_WEIGHT = 15
-"""Sources with a log weight so far below the best are dropped. Chosen."""
+LARGEST_PROCESS = 100
+"""No process's variance exceeds so many times the sum of the squares of the data. Chosen."""
 
-STEADY_LENGTHS = (1 / 9, 1 / 3, 1.0, 3.0, 9.0)
-"""The correlation lengths of steady variability, in windows. Chosen."""
+SETTLED_VARIANCE = 0.1
+"""The variances have converged when none changes by this share in a round. Chosen."""
 
-OUTBURST_STARTS = 7
-"""The times near the join at which an outburst may begin. Chosen."""
+# Whether the curves are of one star
 
-ROTATION_FALLOFF = 3
-"""The variance of a rotator's harmonic k falls as this power of k. Chosen."""
-
-ROTATION_COHERENCES = (1.0, 4.0, 16.0)
-"""The coherence times of a rotator, in windows. Chosen."""
-
-ROTATION_APERIODIC = 0.1
-"""The variance of its aperiodic change, over that of its fundamental. Chosen."""
-
-ROTATION_FREQUENCIES = (0.1, 8, 800)
-"""The lowest and highest trial frequency, in cycles a window, and their number. Derived: they
-reach the Nyquist frequency of the bins.
+LEVEL_MISMATCH_SIGMAS = 4
+"""Two sectors' fluxes disagree if they are so many errors apart, beyond the source's own changes.
+Chosen.
 """

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+SEARCH = "search"
+"""The key of a curve's meta for what was found in it, besides its periods."""
+
 
 def best_part(meta: Mapping[str, Any]) -> Mapping[str, Any]:
     """The sector with the best period; or if none has one, with the most significant change."""
@@ -16,6 +19,11 @@ def best_part(meta: Mapping[str, Any]) -> Mapping[str, Any]:
         return error, -significance
 
     return min(meta.get("parts") or [meta], key=rank)
+
+
+def whole_or_best(meta: Mapping[str, Any]) -> Mapping[str, Any]:
+    """What has a curve's periods: its own meta if it was searched as a whole, or a sector's."""
+    return meta if SEARCH in meta and "periods" in meta else best_part(meta)
 
 
 def periods_of(part: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:

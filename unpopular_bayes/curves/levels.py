@@ -82,8 +82,12 @@ class SourceFlux(NamedTuple):
 
 def stored_level(meta: Mapping[str, Any]) -> Level | None:
     """The level that a fit recorded, if any. A relative curve has none."""
-    record = meta.get(KEY)
-    if meta.get("unit") == "relative" or not isinstance(record, Mapping):
+    return None if meta.get("unit") == "relative" else measured_level(meta)
+
+
+def measured_level(meta: Mapping[str, Any]) -> Level | None:
+    """The level in e-/s that a fit recorded, also if its curve is now relative."""
+    if not isinstance(record := meta.get(KEY), Mapping):
         return None
     try:
         return Level(**{name: record[name] for name in Level._fields if name in record})
@@ -125,6 +129,21 @@ def normalization_error(meta: Mapping[str, Any]) -> float:
     if isinstance(record, Mapping) and record.get("level_err"):
         return record["level_err"] / record["level"]
     return 0.0
+
+
+def own_light(meta: Mapping[str, Any], flux: Array) -> tuple[float, float]:
+    """The source's own usual flux in a curve, and the error of that."""
+    if level := stored_level(meta):
+        return level.fraction * level.flux, level.background_err
+    if meta.get("unit") == "relative":
+        return 1.0, normalization_error(meta)
+    return finite_median(flux) - (meta.get("sky") or 0), meta.get("sky_err") or 0
+
+
+def seen_light(meta: Mapping[str, Any], flux: Array) -> tuple[float, float]:
+    """That flux and its relative error. They are NaN if only the source's changes are seen."""
+    light, error = own_light(meta, flux)
+    return (light, error / light) if light > const.SEEN_SOURCE_SNR * error else (np.nan, np.nan)
 
 
 def mean_normalization(records: Sequence[Mapping[str, float]]) -> dict[str, float]:
@@ -190,7 +209,11 @@ def source_flux(curve: Contents, quiet: Any) -> SourceFlux:
     if quiet is not None:
         weights = _quiet_weights(quiet, time, flux)
         base, usual, shared = weights @ np.nan_to_num(flux), 0, 0
-        variance = _variance_above(weights, variance, curve.modes.get())
+        # A lone quiet point is zero by definition, but the source then was no surer than its noise.
+        white = variance - curve.columns["systematics_err"] ** 2
+        variance = np.maximum(
+            _variance_above(weights, variance, curve.modes.get()), white * (weights == 1)
+        )
     flux, own, scale = (flux - base) / level.fraction, np.sqrt(variance) / level.fraction, 1.0
     variance = (variance + ((flux - usual) * level.fraction_err) ** 2) / level.fraction**2 + shared
     if level.sensitivity is not None:

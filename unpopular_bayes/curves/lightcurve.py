@@ -348,6 +348,38 @@ class LightCurve:
         options = SamplerOptions(seed, chains, warmup, draws, target_accept)
         return sample_curve(self, model, signal, priors, options, progress)
 
+    def find_periods(self) -> "Table":
+        """The periodic signals, surest first: rotation, pulsations, transits and eclipses.
+
+        The search spans all the sectors, and is made against the systematics and the star's other
+        variability. A warning says if the count of cycles across a gap is ambiguous.
+
+        Returns:
+            An Astropy table of `period`, `period_err`, `amplitude`, `epoch`, `duration`,
+            `significance`, `kind`, `epoch_err`, `depth`, `depth_err` and `aliases`. Each column has
+            a `description`. The amplitude is a wave's whole range or a dip's depth, in the curve's
+            unit, and `depth` is that depth as a share of the star. What does not apply is NaN.
+        """
+        from unpopular_bayes.analysis.curve_search import CurveSearch
+
+        return CurveSearch(self).periods()
+
+    def find_events(self) -> "Table":
+        """The flares and single dips of up to a day, in order of time.
+
+        They are found on top of any rotation. Transits that repeat are in `find_periods`.
+
+        Returns:
+            An Astropy table of `kind`, `start`, `peak_time`, `stop`, `amplitude`,
+            `equivalent_duration`, `equivalent_duration_err` and `significance`. The kind is "flare"
+            or "dip"; or "spike" for one bright cadence, which may be a flare or a cosmic ray. The
+            amplitude is in the curve's unit, and the equivalent duration in seconds. Both are
+            negative for a dip.
+        """
+        from unpopular_bayes.analysis.curve_search import CurveSearch
+
+        return CurveSearch(self).events()
+
     def _in_own_unit(self, model: Any, jitter: Any) -> tuple[Any, Any]:
         unit = FluxUnit(None, self._meta)
         if getattr(model, "unit", None) is not None:

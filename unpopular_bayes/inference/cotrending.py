@@ -16,7 +16,6 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves import levels
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.linear_model import LinearModel
-from unpopular_bayes.curves.metrics import finite_median
 from unpopular_bayes.curves.modes import Modes
 from unpopular_bayes.curves.settling import GAIN_COLUMNS
 from unpopular_bayes.curves.stitching.parts import HasCurve, as_curve, take_apart
@@ -92,12 +91,7 @@ class _Member:
     @cached_property
     def light(self) -> tuple[float, float]:
         """The star's own flux in the curve, on which the gain acts, and the error of that."""
-        meta = self.curve.meta
-        if level := levels.stored_level(meta):
-            return level.fraction * level.flux, level.background_err
-        if self.curve.unit == "relative":
-            return 1.0, levels.normalization_error(meta)
-        return finite_median(self.curve.flux) - (meta.get("sky") or 0), meta.get("sky_err") or 0
+        return levels.own_light(self.curve.meta, self.curve.flux)
 
     @cached_property
     def fault(self) -> str | None:

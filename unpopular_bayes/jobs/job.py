@@ -7,12 +7,14 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
+from unpopular_bayes.analysis.curve_search import CurveSearch
 from unpopular_bayes.archive.full_frames import track_at
 from unpopular_bayes.archive.mast import Archive
 from unpopular_bayes.archive.targets import Position
 from unpopular_bayes.astro.motion import SAME_OBJECT, Track, least_distance
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.cpm.pixelwise import CPM
+from unpopular_bayes.curves.best_sector import SEARCH
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stitching.stitch import stitch
 from unpopular_bayes.flags import Flag, announce, as_meta, flags_in
@@ -146,6 +148,13 @@ def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
     return curve.amended(meta={**curve.meta, **meta})
 
 
+def searched(curve: LightCurve) -> LightCurve:
+    """With the events and periods of the whole curve. A given `signal` keeps its periods."""
+    found, first = CurveSearch(curve).meta(), (curve.meta.get("parts") or [curve.meta])[0]
+    free = first["settings"].get("signal") == "auto"
+    return with_meta(curve, **(found if free else {SEARCH: found[SEARCH]}))
+
+
 def describe_error(error: BaseException) -> str:
     """One line for any exception. Those that the package does not raise itself are named."""
     text = " ".join(str(error).split())
@@ -276,7 +285,7 @@ class Job:
         normalize = bool(self.settings.normalize)
         curve = stitch(curves, normalize=normalize) if len(curves) > 1 else curves[0]
         return with_meta(
-            curve,
+            curve if SEARCH in curve.meta else searched(curve),
             options=self.settings.given(),
             failed=failed,
             **as_meta([*earlier, *flags_in(curve.meta), *flags]),

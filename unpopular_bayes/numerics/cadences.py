@@ -13,6 +13,11 @@ def cadence(time: Array) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
+def frame_numbers(time: Array) -> Array:
+    """Whole numbers from 0 that count the cadences of sorted times, missing ones included."""
+    return np.r_[0, np.cumsum(np.rint(np.diff(time) / cadence(time)))].astype(int)
+
+
 def exposure(time: Array) -> float:
     """The seconds of a cadence in which light is kept."""
     return LIVE_FRACTION * 86400 * cadence(time)

@@ -27,7 +27,7 @@ class Cosines:
     def forward(self, series: Array) -> Array:
         from scipy.fft import dct
 
-        return np.hstack([dct(series[..., run], norm="ortho") for run in self._runs])
+        return np.concatenate([dct(series[..., run], norm="ortho") for run in self._runs], axis=-1)
 
     def backward(self, coefficients: Array) -> Array:
         from scipy.fft import idct

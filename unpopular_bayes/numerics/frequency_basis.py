@@ -35,6 +35,7 @@ class FrequencyBasis:
 
     Attributes:
         slow: (M, N), the slow modes as curves, at every cadence.
+        frequency: That of each mode, per day. It is rough for the slow ones.
         edges: Where each bin of neighbouring modes starts, and the last one ends.
         counts: The modes in each bin.
     """
@@ -58,7 +59,8 @@ class FrequencyBasis:
         self.slow = ((vectors[:, kept] / np.sqrt(power[kept])).T * amplitude) @ curves
         self._white = self.slow[:, self._used] / self._noise
         self._cosines = Cosines(time[used])
-        self._fast = np.argsort(self._cosines.frequency, kind="stable")[len(kept) :]
+        order = np.argsort(self._cosines.frequency, kind="stable")
+        self._fast, self.frequency = order[len(kept) :], self._cosines.frequency[order]
 
         edges = [0]
         while edges[-1] < count:

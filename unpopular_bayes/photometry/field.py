@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unpopular_bayes.astro.magnitudes import ZERO_POINT
 from unpopular_bayes.checks import positive_number
-from unpopular_bayes.errors import count
+from unpopular_bayes.errors import count, figure, warn
 from unpopular_bayes.flags import announce, as_meta, flags_in
 from unpopular_bayes.inference import arguments
 from unpopular_bayes.inference.arguments import Sections
@@ -15,7 +16,7 @@ from unpopular_bayes.inference.regression import check_training
 from unpopular_bayes.inference.signals import Signal
 from unpopular_bayes.photometry import diagnosis
 from unpopular_bayes.photometry.search.candidate import Candidate, as_table
-from unpopular_bayes.photometry.search.discovery import discover
+from unpopular_bayes.photometry.search.discovery import discover, faintest_change
 from unpopular_bayes.photometry.steps import Request, fit_source
 from unpopular_bayes.pixels.aperture import either_name
 from unpopular_bayes.pixels.astrometry import sky_positions
@@ -67,7 +68,8 @@ class Field:
         It has the columns `row`, `column` and `magnitude`. If the cutout has a WCS, `ra` and `dec`
         give the position at the time of the frames. With a catalogue, `catalog_index` gives the
         star's row in it, and `tic` its TIC number if that is known. Any row can be passed to
-        `detrend` as `target`.
+        `detrend` as `target`. An unlisted star just beyond the edge is given at the edge, with the
+        magnitude that it would need there.
         """
         from astropy.table import MaskedColumn, Table
 
@@ -128,10 +130,20 @@ class Field:
             ("transient", "flare", "dip", "periodic", "irregular" or "moving"), the `significance`,
             the `peak_time` or the `period`, the `amplitude` and its `magnitude`, the nearest known
             star, and the track of a moving source. Each column has a `description`. Values that do
-            not apply are NaN.
+            not apply are NaN. If the table is empty, a warning says how faint a change would have
+            been found, and `meta` has its `limiting_amplitude` and `limiting_magnitude`.
         """
         found = self.found(progress)
-        table = as_table(self.cutout, found, self._starfield.calibration.sensitivity().ratio)
+        table = as_table(
+            self.cutout, found, ratio := self._starfield.calibration.sensitivity().ratio
+        )
+        if not found and (limit := faintest_change(self._starfield)) > 0:
+            magnitude = float(ZERO_POINT - 2.5 * np.log10(limit / ratio))
+            table.meta.update(limiting_amplitude=limit, limiting_magnitude=magnitude)
+            warn(
+                f"the search found nothing; at a usual place it would have found a change over the "
+                f"whole sector of {figure(limit)} e-/s, which is T = {magnitude:.1f}"
+            )
         announce(flags := self._starfield.flags() + diagnosis.about_cadences(self.cutout))
         table.meta.update(as_meta([*flags_in(self.cutout.meta), *flags]))
         return table

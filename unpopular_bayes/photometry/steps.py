@@ -6,7 +6,7 @@ import numpy as np
 
 from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.astro.magnitudes import check_magnitude
-from unpopular_bayes.curves.levels import UNCALIBRATED, Level, describe_level
+from unpopular_bayes.curves.levels import KEY, UNCALIBRATED, Level, describe_level, seen_light
 from unpopular_bayes.deferred import Deferred
 from unpopular_bayes.errors import count
 from unpopular_bayes.flags import announce
@@ -79,6 +79,7 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
     if magnitude is not None:  # it sets the scale of magnitudes, in place of the other stars
         level = level._replace(sensitivity=None)
 
+    light = seen_light({KEY: level._asdict()}, parts.flux)[0]
     given_signal = None if options.signal is None else repr(options.signal)
     settings = {
         "target": None if request.target is None else target.place,
@@ -102,7 +103,7 @@ def fit_source(stars: Starfield, request: Request) -> Fit:
         curve,
         {"method": "auto", **request.lambdas, "untrained": np.flatnonzero(~options.allowed)},
         late,
-        Deferred(describe, around.without_frames(), target, curve, options),
+        Deferred(describe, around.without_frames(), target, curve, options, light),
         level=level,
         choices=_choices(stars, around, curve, level, options.allowed),
         converged=curve.converged,

@@ -6,6 +6,7 @@ from unpopular_bayes.plot.finds import candidates
 from unpopular_bayes.plot.frames import animation
 from unpopular_bayes.plot.images import cutout, pixels
 from unpopular_bayes.plot.page import summary
+from unpopular_bayes.plot.power import periodogram
 from unpopular_bayes.plot.regularisation import evidence
 from unpopular_bayes.plot.tuning import grid
 
@@ -17,6 +18,7 @@ __all__ = [
     "grid",
     "lightcurve",
     "magnitudes",
+    "periodogram",
     "pixels",
     "stitched",
     "summary",

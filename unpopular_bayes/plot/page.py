@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from unpopular_bayes.arrays import Array, robust_std
 from unpopular_bayes.atomic import PathLike
-from unpopular_bayes.curves.best_sector import best_part, periods_of
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stamp import Stamp, stored_stamp
 from unpopular_bayes.plot import curves, images, series, style, subjects
-from unpopular_bayes.plot.saved_summary import describe_curve
+from unpopular_bayes.plot.saved_summary import describe_curve, periods_to_show
 from unpopular_bayes.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -74,9 +73,9 @@ def _page(title: str, description: Mapping[str, str], middle: float) -> tuple["F
 
 
 def _curve_page(curve: LightCurve, level: float, truth: ArrayLike | None) -> "Figure":
-    stamp, periods = stored_stamp(curve.meta), periods_of(best_part(curve.meta))
+    stamp, periods = stored_stamp(curve.meta), periods_to_show(curve)
     panels, title = bool(stamp) + bool(periods), style.heading(curve.meta, curve.sector)
-    figure, top, centre = _page(title, describe_curve(curve), 3.2 if panels else 0.01)
+    figure, top, centre = _page(title, describe_curve(curve, periods), 3.2 if panels else 0.01)
     curves.lightcurve(curve, level=level, truth=truth, axes=top.subplots(2, sharex=True))
     if stamp:
         _stamp(centre.add_subplot(1, panels, 1), stamp)

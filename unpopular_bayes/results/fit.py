@@ -13,6 +13,7 @@ from unpopular_bayes.arrays import Array, frozen
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.checks import duration, one_of, positive_number
 from unpopular_bayes.curves import levels
+from unpopular_bayes.curves.best_sector import SEARCH
 from unpopular_bayes.curves.display import aligned, html_table, name_of
 from unpopular_bayes.curves.levels import Level
 from unpopular_bayes.curves.lightcurve import LightCurve, PendingMeta
@@ -64,6 +65,7 @@ class Findings(NamedTuple):
     choices: Mapping[str, Choice] = ReadOnlyDict()
     variation: Mapping[str, Any] = ReadOnlyDict()
     sampling: str | None = None
+    search: Mapping[str, Any] = ReadOnlyDict()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -213,6 +215,8 @@ class Fit:
             "variation": self._findings.get().variation,
             "stamp": _stamp_of(self.cutout, self.source.place, aperture),
         }
+        if search := self._findings.get().search:
+            meta[SEARCH] = search
         level = self._level
         if level is None or (aperture != self.aperture).any():
             level, flags = aperture_level(

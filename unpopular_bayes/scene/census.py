@@ -8,6 +8,7 @@ import numpy as np
 
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.astro import psf
 from unpopular_bayes.astro.magnitudes import ZERO_POINT, flux_of
 from unpopular_bayes.astro.psf import nearest_pixel
 from unpopular_bayes.curves.levels import UNCALIBRATED, Sensitivity
@@ -127,12 +128,18 @@ def unlisted_stars(cutout: Cutout, noise: FrameNoise, catalog: Catalog) -> tuple
         if around := _look_at(cutout, noise, catalog, source):
             scene = around.scene
             peak = scene.flux * scene.images.max(axis=1)
+            # A star beyond the edge cannot be told from a fainter one on it, and is listed as that.
+            position = np.clip(scene.position.T, -0.49, np.subtract(cutout.shape, 0.51)).T
+            shares = [
+                psf.images(scene.psf, scene.window.offsets(x)).max(axis=1)
+                for x in (scene.position, position)
+            ]
+            flux = scene.flux * shares[0] / shares[1]
             reach = np.divide(light.shape, 2) + const.TILE_OVERLAP
-            inside = np.all(np.abs(scene.position.T - middle) < reach, axis=1)
+            inside = np.all(np.abs(position.T - middle) < reach, axis=1)
             kept = inside & (scene.listed == 0) & (peak > const.SHOWN_PEAK * scene.confusion)
-            found = np.hstack([found, np.vstack([scene.position, scene.flux])[:, kept]])
+            found = np.hstack([found, np.vstack([position, flux])[:, kept]])
     found = _apart(found[:, np.argsort(-found[2], kind="stable")], catalog.position)
-    found[:2] = np.clip(found[:2].T, -0.49, np.subtract(cutout.shape, 0.51)).T
     return found[:2], ZERO_POINT - 2.5 * np.log10(found[2])
 
 

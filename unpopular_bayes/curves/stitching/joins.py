@@ -5,14 +5,14 @@ weights. What the weights cannot tell is the misfit: the error made because the 
 the method assumes. Each method measures its own.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.curves.stitching.misfit import weigh_sources
+from unpopular_bayes.curves.stitching.bridge import bridge
+from unpopular_bayes.numerics.cadences import cadence
 
 
 class Points(NamedTuple):
@@ -91,50 +91,36 @@ def join_levels(before: Points, after: Points) -> Join:
     return Join("level", np.concatenate([first, -second]), max(rates) * days)
 
 
-def join_slopes(
-    before: Points,
-    after: Points,
-    near: Array,
-    window: float,
-    combine: Callable[[Array], Array],
-) -> Join:
-    """The paper's common slope and two levels, or a smooth curve where a line clearly fails.
+def join_across(before: Points, after: Points, near: Array, window: float, method: str) -> Join:
+    """By a Gaussian process for the source, or by the paper's common slope and two levels.
 
     Args:
         before: The earlier side, over `CONTEXT_WINDOWS` windows.
         after: The later side, likewise.
-        near: True for the points of both sides that the line is fitted to.
+        near: True for the points of both sides that a line is fitted to.
         window: The length of that stretch on each side, in days.
-        combine: Takes (M, points) weights to the (M, K) modes of those weighted sums.
+        method: "curve" or "line". The process gives the misfit of either.
     """
     time, flux, variance = (np.concatenate(pair) for pair in zip(before, after, strict=True))
-    time = time - after.time[0]
+    time, flux = time - after.time[0], flux - np.median(flux)
     later = np.arange(len(time)) >= len(before.time)
     line = _line_weights(time, later, near / variance)
 
-    cell = np.floor(time * const.BINS_PER_WINDOW / window)
-    # No bin spans the join or the end of a window.
-    new = (np.diff(cell) != 0) | np.diff(later) | np.diff(near)
-    member = np.concatenate([[0], np.cumsum(new)])
-    precision = np.bincount(member, 1 / variance)
-    if len(precision) < const.FEWEST_JOIN_BINS:
+    # The bins count away from the gap, so that those beside it are full.
+    step = max(window / const.BINS_PER_WINDOW, *(cadence(side.time) for side in (before, after)))
+    cell = np.floor(np.where(later, time, time[~later][-1] - time) / step + 1e-3)
+    member = np.r_[0, np.cumsum((np.diff(cell) != 0) | np.diff(later))]
+    if member[-1] < const.FEWEST_JOIN_BINS:
         return Join("line", line, 0.0)
-    average = np.zeros((len(precision), len(time)))
-    average[member, np.arange(len(time))] = 1 / variance / precision[member]
-    modes = combine(average)
-    t, side = average @ time, average @ later > 0.5
-    binned_line = _line_weights(t, side, (average @ near > 0.5) * precision)
-    modes -= modes[0].copy()  # no join can see an error that all points share
-    covariance = np.diag(1 / precision) + modes @ modes.T
-    y = average @ (flux - np.median(flux))
-    misfit, curve, curve_variance = weigh_sources(t, y, side, covariance, binned_line, window)
-
-    line_variance = binned_line @ covariance @ binned_line
-    extrapolates = -time[len(before.time) - 1] > const.CONTEXT_WINDOWS * window
-    curve_is_better = const.CURVE_ADVANTAGE * curve_variance < line_variance + misfit
-    if curve_is_better and (misfit > line_variance or extrapolates):
-        return Join("curve", curve @ average, max(curve_variance - curve @ covariance @ curve, 0))
-    return Join("line", line, misfit)
+    precision = np.bincount(member, 1 / variance)
+    share = 1 / variance / precision[member]
+    t, y, side = (np.bincount(member, share * x) for x in (time, flux, later))
+    weights, misfit = bridge(t, y, side > 0.5, 1 / precision, step)
+    curve = weights[member] * share
+    if method == "curve":
+        return Join("curve", curve, misfit)
+    error = ((line - curve) @ flux) ** 2 + misfit + curve**2 @ variance
+    return Join("line", line, max(error - line**2 @ variance, 0))
 
 
 def _line_weights(time: Array, later: Array, precision: Array) -> Array:

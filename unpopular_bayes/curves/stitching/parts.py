@@ -1,12 +1,15 @@
 """The single curves that are to be stitched, and whether they belong together."""
 
+import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
 from unpopular_bayes import constants as const
 from unpopular_bayes.astro.motion import SAME_OBJECT, least_distance, stated_track
+from unpopular_bayes.curves.levels import Level, measured_level
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.schema import COLUMNS
 from unpopular_bayes.curves.stitching.repeats import repeated
@@ -61,7 +64,7 @@ def gather(curves: Iterable[LightCurve | HasCurve]) -> tuple[list[LightCurve], l
     parts = [
         part for part, mask in zip(parts, masks, strict=True) if mask.mean() < const.REPEATED_SHARE
     ]
-    return parts, [*flags, *_position_flags(parts), *_clock_flags(parts)]
+    return parts, [*flags, *(_position_flags(parts) or _level_flags(parts)), *_clock_flags(parts)]
 
 
 def _position_flags(parts: list[LightCurve]) -> list[Flag]:
@@ -78,6 +81,31 @@ def _position_flags(parts: list[LightCurve]) -> list[Flag]:
                 )
             ]
     return []
+
+
+def _level_flags(parts: list[LightCurve]) -> list[Flag]:
+    """The source's flux should change between sectors no faster than it does within them."""
+    known = [(part, level) for part in parts if (level := measured_level(part.meta))]
+    for (first, old), (second, new) in pairwise(known):
+        rate = max(_fastest_change(first, old), _fastest_change(second, new))
+        allowed = rate * (second.time[-1] - first.time[0])
+        sensitivity = const.SENSITIVITY_ERROR * (old.flux + new.flux) / 2
+        error = math.hypot(old.flux_err, new.flux_err, sensitivity)
+        if abs(new.flux - old.flux) > allowed + const.LEVEL_MISMATCH_SIGMAS * error:
+            message = (
+                f"the source has {old.flux:,.0f} ± {old.flux_err:,.0f} e-/s in {name_part(first)}, "
+                f"but {new.flux:,.0f} ± {new.flux_err:,.0f} in {name_part(second)}; unless it "
+                "changed in the gap, these are different stars, so check each one's target"
+            )
+            return [Flag("level_mismatch", message)]
+    return []
+
+
+def _fastest_change(part: LightCurve, level: Level) -> float:
+    """The range of the source's whole flux in e-/s, over the days that a curve spans."""
+    low, high = np.nanpercentile(part.flux, [5, 95])
+    scale = level.flux if part.unit == "relative" else 1 / level.fraction
+    return float(abs(scale) * (high - low) / max(np.ptp(part.time), 1e-9))
 
 
 def _clock_flags(parts: list[LightCurve]) -> list[Flag]:

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import Array, robust_std
-from unpopular_bayes.checks import duration
+from unpopular_bayes.checks import duration, one_of
 from unpopular_bayes.curves import levels
+from unpopular_bayes.curves.best_sector import SEARCH
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.modes import Modes
 from unpopular_bayes.curves.schema import COLUMNS
@@ -29,6 +30,7 @@ def stitch(
     normalize: bool = False,
     window: float = 100 / 48,
     max_gap: float = 40.0,
+    method: Literal["curve", "line"] = "curve",
 ) -> LightCurve:
     """Join light curves of one source, by shifting each onto those before it.
 
@@ -48,10 +50,12 @@ def stitch(
             use `stitch(map(detrend, files))`, which holds few of them in memory at a time.
         normalize: Whether to make each curve `relative` in place of shifting it. Choose this for a
             star that varies much faster than a sector, because it erases anything slower.
-        window: The days of data on each side of a join to which the common slope is fitted. The
-            default is the paper's 100 points at 30 minutes.
-        max_gap: The longest gap, in days, that a slope may bridge. Across a longer gap the mean
-            fluxes are matched, with a warning. The default bridges one missing sector, but not two.
+        window: The days of data on each side of a join to which a line is fitted. The default is
+            the paper's 100 points at 30 minutes. A curve is fitted to eight such windows.
+        max_gap: The longest gap, in days, that is bridged. Across a longer gap the mean fluxes are
+            matched, with a warning. The default bridges one missing sector, but not two.
+        method: How a gap is bridged. "curve" infers the step under a Gaussian process for the
+            source. "line" is the paper's join, with one slope on both sides.
 
     Returns:
         One curve, sorted by time, in which each point keeps its sector.
@@ -62,6 +66,7 @@ def stitch(
             f"window must be a positive number of days and max_gap not negative, but they are "
             f"{window} and {max_gap}"
         )
+    one_of("method", method, ("curve", "line"))
     parts, warnings = gather(curves)
     if normalize:
         parts = [part.relative() for part in parts]
@@ -78,10 +83,10 @@ def stitch(
             record = {"method": "normalize", "offset": 0.0, "error": 0.0, "step_error": 0.0}
         else:
             with single_threaded_blas():
-                record = chain.attach(number, window, max_gap, warnings)
+                record = chain.attach(number, window, max_gap, method, warnings)
         records.append({"part": number, "sector": int(parts[number].sector[0]), **record})
     announce(warnings)
-    settings = {"normalize": normalize, "window": window, "max_gap": max_gap}
+    settings = {"normalize": normalize, "window": window, "max_gap": max_gap, "method": method}
     curve = chain.result(_merge_meta(parts, records, settings, warnings))
     twice = np.concatenate(repeated(parts))[np.argsort(chain.time, kind="stable")]
     return curve[~twice] if twice.any() else curve
@@ -105,7 +110,9 @@ class _Chain:
         self.cadence = np.array([cadence(part.time) for part in parts])[piece]
         self.variance = np.concatenate([_independent_variance(part) for part in parts])
 
-    def attach(self, number: int, window: float, max_gap: float, warnings: list[Flag]) -> dict:
+    def attach(
+        self, number: int, window: float, max_gap: float, method: str, warnings: list[Flag]
+    ) -> dict:
         """Shift part `number` onto the earlier parts, and describe the join."""
         piece, usable = self.modes.piece, np.isfinite(self.flux)
         before = np.flatnonzero(usable & (piece < number))
@@ -119,7 +126,9 @@ class _Chain:
             earlier = np.searchsorted(self.time[before], self.time[after[0]], side="right")
             before = before[: earlier or None]
             gap = float(self.time[after[0]] - self.time[before[-1]])
-            before, after, join = self._bridge(before, after, window, gap <= max_gap)
+            before, after, join = self._bridge(
+                before, after, window, method if gap <= max_gap else "level"
+            )
 
         index = np.concatenate([before, after])
         used, weights = index[join.weights != 0], join.weights[join.weights != 0]
@@ -138,7 +147,7 @@ class _Chain:
             warnings.append(
                 Flag(
                     "gap_not_bridged",
-                    f"no slope can bridge the {gap:.3g} days before {name}, so its mean flux was "
+                    f"nothing can bridge the {gap:.3g} days before {name}, so its mean flux was "
                     f"matched to the earlier one (±{step_error:.2g} {unit} if the source drifts "
                     "as it does within sectors); any real change across the gap is lost",
                 )
@@ -192,12 +201,12 @@ class _Chain:
         return index[joins.inliers(self._points(index), window)]
 
     def _bridge(
-        self, before: Array, after: Array, window: float, by_slope: bool
+        self, before: Array, after: Array, window: float, method: str
     ) -> tuple[Array, Array, joins.Join]:
         """The points used on each side of a gap, and their join."""
         window = max(window, 3 * self.cadence[before[-1]], 3 * self.cadence[after[0]])
         sides = before[::-1], after
-        if by_slope:
+        if method != "level":
             days = const.CONTEXT_WINDOWS * window
             first, second = (self._stretch(side, days, window) for side in sides)
             index = np.concatenate([first, second])
@@ -205,10 +214,7 @@ class _Chain:
             times = [self.time[side] for side in np.split(index[near], [near[: len(first)].sum()])]
             if all(map(len, times)) and any(map(np.ptp, times)):
                 points = self._points(first), self._points(second)
-                join = joins.join_slopes(
-                    *points, near, window, lambda weights: self.modes.combine(index, weights)
-                )
-                return first, second, join
+                return first, second, joins.join_across(*points, near, window, method)
         first, second = (self._stretch(side, const.LEVEL_DAYS, window) for side in sides)
         return first, second, joins.join_levels(self._points(first), self._points(second))
 
@@ -243,6 +249,7 @@ def _merge_meta(
     """What all parts agree on, the first one's target and level, and the record of the joins."""
     metas = [part.meta for part in parts]
     meta = {k: v for k, v in metas[0].items() if all(other.get(k) == v for other in metas)}
+    meta.pop(SEARCH, None)  # that of the whole is another
     for key in ("object", "tic", "magnitude", "ra", "dec"):
         if known := [other[key] for other in metas if other.get(key) is not None]:
             meta[key] = known[0]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from unpopular_bayes.atomic import atomic_path
-from unpopular_bayes.curves.best_sector import best_part
+from unpopular_bayes.curves.best_sector import whole_or_best
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.jobs.batch import summary, vetting
 from unpopular_bayes.jobs.batch.thumbnails import thumbnails
@@ -35,7 +35,7 @@ def _star(folder: Path, row: summary.Record) -> dict[str, Any]:
     if row["file"]:
         try:
             curve = LightCurve.read(folder / Path(row["file"]).name)
-            pictures = thumbnails(curve, best_part(curve.meta).get("period"))
+            pictures = thumbnails(curve, whole_or_best(curve.meta).get("period"))
             row = row | {k: v for k, v in vetting.vetting(curve.meta).items() if row[k] is None}
         except (OSError, ValueError) as error:
             row = row | {"status": "unreadable", "reason": str(error)}

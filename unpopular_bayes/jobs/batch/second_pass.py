@@ -27,7 +27,7 @@ from unpopular_bayes.jobs.batch.dispatching import each_result
 from unpopular_bayes.jobs.batch.ledger import Ledger
 from unpopular_bayes.jobs.batch.tasks import Task
 from unpopular_bayes.jobs.batch.worker import quietly
-from unpopular_bayes.jobs.job import describe_error, with_meta
+from unpopular_bayes.jobs.job import describe_error, searched, with_meta
 from unpopular_bayes.progress import progress_bar
 from unpopular_bayes.version import __version__
 
@@ -98,7 +98,7 @@ def _corrected(
                 with quietly():
                     own = _evidence(star, consensus.before) if own is None else own
                     result = cotrended(LightCurve.read(curve.source), consensus, own)
-                    result = with_meta(result, **{_DIGEST_KEY: digest})
+                    result = with_meta(searched(result), **{_DIGEST_KEY: digest})
                     result.write(curve.path, overwrite=True)
                     rows[curve.path] = summary.finished(curve.label, curve.path, result)
             except Exception as error:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from unpopular_bayes.atomic import atomic_path
-from unpopular_bayes.curves.best_sector import best_part
+from unpopular_bayes.curves.best_sector import whole_or_best
 from unpopular_bayes.curves.levels import measured_magnitude, stored_level
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.metrics import finite_median
@@ -22,13 +22,14 @@ from unpopular_bayes.version import __version__
 Record = dict[str, Any]
 
 SUMMARY = "summary.csv"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMAT_1 = (
     *("target", "status", "reason", "file", "sectors", "method", "signal", "lambda_l", "lambda_p"),
     *("period", "period_err", "cdpp", "warnings", "format_version"),
 )
 _FORMAT_2 = (*_FORMAT_1, "version", "source_cdpp")
-SUMMARY_COLUMNS = (*_FORMAT_2, *vetting.VETTING_COLUMNS)
+_FORMAT_3 = (*_FORMAT_2, *vetting.VETTING_COLUMNS)
+SUMMARY_COLUMNS = (*_FORMAT_3, *vetting.SEARCH_COLUMNS)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Where a spreadsheet would start a formula, also one that splits cells at semicolons.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -41,7 +42,7 @@ def unfinished(label: str, status: str, reason: str = "") -> Record:
 
 
 def finished(label: str, path: Path, curve: LightCurve) -> Record:
-    """The row of a light curve. Over several sectors λ is the median, and the period the best."""
+    """The row of a light curve. Over several sectors λ is the median."""
     meta = curve.meta
     parts = meta.get("parts") or [meta]
     reason = "; ".join(f"{failure['part']}: {failure['reason']}" for failure in meta["failed"])
@@ -49,7 +50,7 @@ def finished(label: str, path: Path, curve: LightCurve) -> Record:
     for name in ("lambda_l", "lambda_p"):
         if values := [x for part in parts for x in part["hyperparameters"].get(name, ())]:
             row[name] = float(np.median(values))
-    best = best_part(meta)
+    best = whole_or_best(meta)
     row.update(vetting.vetting(meta), period=best["period"], period_err=best["period_err"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)
@@ -112,17 +113,26 @@ def write_summary(path: Path, rows: Sequence[Record]) -> None:
         writer.writerows([_cell(name, row.get(name)) for name in names] for row in rows)
 
 
+def _migrated(row: Record, names: Sequence[str]) -> Record:
+    """In format 3, a column with one of the later names is the user's own."""
+    own = names[len(_FORMAT_3) :] if row["format_version"] == "3" else ()
+    kept = {name: row[name] for name in names if name not in own}
+    kept = kept | {"format_version": FORMAT_VERSION}
+    return (
+        with_own(dict.fromkeys(SUMMARY_COLUMNS) | kept, [(x, row[x]) for x in own]) if own else kept
+    )
+
+
 def read_summary(path: Path) -> list[Record] | None:
     """The rows of a table that `write_summary` made, as text; None for any other file."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file, restval="")
             names = tuple(reader.fieldnames or ())
-            if names[: len(SUMMARY_COLUMNS)] not in (SUMMARY_COLUMNS, _FORMAT_2, _FORMAT_1):
+            if names[: len(_FORMAT_3)] not in (_FORMAT_3, _FORMAT_2, _FORMAT_1):
                 return None
             # Format 1 has no version, and only 0.1.0 wrote it.
             blank = dict.fromkeys(SUMMARY_COLUMNS) | {"version": "0.1.0"}
-            rows = ({name: row[name] for name in names} for row in reader)
-            return [blank | row | {"format_version": FORMAT_VERSION} for row in rows]
+            return [blank | _migrated(row, names) for row in reader]
     except (ValueError, csv.Error):
         return None

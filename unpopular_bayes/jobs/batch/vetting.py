@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from unpopular_bayes.curves import levels
-from unpopular_bayes.curves.best_sector import best_part, periods_of
+from unpopular_bayes.curves.best_sector import SEARCH, best_part, periods_of, whole_or_best
 from unpopular_bayes.curves.stamp import stored_stamp
 from unpopular_bayes.flags import flags_in
 
@@ -12,21 +12,23 @@ VETTING_COLUMNS = (
     *("flags", "amplitude", "significance", "on_target", "contamination", "magnitude"),
     *("period2", "period2_err", "ra", "dec", "row", "column"),
 )
+SEARCH_COLUMNS = ("flares", "dips", "transit_period", "transit_epoch", "transit_depth")
 
 
 def vetting(meta: Mapping[str, Any]) -> dict[str, Any]:
-    """A value, or None, for each column. All but the flags are those of the best sector."""
+    """A value, or None, for each column. The flags and the search are the whole curve's."""
     part = best_part(meta)
     row: dict[str, Any] = dict.fromkeys(VETTING_COLUMNS)
     variation, stamp = part.get("variation") or {}, stored_stamp(part)
     row |= {name: variation.get(name) for name in ("significance", "on_target")}
     row |= {name: meta.get(name) for name in ("ra", "dec")}
+    row |= {name: meta.get(SEARCH, {}).get(name) for name in SEARCH_COLUMNS}
     row["flags"] = " ".join(dict.fromkeys(flag.code for flag in flags_in(meta)))
-    if len(periods := periods_of(part)) > 1:
+    if len(periods := periods_of(whole_or_best(meta))) > 1:
         row["period2"], row["period2_err"] = periods[1]
     if stamp:
         row["row"], row["column"] = map(float, stamp.place)
-    if level := levels.stored_level({levels.KEY: part.get(levels.KEY)}):
+    if level := levels.measured_level(part):
         row["contamination"] = level.contamination
         row["magnitude"] = levels.measured_magnitude(level)
         if row["magnitude"] is not None and variation and part.get("signal") != "constant":

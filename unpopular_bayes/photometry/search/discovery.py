@@ -73,8 +73,8 @@ def _nearest_star(
     return NearestStar(row, column, float(magnitude[star]), int(tic[star]))
 
 
-def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidate | None:
-    """The lead as a candidate, if its curve comes clearly from a new point source at its place."""
+def _measured(stars: Starfield, lead: Lead) -> tuple[Surroundings, Measurement] | None:
+    """A lead's curve, if it has the pixels for one."""
     cutout, catalog = stars.cutout, stars.shown
     side = const.WINDOW_SIDE if lead.saturated else const.LEAD_SIDE
     place = _on_usable_pixel(cutout, lead.place)
@@ -84,7 +84,28 @@ def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidat
     # A lead's place is from the image, so only the catalogue as the image shows it applies.
     source = Source(place, const.LEAD_ERROR, "a lead").identified(cutout, catalog, catalog)
     around = stars.around(source, side=side, flashes=False)
-    curve = measure(around, TimeOptions(allowed=np.ones(len(cutout.time), bool)))
+    return around, measure(around, TimeOptions(allowed=np.ones(len(cutout.time), bool)))
+
+
+def faintest_change(stars: Starfield) -> float:
+    """The range in e-/s of the faintest wave that would be found at a usual place, or NaN."""
+    ranges = []
+    for share in const.LIMIT_PLACES:
+        row, column = (share * np.subtract(stars.cutout.shape, 1)).tolist()
+        with single_threaded_blas(scipy=True):
+            if both := _measured(stars, Lead((row, column), 0)):
+                around, curve = both
+                precision = np.nansum(curve.components.flux_err**-2.0)
+                fraction = flux_fraction(around, *curve.from_images.prf)[0]
+                ranges.append(const.SURELY_FOUND * np.sqrt(8 / precision) / fraction)
+    return float(np.median(ranges)) if ranges else np.nan
+
+
+def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidate | None:
+    """The lead as a candidate, if its curve comes clearly from a new point source at its place."""
+    if not (both := _measured(stars, lead)):
+        return None
+    (around, curve), cutout, window = both, stars.cutout, both[0].window
     if not (found := _centroid(around, curve)):
         return None
     if (place := _on_usable_pixel(cutout, tuple(found.place))) != tuple(found.place) or not place:
@@ -104,7 +125,7 @@ def _confirmed(stars: Starfield, lead: Lead, known: list[Candidate]) -> Candidat
         curve=np.vstack([cutout.time, whole_source])[:, curve.measured],
         image=window.as_image(found.image.values),
         box=window.box,
-        star=_nearest_star(place, catalog, (around, curve)),
+        star=_nearest_star(place, stars.shown, (around, curve)),
     )
 
 

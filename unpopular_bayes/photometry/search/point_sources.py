@@ -9,6 +9,9 @@ something else may imitate a source by a share of that. So the test is
 
 What the components leave is nearly white noise. PSF photometry of it is tested for excess power in
 frequency bins, and for events of each duration.
+
+In a crowd, the components can share a periodic source out among the systematics. Those have no
+sharp period, so PSF photometry without only the leading components is tested for one.
 """
 
 import numpy as np
@@ -16,7 +19,7 @@ import numpy as np
 from unpopular_bayes import constants as const
 from unpopular_bayes.arrays import MAD_PER_SIGMA, Array, robust_std
 from unpopular_bayes.astro import psf
-from unpopular_bayes.numerics.cadences import cadence
+from unpopular_bayes.numerics.cadences import cadence, frame_numbers
 from unpopular_bayes.scene.cell_curves import FrameNoise
 from unpopular_bayes.scene.window import Window
 
@@ -47,12 +50,15 @@ def _blurs(window: Window, light: Array) -> Array:
     return window.collect((moved - image).reshape(9, -1))
 
 
-def _split(spectra: Array, bins: list[Array]) -> Array:
-    """Take the components above the noise out of `spectra` (C, N), and return their maps (C, K).
+def _split(spectra: Array, bins: list[Array]) -> tuple[Array, Array]:
+    """Take the components above the noise out of `spectra` (C, N).
 
     They are found by subspace iteration. Noise reaches the Marchenko–Pastur edge, √C + √n.
+
+    Returns:
+        Their maps (C, K), and the spectra without only the leading few.
     """
-    maps, rng = [], np.random.default_rng(0)
+    maps, weaker, rng = [], np.empty_like(spectra), np.random.default_rng(0)
     for frequencies in bins:
         block = spectra[:, frequencies]
         count = min(const.MOST_TILE_COMPONENTS, min(block.shape) // 2 + 1)
@@ -63,8 +69,10 @@ def _split(spectra: Array, bins: list[Array]) -> Array:
         images, strength, mixes = np.linalg.svd(images, full_matrices=False)
         strong = strength > np.sqrt(block.shape).sum()
         maps.append(images[:, strong] * strength[strong])
-        spectra[:, frequencies] = block - maps[-1] @ (mixes[strong] @ series.T)
-    return np.hstack(maps)
+        series, few = mixes[strong] @ series.T, slice(const.LEADING_COMPONENTS)
+        weaker[:, frequencies] = block - maps[-1][:, few] @ series[few]
+        spectra[:, frequencies] = block - maps[-1] @ series
+    return np.hstack(maps).astype(float), weaker
 
 
 def _t_squared(maps: Array, stars: Array) -> tuple[Array, Array]:
@@ -99,6 +107,28 @@ def _excess(spectra: Array, noise: FrameNoise) -> Array:
         step = max(n // 4, 1)
         z.append(np.abs(sums[:, n::step] - sums[:, :-n:step]).max(axis=1, initial=0) / np.sqrt(n))
     return np.max(z, axis=0)
+
+
+def _sharpest_line(spectra: Array, noise: FrameNoise) -> Array:
+    """(P,), the highest peak of each curve's periodogram, over the mean power beside that peak."""
+    from scipy.fft import next_fast_len, rfft
+
+    frames = frame_numbers(noise.time)
+    size, best = next_fast_len(2 * int(frames[-1] + 1), real=True), np.zeros(len(spectra))
+    if size > const.SPARSEST_BINNED * len(frames):
+        return best
+    curves = np.zeros((len(spectra), size), spectra.dtype)
+    # The slowest changes would leak into every frequency.
+    fast = noise.cosines.frequency > const.LOWEST_LINE_FREQUENCY / 2
+    curves[:, frames] = noise.cosines.backward(spectra * fast)
+    power = np.abs(rfft(curves)) ** 2
+    start = max(
+        int(const.LOWEST_LINE_FREQUENCY * size * cadence(noise.time)), const.FEWEST_LINE_FREQUENCIES
+    )
+    while (band := power[:, start : 2 * start]).shape[1] >= const.FEWEST_LINE_FREQUENCIES:
+        usual = np.median(band[:, :: band.shape[1] // 100 + 1], axis=1) / np.log(2)
+        best, start = np.maximum(best, band.max(axis=1) / (usual + 1e-30)), 2 * start
+    return best
 
 
 def _peaks(image: Array, threshold: float, size: int) -> tuple[Array, Array]:
@@ -178,7 +208,7 @@ def point_sources(
     curves = curves - (curves @ weights.astype(np.float32))[:, None]
     curves /= np.outer(error.astype(np.float32), scale)
     spectra = sky.left_of(noise.cosines.forward(curves))
-    maps = _split(spectra, noise.cosines.bins).astype(float)
+    maps, weaker = _split(spectra, noise.cosines.bins)
 
     corner, used = np.array([side.start for side in window.box])[:, None], window.cell >= 0
     near = np.pad(window.cell, const.STAR_RADIUS, constant_values=-1)
@@ -193,7 +223,9 @@ def point_sources(
 
     filters, excess = np.zeros((len(near), len(near) + 1), np.float32), np.zeros(used.shape)
     np.put_along_axis(filters, near, sky.unit_stars(stars[:, [4]], near)[:, 0], axis=1)
-    excess[used] = _excess(filters[:, :-1] @ spectra, noise)
-    pixels, places = _peaks(excess, const.EXCESS_SIGMAS, 3)
-    found.append(np.vstack([places, excess[*pixels] / const.EXCESS_SIGMAS]))
+    tests = (_excess, spectra, const.EXCESS_SIGMAS), (_sharpest_line, weaker, const.LINE_POWER)
+    for test, values, threshold in tests:
+        excess[used] = test(filters[:, :-1] @ values, noise)
+        pixels, places = _peaks(excess, threshold, 3)
+        found.append(np.vstack([places, excess[*pixels] / threshold]))
     return np.hstack(found) + np.vstack([corner, [0]])

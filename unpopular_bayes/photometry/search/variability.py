@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unpopular_bayes import constants as const
-from unpopular_bayes.analysis.episodes import find_episodes
 from unpopular_bayes.analysis.searched_curve import SearchedCurve
+from unpopular_bayes.analysis.spectrum import Segment
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cadences import running_median
 from unpopular_bayes.photometry.measurement import Measurement
@@ -47,10 +47,10 @@ def variation_of(curve: Measurement, light: float) -> Variation | None:
     changes only as far as they exceed the band, since a drift can outweigh a sure transit.
     """
     time, model, good = curve.time, curve.model, curve.measured
-    searched = SearchedCurve(time, model, good, curve.events)
-    waves = searched.waves(enough=const.DOMINANT_SHARE * curve.star.var())
-    repeating = waves[0].curve if waves else np.zeros(len(time))
-    episodes = find_episodes(time[good], model._replace(flux=model.flux - repeating).only(good))
+    enough = const.DOMINANT_SHARE * curve.star.var()
+    searched = SearchedCurve([Segment(time[good], model.only(good))], enough)
+    waves, events = searched.cycles, [x for x in searched.events if x.kind != "spike"]
+    repeating = searched.curve_at(waves[0], time) if waves else np.zeros(len(time))
     smooth = running_median(time, curve.star - repeating, const.EVENT_WINDOW)
     band = np.mean(np.sum(model.columns**2, axis=1))
 
@@ -62,8 +62,8 @@ def variation_of(curve: Measurement, light: float) -> Variation | None:
         # A slow change that is not one hump is most often the same spots, evolving.
         weight = repeating.var() * (const.SPOT_PREFERENCE if slow.kind == "irregular" else 1)
         choices[Variation("periodic", float(np.ptp(repeating)), np.nan, period, error)] = weight
-    if episodes:
-        kind = "flare" if episodes[0].height > 0 else "dip"
-        weight = sum(one.height**2 * one.duration for one in episodes) / np.ptp(time)
-        choices[Variation(kind, abs(episodes[0].height), episodes[0].time)] = weight
+    if events:
+        first = max(events, key=lambda event: event.significance)
+        weight = sum(event.height * event.area for event in events) / np.ptp(time)
+        choices[Variation(first.kind, abs(first.height), first.peak_time)] = weight
     return max(choices, key=choices.__getitem__, default=None)

@@ -1,0 +1,89 @@
+"""Matched filters for a flare and for a dip at every cadence, under the star's own variability."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes import constants as const
+from unpopular_bayes.analysis.spectrum import Regressed, Spectrum
+from unpopular_bayes.arrays import Array, robust_std
+from unpopular_bayes.numerics.cadences import frame_numbers
+
+
+def flare_shape(x: Array) -> Array:
+    """The usual flare of height 1, at `x` of its widths at half height from its peak."""
+    rise = np.polynomial.polynomial.polyval(np.clip(x, -1, 0), const.FLARE_RISE) * (x > -1)
+    decay = sum(share * np.exp(-rate * np.maximum(x, 0)) for share, rate in const.FLARE_DECAY)
+    return np.where(x < 0, np.maximum(rise, 0), decay)
+
+
+def dip_shape(x: Array) -> Array:
+    """A box of depth 1, at `x` of its widths from its middle."""
+    return -1.0 * ((x >= -0.5) & (x < 0.5))
+
+
+class EventGuess(NamedTuple):
+    """A flare or a dip: its cadence, and its width in cadences."""
+
+    is_flare: bool
+    cadence: int
+    width: float
+
+
+class EventFilters:
+    """The filters for a spectrum of one segment. They work on a grid of frames, gaps included."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        from scipy.fft import irfft, next_fast_len, rfft
+
+        self._spectrum, self._frames = spectrum, frame_numbers(spectrum.time)
+        longest = max(const.EVENT_WINDOW / spectrum.blocks[0].step, 2)
+        longest = min(longest, max(len(spectrum.time) / const.FEWEST_EVENT_WIDTHS, 2))
+        flares = 2.0 ** np.arange(-1, np.log2(longest * const.LONGEST_FLARE) + 0.5)
+        dips = np.unique(np.rint(2 ** np.arange(1, np.log2(longest) + 0.25, 0.5)))
+        self._widths, self._flares = np.r_[flares, dips, longest], len(flares)
+        self._size = size = next_fast_len(int(self._frames[-1] + 4 * longest), real=True)
+        lags = (np.arange(size) + size // 2) % size - size // 2
+        step = np.sign(lags + 0.5) * np.maximum(1 - np.abs(lags + 0.5) / longest, 0)
+        shapes = [*flare_shape(lags / flares[:, None]), *dip_shape(lags / dips[:, None]), step]
+        self._filters = rfft(shapes).conj()
+        weights = rfft(np.bincount(self._frames, spectrum.used / spectrum.noise**2, size))
+        norms = irfft(rfft(np.square(shapes)).conj() * weights, size)[:, self._frames]
+        self._norms = np.sqrt(np.maximum(norms, 1e-12 * norms.max()))
+        self._flanked = np.array([self._is_flanked(x) for x in self._widths[:-1]]) & spectrum.used
+
+    def _is_flanked(self, width: float) -> Array:
+        """(N,), True where there are data on both sides. A ramp beside a gap is then no event."""
+        frames, flank = self._frames[self._spectrum.used], max(width, const.SHORTEST_FLANK)
+        edges = width / 2 + np.array([[0], [flank]])
+        counts = [
+            np.abs(np.diff(np.searchsorted(frames, self._frames + side * edges), axis=0)[0])
+            for side in (-1, 1)
+        ]
+        return np.minimum(*counts) >= const.FLANK_FILLING * flank
+
+    def guesses(self, fit: Regressed) -> list[EventGuess]:
+        """The events that stand out most from a fit's residual, each the strongest near itself."""
+        from scipy.fft import irfft, rfft
+        from scipy.ndimage import maximum_filter1d
+
+        spectrum, block = self._spectrum, self._spectrum.blocks[0]
+        pull = rfft(np.bincount(self._frames, spectrum.pull(fit), self._size))
+        z = irfft(self._filters * pull, self._size)[:, self._frames] / self._norms
+        # The events have raised the spectrum, so each filter is judged by its own usual scatter.
+        # That is at least what the white noise gives it.
+        passed = (fit.free[block.modes] * fit.errors.scale**2) ** 2
+        passed = np.interp(np.fft.rfftfreq(self._size, block.step), block.frequency, passed)
+        power = np.abs(self._filters) ** 2
+        least = np.sqrt(power @ passed / power.sum(axis=1))
+        z /= np.maximum(robust_std(z[:, spectrum.used], 1), least)[:, None]
+        # A step stands out from one side alone.
+        steps = [maximum_filter1d(np.abs(z[-1]), int(2 * x + 3)) for x in self._widths[:-1]]
+        z = z[:-1] * self._flanked * (z[:-1] > np.array(steps))
+        kinds, best = np.argmax(z, axis=0), np.max(z, axis=0)
+        # What rings beside a strong event waits until that has been taken out.
+        threshold, found = max(const.EPISODE_SIGMAS, const.RINGING_SHARE * best.max()), []
+        while best[index := int(np.argmax(best))] > threshold:
+            found.append(EventGuess(kinds[index] < self._flares, index, self._widths[kinds[index]]))
+            best[np.abs(spectrum.time - spectrum.time[index]) < const.EVENT_WINDOW] = 0
+        return found

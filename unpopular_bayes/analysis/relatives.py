@@ -1,0 +1,65 @@
+"""Whether one periodic signal follows from others: as a harmonic, a sideband or a combination."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from unpopular_bayes import constants as const
+from unpopular_bayes.analysis.cycles import Cycle
+from unpopular_bayes.analysis.spectrum import Spectrum
+
+
+def is_harmonic(cycle: Cycle, frequency: float, error: float, spectrum: Spectrum) -> bool:
+    tolerance = const.HARMONIC_SIGMAS * np.hypot(cycle.error, error)
+    tolerance = min(tolerance + const.HARMONIC_TOLERANCE / spectrum.covered, 1 / spectrum.covered)
+    return bool(abs(cycle.frequency - frequency) < tolerance)
+
+
+def _nearest_harmonic(wave: Cycle, other: Cycle, spectrum: Spectrum) -> tuple[int, float]:
+    """The index of another's nearest low harmonic, and its distance in cycles over a sector."""
+    block = max(spectrum.blocks, key=lambda block: block.span)
+    frequencies = other.frequency * np.arange(
+        1, min(len(other.harmonics), const.FEWEST_HARMONICS) + 1
+    )
+    distances = np.abs(block.folded(frequencies) - wave.frequency) * block.span
+    return int(np.argmin(distances)), float(distances.min())
+
+
+def is_sideband(wave: Cycle, other: Cycle, spectrum: Spectrum) -> bool:
+    """Whether it is no more than what a change of another's pattern puts beside a harmonic.
+
+    A sudden change is the worst case, and its sidebands fall as the inverse of their distance.
+    """
+    changing = other.changing
+    if wave.has_dips:  # it may be where a wave sets in
+        return changing > const.SUDDEN_SHARE * other.curve.var()
+    index, distance = _nearest_harmonic(wave, other, spectrum)
+    if index >= const.CHANGING_HARMONICS:
+        changing = other.harmonics[index] * (other.kind != "periodic")
+    weak = wave.curve.var() * max(distance, 1) ** 2 < const.SIDEBAND_MARGIN * changing
+    return bool(weak and distance < const.SIDEBAND_DISTANCE)
+
+
+def is_beside(wave: Cycle, other: Cycle, spectrum: Spectrum) -> bool:
+    """Whether it cannot be resolved from one of another's changing harmonics."""
+    index, distance = _nearest_harmonic(wave, other, spectrum)
+    return index < const.CHANGING_HARMONICS and distance < const.PEAK_WIDTH
+
+
+def orbit_of(cycle: Cycle, orbits: list[Cycle], spectrum: Spectrum) -> int | None:
+    """The index of the orbit that it is a harmonic of."""
+    for index, orbit in enumerate(orbits):
+        order = round(cycle.frequency / orbit.frequency)
+        weak = order <= 2 or cycle.curve.var() < orbit.curve.var()
+        if weak and is_harmonic(cycle, order * orbit.frequency, order * orbit.error, spectrum):
+            return index
+    return None
+
+
+def is_combination(wave: Cycle, stronger: list[Cycle], spectrum: Spectrum) -> bool:
+    return any(
+        is_harmonic(wave, abs(i * a.frequency + j * b.frequency), a.error + b.error, spectrum)
+        for a, b in combinations(stronger, 2)
+        for i, j in product((1, 2), (-2, -1, 1, 2))
+        if abs(i * j) < 4
+    )

@@ -1,0 +1,186 @@
+"""Single flares and dips, and their sizes.
+
+An event is a broken line through nodes around its peak. The prior on their heights is the usual
+shape, of any of several widths, plus departures as large as half of that shape. The star's own
+variability and the systematics are integrated out, so the error of an event's area includes that of
+the curve beneath it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes import constants as const
+from unpopular_bayes.analysis.event_filters import EventFilters, EventGuess, dip_shape, flare_shape
+from unpopular_bayes.analysis.spectrum import Errors, Spectrum
+from unpopular_bayes.arrays import Array
+
+
+class Event(NamedTuple):
+    """A flare or a dip. Times are in days, and fluxes in the curve's unit.
+
+    Attributes:
+        kind: "flare" or "dip"; or "spike", if only one cadence stands out.
+        start: When it first passes a tenth of its height.
+        peak_time: The time of a flare's brightest cadence, or of a dip's middle.
+        stop: When it falls below that tenth again.
+        height: A flare's peak, or the mean of a dip's deeper half, which is negative.
+        area: Its integral over time.
+        area_err: The error of that.
+        significance: Its S/N against the noise, the systematics and the star's variability.
+    """
+
+    kind: str
+    start: float
+    peak_time: float
+    stop: float
+    height: float
+    area: float
+    area_err: float
+    significance: float
+
+
+class _Measured(NamedTuple):
+    """An event, the guess that it came from, and its `curve` at some `cadences`."""
+
+    event: Event
+    guess: EventGuess
+    cadences: slice
+    curve: Array
+
+
+def _nodes(guess: EventGuess) -> Array:
+    """In whole cadences from the guess: close together at a flare's peak, or evenly over a dip."""
+    if not guess.is_flare:
+        reach = guess.width + 2
+        return np.unique(np.rint(np.linspace(-reach, reach, const.DIP_NODES)))
+    before, after = (
+        np.rint(
+            const.NODE_RATIO ** np.arange(np.log(x * guess.width + 3) / np.log(const.NODE_RATIO))
+        )
+        for x in const.FLARE_REACH
+    )
+    return np.unique(np.r_[-before, 0, after])
+
+
+def _heights(
+    guess: EventGuess, nodes: Array, gram: Array, pull: Array
+) -> tuple[Array, Array, float]:
+    """The posterior mean and covariance of the nodes' heights, and the S/N of the best shape."""
+    from scipy.ndimage import maximum_filter1d
+
+    shape_of, means, squares, evidences, best = flare_shape, [], [], [], 0.0
+    if not guess.is_flare:
+        shape_of = dip_shape
+    for ratio in const.FLARE_WIDTHS if guess.is_flare else const.DIP_WIDTHS_TRIED:
+        shape = shape_of(nodes / (ratio * guess.width))
+        norm = np.sqrt(max(shape @ gram @ shape, 1e-300))
+        best, size = max(best, shape @ pull / norm), max(shape @ pull / norm, 1) / norm
+        tail = shape * (nodes > ratio * guess.width)
+        departures = const.SHAPE_FREEDOM * np.diag(maximum_filter1d(np.abs(shape), 3))
+        columns = size * np.vstack([shape, tail, departures])
+        precision = columns @ gram @ columns.T + np.eye(len(columns))
+        covariance = columns.T @ np.linalg.solve(precision, columns)
+        means.append(covariance @ pull)
+        squares.append(covariance + np.outer(means[-1], means[-1]))
+        evidences.append((means[-1] @ pull - np.linalg.slogdet(precision)[1]) / 2)
+    odds = np.exp(np.array(evidences) - max(evidences))
+    mean = np.average(means, axis=0, weights=odds)
+    return mean, np.average(squares, axis=0, weights=odds) - np.outer(mean, mean), float(best)
+
+
+def _is_one_cadence(nodes: Array, gram: Array, pull: Array, heights: Array) -> bool:
+    """Whether the event is lost in the noise once its largest cadence is left free."""
+    peak = np.argmax(np.abs(heights))
+    if np.gradient(nodes)[peak] > 1:
+        return False
+    rest = np.where(nodes == nodes[peak], 0, heights)
+    overlap = rest @ gram[peak] / max(gram[peak, peak], 1e-300)
+    variance = rest @ gram @ rest - overlap**2 * gram[peak, peak]
+    return bool(rest @ pull - overlap * pull[peak] < const.TAIL_SIGMAS * np.sqrt(max(variance, 0)))
+
+
+def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess) -> _Measured:
+    step, nodes, centre = spectrum.blocks[0].step, _nodes(guess), spectrum.time[guess.cadence]
+    x, ends = (spectrum.time - centre) / step, np.r_[nodes[0] - 1, nodes, nodes[-1] + 1]
+    cadences = slice(*np.searchsorted(x, ends[[0, -1]]))
+    hats = np.zeros((len(nodes), len(x)))
+    hats[:, cadences] = [np.interp(x[cadences], ends, row) for row in np.eye(len(ends))[1:-1]]
+    white = errors.whiten(spectrum.forward(np.vstack([flux, hats])))
+    gram, pull = white[1:] @ white[1:].T, white[1:] @ white[0]
+    heights, covariance, snr = _heights(guess, nodes, gram, pull)
+    days = step * (ends[2:] - ends[:-2]) / 2
+
+    size = np.pad(heights if guess.is_flare else -heights, 1)
+    peak = int(np.argmax(size))
+    low = np.flatnonzero(size <= const.EVENT_EDGE * size[peak])
+    first, last = low[low < peak].max(initial=0), low[low > peak].min(initial=len(size) - 1)
+    start, stop = centre + step * (ends[[first, last - 1]] + ends[[first + 1, last]]) / 2
+    when, height = centre + step * ends[peak], size[peak]
+    if not guess.is_flare:
+        deep = size >= size[peak] / 2
+        when, height = centre + step * ends[deep].mean(), -size[deep].mean()
+    kind = "flare" if guess.is_flare else "dip"
+    event = Event(
+        kind="spike" if _is_one_cadence(nodes, gram, pull, heights) else kind,
+        start=float(start),
+        peak_time=float(when),
+        stop=float(stop),
+        height=float(height),
+        area=float(heights @ days),
+        area_err=float(np.sqrt(max(days @ covariance @ days, 0))),
+        significance=snr,
+    )
+    return _Measured(event, guess, cadences, heights @ hats[:, cadences])
+
+
+def _whole_events(time: Array, parts: list[_Measured]) -> list[Event]:
+    """A smaller event is a part of a larger if it is lost in that: a second peak, or a misfit."""
+    whole: list[_Measured] = []
+    for part in sorted(parts, key=lambda x: -abs(x.event.height)):
+        own = part.event
+        for index, (event, _, cadences, curve) in enumerate(whole):
+            beneath = np.abs(curve[(time[cadences] > own.start) & (time[cadences] < own.stop)])
+            if beneath.max(initial=0) > abs(own.height):
+                error = float(np.hypot(event.area_err, own.area_err))
+                event = event._replace(area=event.area + own.area, area_err=error)
+                whole[index] = whole[index]._replace(event=event)
+                break
+        else:
+            whole.append(part)
+    return [x.event for x in whole]
+
+
+def single_events(spectrum: Spectrum, flux: Array, wings: Array | None) -> list[Event]:
+    """The events in one segment, whose `flux` is without its waves, and has their `wings`."""
+    filters, left = EventFilters(spectrum), flux.copy()
+    parts: list[_Measured] = []
+
+    def taken_out(errors: Errors, guess: EventGuess) -> _Measured:
+        part = _measured(spectrum, errors, left, guess)
+        left[part.cadences] -= part.curve
+        return part
+
+    measured_under = np.inf
+    for _ in range(const.EVENT_ROUNDS):
+        background = spectrum.background(left, wings)
+        errors, wings = background.fit.errors, background.power.wings
+        tried = {part.guess for part in parts}
+        guesses = [guess for guess in filters.guesses(background.fit) if guess not in tried]
+        # The events had raised the spectrum. They are measured again when it has fallen, and last.
+        fall = (measured_under - errors.log_determinant) / len(left)
+        if fall > const.SPECTRUM_FALL or not guesses:
+            measured_under = errors.log_determinant
+            for index, part in enumerate(parts):
+                left[part.cadences] += part.curve
+                parts[index] = taken_out(errors, part.guess)
+        if parts and fall > const.SPECTRUM_FALL:
+            continue
+        if not guesses:
+            break
+        parts += [taken_out(errors, guess) for guess in guesses]
+    return [
+        event
+        for event in _whole_events(spectrum.time, parts)
+        if event.significance > const.EPISODE_SIGMAS and (event.kind != "spike" or event.height > 0)
+    ]

@@ -1,0 +1,258 @@
+"""A periodic signal of any shape, whose pattern may change.
+
+    wave = Re Σₕ (aₕ + changeₕ(t)) exp(2πi h f t)
+
+The harmonics' prior variances are free, but for never rising with h. In each sector the first few
+change by a level, a line and a parabola, and faster changes are the wings of the spectrum. All the
+variances are those of greatest evidence, by MacKay's iteration.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unpopular_bayes import constants as const
+from unpopular_bayes.analysis.cycles import Cycle, frequency_odds, with_aliases
+from unpopular_bayes.analysis.spectrum import (
+    Power,
+    Regressed,
+    Spectrum,
+    StarAlone,
+    falling,
+    regress,
+)
+from unpopular_bayes.arrays import Array
+
+_CHANGING = const.CHANGING_HARMONICS
+
+
+class _Prior(NamedTuple):
+    """Each harmonic's variance, and the `shares` (3, 1) of it in a level, line and parabola."""
+
+    strength: Array
+    shares: Array
+
+
+class _WaveColumns:
+    """The columns of a wave at one frequency, as series and as modes."""
+
+    def __init__(self, spectrum: Spectrum, frequency: float, count: int) -> None:
+        self.spectrum, self.frequency = spectrum, frequency
+        self.days = spectrum.time - np.average(spectrum.time, weights=spectrum.noise**-2.0)
+        self.waves = np.cumprod(np.tile(np.exp(2j * np.pi * frequency * self.days), (count, 1)), 0)
+        x = np.concatenate([block.x for block in spectrum.blocks])
+        self.envelopes = np.array([np.ones(len(x)), x, 1.5 * x**2 - 0.5])
+        every = np.vstack([self.waves, *(self.waves[:_CHANGING] * self.envelopes[1:, None])])
+        modes = spectrum.forward(np.array([every.real, every.imag]))
+        self.steady = modes[:, :count].reshape(2 * count, -1)
+        self.changing = np.hstack([modes[:, :_CHANGING], modes[:, count:]]).reshape(
+            -1, modes.shape[2]
+        )
+
+    def fit(self, y: Array, prior: _Prior, power: Power) -> Regressed:
+        sizes = np.tile(np.sqrt(prior.shares * prior.strength[:_CHANGING]).ravel(), 2)[:, None]
+        changes = [sizes * self.changing[:, block.modes] for block in self.spectrum.blocks]
+        errors = self.spectrum.errors(power, changes)
+        return regress(errors, y, self.steady, np.tile(prior.strength, 2))
+
+    def of_changes(self, whitened: Array) -> Array:
+        """(blocks, 2, 3, harmonics), the part of a whitened vector that belongs to the changes."""
+        blocks, size = self.spectrum.blocks, len(self.changing)
+        starts = np.cumsum([self.steady.shape[1], *(size + len(x.band) for x in blocks[:-1])])
+        return whitened[starts[:, None] + np.arange(size)].reshape(len(blocks), 2, 3, _CHANGING)
+
+    def improved(self, prior: _Prior, fit: Regressed) -> _Prior:
+        """One step of MacKay's iteration."""
+        squares, used = (self.of_changes(x).sum(axis=(0, 1)) for x in (fit.residual**2, fit.free))
+        own = fit.weights.reshape(2, -1) ** 2 / prior.strength
+        known = np.maximum(1 - np.diag(fit.covariance).reshape(2, -1) / prior.strength, 1e-6)
+        own, known = own.sum(axis=0), known.sum(axis=0)
+        own[:_CHANGING] += squares.sum(axis=0)
+        known[:_CHANGING] += used.sum(axis=0)
+        strength = falling(prior.strength * own / known, known)
+        strength = np.maximum(strength, 1e-4 / np.sum(self.spectrum.noise**-2.0))
+        squares = squares * (prior.strength / strength)[:_CHANGING]
+        shares = prior.shares[:, 0] * squares.sum(axis=1) / used.sum(axis=1)
+        shares = np.clip(shares, *const.MODULATION_RANGE)
+        # What changes within a sector has changed more by the next one, as in a random walk.
+        sectors = self.spectrum.span / max(block.span for block in self.spectrum.blocks)
+        shares[0] = max(shares[0], min(shares[1] * (sectors - 1), 1)) * (prior.shares[0, 0] > 0)
+        return _Prior(strength, shares[:, None])
+
+    def parts(self, prior: _Prior, fit: Regressed) -> tuple[Array, Array]:
+        """(harmonics, N), each complex harmonic with its sector's level; and (N,), the rest."""
+        sizes = np.sqrt(prior.shares * prior.strength[:_CHANGING])
+        changes = np.moveaxis(self.of_changes(fit.residual) * sizes, 1, -1) @ [1, -1j]
+        harmonics = ([1, -1j] @ fit.weights.reshape(2, -1))[:, None] * self.waves
+        rest = np.zeros(len(self.days))
+        for block, change in zip(self.spectrum.blocks, changes, strict=True):
+            waves = self.waves[:_CHANGING, block.cadences]
+            harmonics[:_CHANGING, block.cadences] += change[0, :, None] * waves
+            changed = self.envelopes[1:, block.cadences] * (change[1:] @ waves).real
+            rest[block.cadences] = changed.sum(axis=0)
+        return harmonics, rest
+
+    def newton(self, turning: Array, days: Array, fit: Regressed) -> tuple[float, float]:
+        """The step in frequency and its error, if the phase changes by `days` times that."""
+        slope = fit.errors.whiten(self.spectrum.forward(days * turning))
+        overlap = fit.white @ slope
+        curvature = slope @ slope - overlap @ fit.covariance @ overlap
+        curvature = max(curvature, (np.ptp(days) / const.PEAK_WIDTH) ** 2)
+        return float(slope @ fit.residual / curvature), float(curvature**-0.5)
+
+
+class _FittedWave(NamedTuple):
+    """A wave whose frequency and variances have converged. `turning` is its slope by phase."""
+
+    model: _WaveColumns
+    prior: _Prior
+    power: Power
+    fit: Regressed
+    harmonics: Array
+    changes: Array
+    turning: Array
+    frequency: float
+    error: float
+
+
+def _converged(
+    spectrum: Spectrum, flux: Array, rival: StarAlone, frequency: float, count: int
+) -> _FittedWave:
+    # Beyond Nyquist's frequency, a high harmonic could fall on any other signal.
+    count = min(count, max(int(spectrum.limits[1] / frequency), _CHANGING))
+    order, y = np.arange(1, count + 1), rival.modes
+    shares = const.FIRST_MODULATION * np.array([[len(spectrum.blocks) > 1], [1], [1]])
+    prior = _Prior(flux[spectrum.used].var() / order**2 + 1e-30, shares)
+    power, before, model = rival.power, -np.inf, _WaveColumns(spectrum, frequency, count)
+    for number in range(const.WAVE_ROUNDS):
+        fit = model.fit(y, prior, power)
+        harmonics, changes = model.parts(prior, fit)
+        turning = -2 * np.pi * order @ harmonics.imag
+        step, error = model.newton(turning, model.days, fit)
+        largest = const.LARGEST_FREQUENCY_STEP / spectrum.covered
+        frequency = model.frequency + float(np.clip(step, -largest, largest))
+        found = _FittedWave(model, prior, power, fit, harmonics, changes, turning, frequency, error)
+        gain, rise = fit.evidence - rival.fit.evidence, abs(fit.evidence - before)
+        if (
+            rise < const.SETTLED_EVIDENCE
+            or gain + const.HOPEFUL_ROUNDS * rise < const.DETECTED_PERIOD
+        ):
+            break
+        prior, power, before = (
+            model.improved(prior, fit),
+            spectrum.refitted(power, fit),
+            fit.evidence,
+        )
+        if number == 1:  # they would take the place of a wave that the first rounds had not found
+            variances = np.mean(harmonics[: const.FEWEST_HARMONICS].real ** 2, axis=1)
+            wings = const.FIRST_WINGS * spectrum.wings(frequency, variances)
+            power = power._replace(wings=np.vstack([power.wings, wings]))
+        if abs(step) > error:
+            model = _WaveColumns(spectrum, frequency, count)
+    return found
+
+
+def _repeats(found: _FittedWave, wave: Cycle, share: float) -> bool:
+    """Whether the support for a wave is spread over the cycles, and not that of a single event."""
+    spectrum, fit, scale = found.model.spectrum, found.fit, found.fit.errors.scale
+    model, root = spectrum.forward(wave.curve), np.sqrt(found.power.continuum)
+    white = [
+        spectrum.backward(x / root) for x in (model + fit.residual[: len(scale)] / scale, model)
+    ]
+    order = np.argsort(spectrum.time, kind="stable")
+    time, support = spectrum.time[order], (white[0] * white[1] / spectrum.noise**2)[order]
+    reach, total = const.EVENT_CYCLES / found.frequency, support.sum()
+    if share < const.MAJOR_SHARE:  # a fast wave can fit the ripples of one outburst
+        reach = max(reach, spectrum.blocks[0].span * const.OUTBURST_SPAN)
+    # Any two flares are a whole number of some period apart, so pulses must come three times.
+    for _ in range(1 + (wave.skewness > const.PULSE_SKEWNESS)):
+        sums, ends = np.r_[0, np.cumsum(support)], np.searchsorted(time, time + reach)
+        first = np.argmax(sums[ends] - sums[:-1])
+        support[first : ends[first]] = 0
+    return bool(support.sum() > (1 - const.EVENT_SUPPORT) * total)
+
+
+def _described(found: _FittedWave, flux: Array, rival: StarAlone) -> Cycle:
+    model, frequency, fit = found.model, found.frequency, found.fit
+    spectrum, steady = model.spectrum, found.harmonics.real.sum(axis=0)
+    curve, wings = steady + found.changes, found.power.wings[len(rival.power.wings) :]
+    variance = max(curve.var(), 1e-300)
+    # Changes count only as far as they are measured, or noise would give every pulsator some.
+    known = model.of_changes(fit.free)[:, :, 1:].mean(axis=(0, 1)).max()
+    changing = found.changes.var() / variance
+    modulation = changing if known > const.MEASURED_CHANGE else 0.0
+    # A phase that drifts as much as the pattern changes cannot be told from another period, and in
+    # few cycles the continuum can hide such changes. Sharp features are timed better.
+    sector, cycles = max(x.span for x in spectrum.blocks), max(frequency * spectrum.covered, 1)
+    drift = modulation + (const.HIDDEN_DRIFT_CYCLES / cycles) ** 3
+    drift *= (2 * np.pi) ** 2 * variance / max(found.turning.var(), 1e-300)
+    error = np.hypot(found.error, const.DRIFT_ERROR * np.sqrt(drift / sector / spectrum.covered))
+    error *= 1 + (const.FEW_CYCLES_INFLATION / cycles) ** 2
+
+    score = fit.evidence - rival.fit.evidence + frequency_odds(abs(frequency), found.error)
+    middle = np.argmin(np.abs(model.days))
+    phase = np.linspace(-0.5, 0.5, 16 * len(found.harmonics), endpoint=False)
+    turns = np.exp(2j * np.pi * np.outer(phase, np.arange(1, len(found.harmonics) + 1)))
+    shape = (turns @ found.harmonics[:, middle]).real
+    wave = Cycle(
+        kind="quasi-periodic" if modulation > const.STEADY_MODULATION else "periodic",
+        frequency=frequency,
+        error=float(error),
+        curve=curve,
+        score=float(score),
+        epoch=float(spectrum.time[middle] + phase[np.argmax(shape)] / frequency),
+        amplitude=float(np.ptp(shape)),
+        harmonics=np.mean(found.harmonics.real**2, axis=1),
+        changing=float(modulation * variance + spectrum.in_wings(wings, fit).var()),
+        wings=wings,
+    )
+    share = variance / max(flux[spectrum.used].var(), 1e-300)
+    # A pattern that changes within a few cycles can fit part of any irregular curve.
+    vague = cycles < const.FEW_CYCLES and changing > const.CHANGING_MODULATION
+    vague = frequency < spectrum.limits[0] or (vague and share < const.MAJOR_SHARE)
+    sound = not vague and (not wave.detected or _repeats(found, wave, share))
+    return wave if sound else wave._replace(score=-np.inf)
+
+
+def first_wings(spectrum: Spectrum, waves: list[Cycle]) -> Array | None:
+    """The wings from which a fit starts, for waves that were fitted in another spectrum."""
+    each = [spectrum.wings(x.frequency, x.harmonics[: const.FEWEST_HARMONICS]) for x in waves]
+    return const.FIRST_WINGS * np.vstack(each) if each else None
+
+
+def fit_wave(
+    spectrum: Spectrum, flux: Array, rival: StarAlone, frequency: float, count: int
+) -> Cycle:
+    """The wave of `count` harmonics that is nearest to a frequency."""
+    return _described(_converged(spectrum, flux, rival, frequency, count), flux, rival)
+
+
+def _rival_counts(found: _FittedWave, y: Array) -> tuple[Array, Array]:
+    """The frequencies that have other counts of cycles between the sectors, and their log odds."""
+    from scipy.signal import find_peaks
+
+    model, spectrum = found.model, found.model.spectrum
+    middles = np.array([block.middle for block in spectrum.blocks])
+    within = model.newton(found.turning, spectrum.time - spectrum.each(middles), found.fit)[1]
+    reach = min(const.ALIAS_SIGMAS * within * spectrum.span, const.MOST_ALIASES / 2)
+    reach = min(reach, found.frequency * spectrum.span / 2)
+    offsets = np.arange(-(steps := int(reach / const.ALIAS_STEP)), steps + 1) * const.ALIAS_STEP
+    order = np.arange(1, _CHANGING + 1)[:, None, None]
+    phases = 2j * np.pi * order * np.outer(offsets / spectrum.span, middles - middles[0])
+    variances = np.mean(found.harmonics[:_CHANGING].real ** 2, axis=1)
+    peaks = find_peaks(variances @ np.abs(np.exp(phases).sum(axis=2)) ** 2)[0]
+    frequencies, odds = model.frequency + offsets[peaks[peaks != steps]] / spectrum.span, []
+    for frequency in frequencies:
+        other = _WaveColumns(spectrum, frequency, len(found.harmonics))
+        odds.append(other.fit(y, found.prior, found.power).evidence - found.fit.evidence)
+    return frequencies, np.array(odds)
+
+
+def final_wave(spectrum: Spectrum, flux: Array, rival: StarAlone, wave: Cycle) -> Cycle:
+    """A wave fitted again, with the likeliest count of cycles between sectors, and its aliases."""
+    found = _converged(spectrum, flux, rival, wave.frequency, len(wave.harmonics))
+    frequencies, odds = _rival_counts(found, rival.modes)
+    if odds.max(initial=0) > const.SETTLED_EVIDENCE:
+        found = _converged(spectrum, flux, rival, frequencies[np.argmax(odds)], len(wave.harmonics))
+        frequencies, odds = _rival_counts(found, rival.modes)
+    return with_aliases(_described(found, flux, rival), frequencies, odds)
