@@ -6,19 +6,21 @@ import pytest
 import unpopular_bayes as ub
 from tests import sources
 from tests.sources import dips
-from unpopular_bayes.analysis.cycles import Spectrum
-from unpopular_bayes.analysis.periods import find_cycles
 from unpopular_bayes.numerics.residuals import find_events
 from unpopular_bayes.simulator import shapes
 
 TIME = 1400 + np.r_[np.arange(0, 13, 1 / 48), np.arange(14.2, 27.4, 1 / 48)]
 WAVE = 2 * np.pi * TIME
-SPECTRUM = Spectrum(TIME, np.ones(len(TIME)), np.zeros((len(TIME), 1)))
+
+
+def table(signal, seed=0):
+    noise = np.random.default_rng(seed).standard_normal(len(TIME))
+    return ub.LightCurve(TIME, 1e4 + signal + noise, 1).find_periods()
 
 
 def periods(signal, seed=0):
-    cycles = find_cycles(SPECTRUM, signal + np.random.default_rng(seed).standard_normal(len(TIME)))
-    return np.array([(1 / c.frequency, c.error / c.frequency**2) for c in cycles]).reshape(-1, 2)
+    found = table(signal, seed)
+    return np.column_stack([found["period"], found["period_err"]])
 
 
 @pytest.mark.parametrize(
@@ -48,6 +50,56 @@ def test_signals_that_do_not_repeat_have_no_period(kind):
     for seed, size in enumerate([3, 10, 30, 100, 1000]):
         signal = size * sources.random_signal(kind, TIME, np.random.default_rng(seed))[0]
         assert not len(periods(signal, seed))
+
+
+@pytest.mark.parametrize("kind", sources.VARIABLES)
+@pytest.mark.parametrize("seed", range(2))
+def test_ordinary_variables_get_their_periods_and_no_others(kind, seed):
+    shape, magnitude = sources.VARIABLES[kind]
+    change, expected = shape(TIME - TIME[0], np.random.default_rng(seed))
+    found = periods(change * 3000 * 10 ** (-0.4 * (magnitude - 10)), seed)
+    assert found[:, 0] == pytest.approx(expected, rel=0.003)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_flares_neither_make_a_period_nor_hide_one(seed):
+    flares = 1000 * sources.random_flares(TIME, np.random.default_rng(seed), 12)[0]
+    assert not len(periods(flares, seed))
+    assert periods(flares + 3 * np.sin(WAVE / 0.9), seed)[:, 0] == pytest.approx([0.9], rel=0.01)
+
+
+def test_a_wave_has_its_range_and_the_time_of_its_maximum():
+    (row,) = table(8 * np.cos(2 * np.pi * (TIME - 1403.3) / 1.7))
+    assert row["kind"] == "periodic" and row["amplitude"] == pytest.approx(16, rel=0.03)
+    assert (row["epoch"] - 1403.3 + 0.85) % 1.7 == pytest.approx(0.85, abs=0.02)
+    assert np.isnan([row["duration"], row["depth"]]).all() and not row["aliases"]
+
+
+def test_a_transit_under_a_fast_rotator_has_its_epoch_depth_and_duration():
+    """The spots are 30 times as deep, and change within the transit by more than its depth."""
+    spots = shapes.rotator(TIME, period=0.45, amplitude=60, evolution_time=40)
+    spin, planet = table(spots - 4 * dips(TIME, 3.7, 1401.2, 0.13, 0.3))
+    assert (spin["kind"], planet["kind"]) == ("quasi-periodic", "transit")
+    assert abs(planet["period"] - 3.7) < 3.5 * planet["period_err"] < 0.02
+    assert abs((planet["epoch"] - 1401.2 + 1) % 3.7 - 1) < 3.5 * planet["epoch_err"] < 0.03
+    assert abs(planet["depth"] - 4e-4) < 3.5 * planet["depth_err"] < 2e-4
+    assert planet["duration"] == pytest.approx(0.13, rel=0.3)
+
+
+def test_an_eccentric_binary_is_one_eclipse_with_the_primary_as_its_epoch():
+    first, second = (dips(TIME, 4.3, start, 0.2, 1) for start in (1401.0, 1402.6))
+    (row,) = table(-200 * first - 120 * second)
+    assert row["kind"] == "eclipse" and row["period"] == pytest.approx(4.3, abs=0.002)
+    assert (row["epoch"] - 1400) % 4.3 == pytest.approx(1, abs=0.005)
+    assert (row["amplitude"], row["duration"]) == pytest.approx((200, 0.2), rel=0.05)
+
+
+def test_a_wave_that_a_column_allows_is_no_period():
+    wave = 3 * np.sin(WAVE / 2.3)
+    flux = wave + np.random.default_rng(0).standard_normal(len(TIME))
+    for column, count in (wave, 0), (wave / 100, 1):
+        lc = ub.LightCurve(TIME, flux, np.hypot(1, column), modes=column[:, None])
+        assert len(lc.find_periods()) == count
 
 
 def test_the_error_of_a_steady_period_is_the_textbook_one():

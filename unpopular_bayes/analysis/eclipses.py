@@ -119,7 +119,7 @@ def _with_power(
 def _each_dip(
     spectrum: Spectrum, found: _FittedTrain, fit: Regressed
 ) -> tuple[Array, Array, Array]:
-    """The number of each dip that the data hold, its own depth, and the inverse variance of that."""
+    """The number of each dip in the data, its own depth, and the inverse variance of that."""
     shape, numbers = found.train.shape(spectrum), _numbers(spectrum, found.train)
     weights = box_weights(spectrum, fit.errors, found.train.width) * shape**2
     weights, misses = (

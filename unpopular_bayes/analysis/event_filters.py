@@ -23,11 +23,12 @@ def dip_shape(x: Array) -> Array:
 
 
 class EventGuess(NamedTuple):
-    """A flare or a dip: its cadence, and its width in cadences."""
+    """A flare or a dip: its cadence, its width in cadences, and whether it has data beside it."""
 
     is_flare: bool
     cadence: int
     width: float
+    is_flanked: bool
 
 
 class EventFilters:
@@ -41,31 +42,25 @@ class EventFilters:
         longest = min(longest, max(len(spectrum.time) / const.FEWEST_EVENT_WIDTHS, 2))
         flares = 2.0 ** np.arange(-1, np.log2(longest * const.LONGEST_FLARE) + 0.5)
         dips = np.unique(np.rint(2 ** np.arange(1, np.log2(longest) + 0.25, 0.5)))
-        self._widths, self._flares = np.r_[flares, dips, longest], len(flares)
+        self._widths, self._flares = np.r_[flares, dips], len(flares)
         self._size = size = next_fast_len(int(self._frames[-1] + 4 * longest), real=True)
         lags = (np.arange(size) + size // 2) % size - size // 2
-        step = np.sign(lags + 0.5) * np.maximum(1 - np.abs(lags + 0.5) / longest, 0)
-        shapes = [*flare_shape(lags / flares[:, None]), *dip_shape(lags / dips[:, None]), step]
+        shapes = [*flare_shape(lags / flares[:, None]), *dip_shape(lags / dips[:, None])]
         self._filters = rfft(shapes).conj()
         weights = rfft(np.bincount(self._frames, spectrum.used / spectrum.noise**2, size))
         norms = irfft(rfft(np.square(shapes)).conj() * weights, size)[:, self._frames]
         self._norms = np.sqrt(np.maximum(norms, 1e-12 * norms.max()))
-        self._flanked = np.array([self._is_flanked(x) for x in self._widths[:-1]]) & spectrum.used
 
-    def _is_flanked(self, width: float) -> Array:
-        """(N,), True where there are data on both sides. A ramp beside a gap is then no event."""
-        frames, flank = self._frames[self._spectrum.used], max(width, const.SHORTEST_FLANK)
-        edges = width / 2 + np.array([[0], [flank]])
-        counts = [
-            np.abs(np.diff(np.searchsorted(frames, self._frames + side * edges), axis=0)[0])
-            for side in (-1, 1)
-        ]
-        return np.minimum(*counts) >= const.FLANK_FILLING * flank
+    def _guess(self, kind: int, index: int) -> EventGuess:
+        width, frames = self._widths[kind], self._frames[self._spectrum.used]
+        flank = max(width, const.SHORTEST_FLANK)
+        edges = self._frames[index] + np.outer([-1, 1], [width / 2, width / 2 + flank])
+        filled = np.ptp(np.searchsorted(frames, edges), axis=1).min() / flank
+        return EventGuess(kind < self._flares, index, width, filled >= const.FLANK_FILLING)
 
     def guesses(self, fit: Regressed) -> list[EventGuess]:
         """The events that stand out most from a fit's residual, each the strongest near itself."""
         from scipy.fft import irfft, rfft
-        from scipy.ndimage import maximum_filter1d
 
         spectrum, block = self._spectrum, self._spectrum.blocks[0]
         pull = rfft(np.bincount(self._frames, spectrum.pull(fit), self._size))
@@ -77,13 +72,11 @@ class EventFilters:
         power = np.abs(self._filters) ** 2
         least = np.sqrt(power @ passed / power.sum(axis=1))
         z /= np.maximum(robust_std(z[:, spectrum.used], 1), least)[:, None]
-        # A step stands out from one side alone.
-        steps = [maximum_filter1d(np.abs(z[-1]), int(2 * x + 3)) for x in self._widths[:-1]]
-        z = z[:-1] * self._flanked * (z[:-1] > np.array(steps))
+        z *= spectrum.used
         kinds, best = np.argmax(z, axis=0), np.max(z, axis=0)
         # What rings beside a strong event waits until that has been taken out.
         threshold, found = max(const.EPISODE_SIGMAS, const.RINGING_SHARE * best.max()), []
         while best[index := int(np.argmax(best))] > threshold:
-            found.append(EventGuess(kinds[index] < self._flares, index, self._widths[kinds[index]]))
+            found.append(self._guess(kinds[index], index))
             best[np.abs(spectrum.time - spectrum.time[index]) < const.EVENT_WINDOW] = 0
         return found

@@ -1,7 +1,7 @@
 """The periodic signals of a curve. Periodograms propose them one by one, and evidence decides."""
 
 import math
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -66,17 +66,15 @@ def _strongest(
 ) -> Cycle | None:
     """The best of the proposed signals, if it is detected."""
     best = None
-    for proposal in proposals(spectrum, flux, rival):
+    for frequency, count in proposals(spectrum, flux, rival):
         # A comb can also gather several unrelated peaks, so it must explain far more.
         least = const.COMB_ADVANTAGE * best.curve.var() if best else 0
-        if least < flux[spectrum.used].var():
-            wave = fit_wave(spectrum, flux, rival, *proposal)
-            if wave.detected and (
-                not best
-                or wave.curve.var() > least
-                or wave.score > const.COMB_ADVANTAGE * best.score
-            ):
-                best = wave
+        if best and (count <= const.FEWEST_HARMONICS or least > flux[spectrum.used].var()):
+            break
+        wave = fit_wave(spectrum, flux, rival, frequency, count)
+        surer = not best or wave.score > const.COMB_ADVANTAGE * best.score
+        if wave.detected and (surer or wave.curve.var() > least):
+            best = wave
     best = best and _as_dips(spectrum, flux, rival, best, orbits)
     # Eclipses on a smooth wave are found once that is taken out.
     if best and (
@@ -108,7 +106,7 @@ def _merged(
     )
     ratio = order / divisor
     on = is_harmonic(higher, ratio * lower.frequency, ratio * lower.error, spectrum)
-    most = const.MOST_HARMONICS if divisor == 1 else const.FEWEST_HARMONICS
+    most = const.MOST_HARMONICS if divisor == 1 else const.HIGHEST_ODD_HARMONIC
     if not (beside or (on and order <= most and math.gcd(order, divisor) == 1)):
         return None
     # The stronger has the better frequency.
@@ -135,11 +133,37 @@ def _flares(spectrum: Spectrum, left: Array) -> Array:
         own = np.arange(len(left))[block.cadences][spectrum.used[block.cadences]]
         time = spectrum.time[own]
         events = find_events(time, left[own], spectrum.noise[own])
-        flares = events & (left[own] > running_median(time, left[own], const.EVENT_WINDOW))
-        if flares.any():
+        above = events * (left[own] - running_median(time, left[own], const.EVENT_WINDOW))
+        # Eclipses come first, since the shoulders beside them look like flares.
+        if (flares := above > 0).any() and above @ np.abs(above) > 0:
             calm = running_median(time[~flares], left[own][~flares], const.FLARE_BRIDGE)
             excess[own[flares]] = left[own[flares]] - np.interp(time[flares], time[~flares], calm)
     return excess
+
+
+def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) -> Cycle | None:
+    """The wave whose crests those flares are, if there is one."""
+    if np.sum(np.diff(flares > 0, prepend=False)) < 5:  # the edges of three
+        return None
+    left, rival = _beside(spectrum, flux, waves)
+    frequency, count = max(proposals(spectrum, left, rival), key=lambda x: x[1])
+    if (
+        count > const.FEWEST_HARMONICS
+        and (wave := fit_wave(spectrum, left, rival, frequency, count)).detected
+    ):
+        rest = _flares(spectrum, left - wave.curve)
+        explained = rest @ rest < const.UNEXPLAINED_FLARES * (flares @ flares)
+        return wave if explained and wave.skewness > 0 else None
+    return None
+
+
+def _fitted_again(spectrum: Spectrum, flux: Array, waves: list[Cycle], count: int) -> list[Cycle]:
+    """The waves, of which the first `count` are fitted again beside the others."""
+    waves = list(waves)
+    for index, old in enumerate(waves[:count]):
+        left, rival = _beside(spectrum, flux, waves[:index] + waves[index + 1 :])
+        waves[index] = fit_wave(spectrum, left, rival, old.frequency, len(old.harmonics))
+    return waves
 
 
 def _waves_or_train(
@@ -149,15 +173,20 @@ def _waves_or_train(
     waves: list[Cycle] = []
     calm, sudden = flux, np.zeros(len(flux))
     for _ in range(const.MOST_PERIODS + 1):
+        # Each wave that is found shows more of the flares, and clears crests that looked like them.
+        flares = _flares(spectrum, flux - sudden - sum(wave.curve for wave in waves))
+        if np.sum(((flux - flares - calm) / spectrum.noise) ** 2) > const.HARMLESS_FLARES * len(
+            flux
+        ):
+            if pulses := _pulses(spectrum, flux - sudden, waves, flares):
+                calm, waves = flux, _joined(spectrum, flux - sudden, waves, pulses)
+                continue
+            calm = flux - flares
+            waves = _fitted_again(spectrum, calm - sudden, waves, len(waves))
         left, rival = _beside(spectrum, calm - sudden, waves)
-        new = _strongest(spectrum, left, rival, orbits)
-        if new is None:
-            # Flares go only now, since until now they might have been a wave's pulses.
-            before, calm = calm, calm - _flares(spectrum, left)
-            if np.sum(((before - calm) / spectrum.noise) ** 2) < const.HARMLESS_FLARES * len(flux):
-                calm = before
-                break
-        elif any(is_sideband(new, wave, spectrum) for wave in waves) and not (
+        if (new := _strongest(spectrum, left, rival, orbits)) is None:
+            break
+        if any(is_sideband(new, x, spectrum) for x in waves) and not (
             new.has_dips and sudden.any()
         ):
             sudden = sudden + spectrum.in_wings(rival.power.wings, rival.fit)
@@ -167,7 +196,7 @@ def _waves_or_train(
             waves = _joined(spectrum, calm - sudden, waves, new)
             if new.curve.var() > enough:
                 break
-    if calm is not flux or len(spectrum.blocks) > 1 or len(waves) > 1:
+    if len(spectrum.blocks) > 1 or len(waves) > 1:
         waves = _refitted(spectrum, calm, waves)
     for index, wave in enumerate(waves):
         if train_in(wave, spectrum):
@@ -183,12 +212,10 @@ def _joined(spectrum: Spectrum, flux: Array, waves: list[Cycle], new: Cycle) -> 
         others = waves[:index] + waves[index + 1 :]
         if joint := _merged(spectrum, flux, others, old, new, 1):
             return [*others, joint]
-    waves = [*waves, new]
     # A strong signal had passed for noise in the fits before, and left those poor.
-    for index, old in enumerate(waves[:-1] if new.score > const.STRONG_SCORE else ()):
-        left, rival = _beside(spectrum, flux, waves[:index] + waves[index + 1 :])
-        waves[index] = fit_wave(spectrum, left, rival, old.frequency, len(old.harmonics))
-    return waves
+    return _fitted_again(
+        spectrum, flux, [*waves, new], len(waves) * (new.score > const.STRONG_SCORE)
+    )
 
 
 def _refitted(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> list[Cycle]:
@@ -209,9 +236,9 @@ def _refitted(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> list[Cycle
     ]
     if len(own) < len(waves):
         return _refitted(spectrum, flux, own)
-    for (first, second), divisor in product(combinations(waves, 2), (2, 3)):
+    for first, second in combinations(waves, 2):
         others = [x for x in waves if x is not first and x is not second]
-        if joint := _merged(spectrum, flux, others, first, second, divisor):
+        if joint := _merged(spectrum, flux, others, first, second, 2):
             others = [x for x in others if not is_beside(x, joint, spectrum)]
             return _refitted(spectrum, flux, [joint, *others])
     return waves
@@ -238,7 +265,6 @@ def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Foun
             orbits.append(train)
         else:
             secondaries.append(train._replace(frequency=orbits[index].frequency))
-            orbits[index] = orbits[index]._replace(kind="eclipse")
         if train.curve.var() > enough:
             return Found([train], [])
         spectrum = between(orbits + secondaries)
@@ -250,12 +276,15 @@ def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Foun
             break
 
     left = calm - sum(wave.curve for wave in waves)
-    for index, orbit in enumerate(orbits):
+    for index, orbit in enumerate(list(orbits)):
         apart = [x for x in secondaries if not orbit.near_dips(np.array(x.epoch), x.duration / 2)]
         own = between(orbits[:index] + orbits[index + 1 :] + apart)
+        if any(x.frequency == orbit.frequency for x in apart):
+            orbit = orbit._replace(kind="eclipse")
         orbits[index] = refit_train(own, own.background(left, first_wings(own, waves)), orbit)
 
     listed: list[Cycle] = []
+    waves = [wave for wave in waves if wave.detected]
     for wave in waves:
         implied = orbit_of(wave, orbits, spectrum) is not None
         implied = implied or is_combination(wave, listed, spectrum)

@@ -50,7 +50,9 @@ def orbit_of(cycle: Cycle, orbits: list[Cycle], spectrum: Spectrum) -> int | Non
     """The index of the orbit that it is a harmonic of."""
     for index, orbit in enumerate(orbits):
         order = round(cycle.frequency / orbit.frequency)
-        weak = order <= 2 or cycle.curve.var() < orbit.curve.var()
+        # Beyond the tides, only a weak and steady signal is taken for the orbit's.
+        steady = cycle.kind != "quasi-periodic"
+        weak = order <= 2 or (steady and cycle.curve.var() < orbit.curve.var())
         if weak and is_harmonic(cycle, order * orbit.frequency, order * orbit.error, spectrum):
             return index
     return None

@@ -113,12 +113,23 @@ class SearchedCurve:
             time, used = segment.time, np.ones(len(segment.time), bool)
             for train in (cycle for cycle in cycles if cycle.has_dips):
                 used &= ~train.near_dips(time, cadence(time))
-            spectrum = self._spectrum
-            if len(spectrum.blocks) > 1 or len(spectrum.time) < len(time) or not used.all():
-                spectrum = Spectrum([segment], used)
+            # The waves were fitted with some of the events in them, so they may still give way.
+            phases = [
+                2 * np.pi * k * x.frequency * time
+                for x in waves
+                for k in range(1, min(len(x.harmonics), const.FEWEST_HARMONICS) + 1)
+            ]
+            free = segment.model.usual_noise * np.reshape(
+                [np.cos(phases), np.sin(phases)], (-1, len(time))
+            )
+            model = segment.model._replace(columns=np.hstack([segment.model.columns, free.T]))
+            spectrum = Spectrum([Segment(time, model)], used)
             flux = segment.model.flux - sum(self.curve_at(wave, time, number) for wave in waves)
             events += single_events(spectrum, flux - np.median(flux), first_wings(spectrum, waves))
-        return sorted(events, key=lambda event: event.peak_time)
+        # Where a wave sets in or ends suddenly, its model misses by as much as it swings.
+        sudden = (x for x in waves if x.changing > const.SUDDEN_SHARE * x.curve.var())
+        least = max((np.ptp(wave.curve) / 2 for wave in sudden), default=0)
+        return sorted((x for x in events if abs(x.height) > least), key=lambda x: x.peak_time)
 
     def redness(self) -> float:
         """The log likelihood that any slow variation gains over the errors alone."""

@@ -14,6 +14,7 @@ from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.event_filters import EventFilters, EventGuess, dip_shape, flare_shape
 from unpopular_bayes.analysis.spectrum import Errors, Spectrum
 from unpopular_bayes.arrays import Array
+from unpopular_bayes.numerics.cadences import cadence
 
 
 class Event(NamedTuple):
@@ -76,9 +77,15 @@ def _heights(
         shape = shape_of(nodes / (ratio * guess.width))
         norm = np.sqrt(max(shape @ gram @ shape, 1e-300))
         best, size = max(best, shape @ pull / norm), max(shape @ pull / norm, 1) / norm
-        tail = shape * (nodes > ratio * guess.width)
+        # A flare may lack its slow tail, or have one that is slower still.
+        x = nodes / (ratio * guess.width)
+        tails = (
+            (x > 1)
+            * guess.is_flare
+            * np.array([shape, const.SLOW_TAIL[0] * shape_of(x / const.SLOW_TAIL[1])])
+        )
         departures = const.SHAPE_FREEDOM * np.diag(maximum_filter1d(np.abs(shape), 3))
-        columns = size * np.vstack([shape, tail, departures])
+        columns = size * np.vstack([shape, tails, departures])
         precision = columns @ gram @ columns.T + np.eye(len(columns))
         covariance = columns.T @ np.linalg.solve(precision, columns)
         means.append(covariance @ pull)
@@ -87,6 +94,21 @@ def _heights(
     odds = np.exp(np.array(evidences) - max(evidences))
     mean = np.average(means, axis=0, weights=odds)
     return mean, np.average(squares, axis=0, weights=odds) - np.outer(mean, mean), float(best)
+
+
+def _one_peak(nodes: Array, width: float, heights: Array, errors: Array) -> Array:
+    """The heights without any further peak, which is left to be found as a flare of its own."""
+    peak = int(np.argmax(np.where(np.abs(nodes) <= 1, heights, -np.inf)))
+    while peak + 1 < len(nodes) and heights[peak + 1] > heights[peak]:
+        peak += 1
+    heights, usual = heights.copy(), flare_shape((nodes - nodes[peak]) / width) + 1e-30
+    for side in np.arange(peak, len(nodes)), np.arange(peak, -1, -1):
+        most = np.maximum(heights[side], 0) + const.SECOND_PEAK_SIGMAS * errors[side]
+        if (rises := heights[side] > np.minimum.accumulate(most)).any():
+            valley = np.argmin(most[: np.argmax(rises)])
+            beyond = side[valley:]
+            heights[beyond] = heights[beyond[0]] * usual[beyond] / usual[beyond[0]]
+    return heights
 
 
 def _is_one_cadence(nodes: Array, gram: Array, pull: Array, heights: Array) -> bool:
@@ -106,9 +128,18 @@ def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess
     cadences = slice(*np.searchsorted(x, ends[[0, -1]]))
     hats = np.zeros((len(nodes), len(x)))
     hats[:, cadences] = [np.interp(x[cadences], ends, row) for row in np.eye(len(ends))[1:-1]]
-    white = errors.whiten(spectrum.forward(np.vstack([flux, hats])))
-    gram, pull = white[1:] @ white[1:].T, white[1:] @ white[0]
+    white = errors.whiten(spectrum.forward(np.vstack([flux, hats, np.clip(x - nodes[-1], 0, 1)])))
+    gram, pull = white[1:-1] @ white[1:-1].T, white[1:-1] @ white[0]
     heights, covariance, snr = _heights(guess, nodes, gram, pull)
+    # Neither a step nor a ramp beside a gap is an event, though each is taken out like one. A step
+    # is the sum of all the nodes from one on.
+    steps = np.cumsum(white[:0:-1], axis=0)
+    if not guess.is_flanked or np.any((steps @ white[0]) ** 2 > snr**2 * np.vecdot(steps, steps)):
+        snr = 0.0
+    if guess.is_flare:
+        heights = _one_peak(
+            nodes, guess.width, heights, np.sqrt(np.maximum(np.diag(covariance), 0))
+        )
     days = step * (ends[2:] - ends[:-2]) / 2
 
     size = np.pad(heights if guess.is_flare else -heights, 1)
@@ -140,7 +171,9 @@ def _whole_events(time: Array, parts: list[_Measured]) -> list[Event]:
     for part in sorted(parts, key=lambda x: -abs(x.event.height)):
         own = part.event
         for index, (event, _, cadences, curve) in enumerate(whole):
-            beneath = np.abs(curve[(time[cadences] > own.start) & (time[cadences] < own.stop)])
+            # A dip may also be what a model of a steep rise misses just before it.
+            stop = own.stop + 2 * cadence(time) * (own.height < 0)
+            beneath = np.abs(curve[(time[cadences] > own.start) & (time[cadences] < stop)])
             if beneath.max(initial=0) > abs(own.height):
                 error = float(np.hypot(event.area_err, own.area_err))
                 event = event._replace(area=event.area + own.area, area_err=error)
@@ -148,7 +181,17 @@ def _whole_events(time: Array, parts: list[_Measured]) -> list[Event]:
                 break
         else:
             whole.append(part)
-    return [x.event for x in whole]
+    # Where events overlap, only their usual shapes say which has the light.
+    total = np.zeros(len(time))
+    for part in whole:
+        total[part.cadences] += np.abs(part.curve)
+    shared = (np.minimum(np.abs(x.curve), total[x.cadences] - np.abs(x.curve)).sum() for x in whole)
+    return [
+        x.event._replace(
+            area_err=float(np.hypot(x.event.area_err, const.SHAPE_FREEDOM * area * cadence(time)))
+        )
+        for x, area in zip(whole, shared, strict=True)
+    ]
 
 
 def single_events(spectrum: Spectrum, flux: Array, wings: Array | None) -> list[Event]:

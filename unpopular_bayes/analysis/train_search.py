@@ -33,27 +33,34 @@ def _folds(
         sums.append((fourier * dip).astype(np.complex64))
     steps = spectrum.each([block.step for block in spectrum.blocks])
     one_dip = np.sqrt(np.pi) * sigma * np.median((weights / steps)[spectrum.used])
+    # A longer period has an alias among these, from which it is found.
     period = const.SHORTEST_ORBIT * width
-    while period < (longest := min((width / const.SHORTEST_TRANSIT) ** 3, spectrum.span)):
+    while period < (longest := min((width / const.SHORTEST_TRANSIT) ** 3, spectrum.covered)):
         order = np.arange(int(2 * period / width) + 1)
         size = next_fast_len(const.PHASES_PER_DIP * len(order), real=True)
         ratio = const.DIP_DRIFT * width / spectrum.span
         count = min(np.log(min(2, longest / period)) / ratio, _FOLDED_AT_ONCE / size)
         periods = period * np.exp(ratio * np.arange(int(count) + 1))
         index = np.rint(np.outer(1 / (periods * spacing), order)).astype(int)
-        depth, weight = (irfft(x.take(index, mode="clip"), size, norm="forward") for x in sums)
+        depth = irfft(sums[0].take(index, mode="clip"), size, norm="forward")
+        deepest = np.argsort(depth.min(axis=1))[: int(const.DEEPEST_FOLDS * len(periods)) + 1]
+        period, periods, depth = periods[-1] * np.exp(ratio), periods[deepest], depth[deepest]
+        weight = irfft(sums[1].take(index[deepest], mode="clip"), size, norm="forward")
         twice = weight > const.LEAST_DIPS * one_dip * periods[:, None]
         snr = -depth * twice / np.sqrt(np.abs(weight) * periods[:, None].astype(np.float32) + 1e-30)
         best, phase = np.unravel_index(np.argmax(snr), snr.shape)
         epoch = spectrum.middle + phase / size * periods[best]
         yield float(snr[best, phase]), Train(float(periods[best]), float(epoch), width)
-        period = periods[-1] * np.exp(ratio)
 
 
 def propose_train(spectrum: Spectrum, rival: StarAlone) -> Train | None:
     """The train with the highest S/N, unless that is hopeless."""
     pull, shortest = spectrum.pull(rival.fit), min(block.step for block in spectrum.blocks)
-    widths = (width for width in const.DIP_WIDTHS if width > shortest)
+    widths = (
+        width
+        for width in const.DIP_WIDTHS
+        if shortest < width < spectrum.span / const.SHORTEST_ORBIT
+    )
     folds = (fold for width in widths for fold in _folds(spectrum, rival, pull, width))
     snr, train = max(folds, default=(0.0, None))
     return train if snr > const.HOPELESS_TRAIN else None

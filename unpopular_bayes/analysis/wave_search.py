@@ -20,15 +20,23 @@ def _fourier_power(spectrum: Spectrum, weighted: Array) -> tuple[Array, Array]:
 
 def periodogram(spectrum: Spectrum, flux: Array) -> tuple[Array, Array]:
     """Frequencies, and the semi-amplitude of a sinusoid at each, without the sectors' trends."""
+    from scipy.special import spherical_jn
+
     modes, weights = spectrum.forward(flux), spectrum.used / spectrum.noise**2
     modes[[block.modes.start for block in spectrum.blocks]] = 0
     frequency, power = _fourier_power(spectrum, spectrum.backward(modes) * weights)
     searched = frequency >= spectrum.limits[0]
-    return frequency[searched], 2 * np.sqrt(power[searched]) / weights.sum()
+    # A sector's level and line take a part of any slow sinusoid.
+    x = np.pi * frequency[searched] * max(block.span for block in spectrum.blocks)
+    left = np.maximum(1 - spherical_jn(0, x) ** 2 - 3 * spherical_jn(1, x) ** 2, 1e-3)
+    return frequency[searched], 2 * np.sqrt(power[searched] / left) / weights.sum()
 
 
 def proposals(spectrum: Spectrum, flux: Array, rival: StarAlone) -> list[tuple[float, int]]:
-    """The frequency and harmonics of the largest sinusoid, and of the comb that stands out most."""
+    """The frequency and harmonics of the largest sinusoid, and of the comb that stands out most.
+
+    The one that is to be tried first comes first.
+    """
     frequency, amplitude = periodogram(spectrum, flux)
     found = [(float(frequency[np.argmax(amplitude)]), const.FEWEST_HARMONICS)]
     weights = spectrum.used / spectrum.noise**2
@@ -45,8 +53,12 @@ def proposals(spectrum: Spectrum, flux: Array, rival: StarAlone) -> list[tuple[f
         excess = max(sums[peak] / count, 1) if peak else 1
         gain = count * (excess - 1 - np.log(excess)) - np.log(count)
         best = max(best, (gain, frequency[peak] / count, int(count)))
-    if best[2]:
-        comb = float(best[1]), max(2 * best[2], const.FEWEST_HARMONICS)
-        same = abs(comb[0] - found[0][0]) < const.SAME_PEAK / spectrum.covered
-        found = [comb] if same else [*found, comb]
-    return found
+    if not best[2]:
+        return found
+    comb, largest = (float(best[1]), max(2 * best[2], const.FEWEST_HARMONICS)), found[0][0]
+    distance = abs(comb[0] - max(round(comb[0] / largest), 1) * largest) * spectrum.covered
+    if abs(comb[0] - largest) * spectrum.covered < const.SAME_PEAK:
+        return [comb]
+    # A faster wave raises the continuum under a slower one, whose harmonics would then fit it.
+    faster = best[2] == 1 and comb[0] > largest and distance > 2 * const.PEAK_WIDTH
+    return [comb, *found] if faster else [*found, comb]

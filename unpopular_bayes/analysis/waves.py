@@ -27,10 +27,17 @@ _CHANGING = const.CHANGING_HARMONICS
 
 
 class _Prior(NamedTuple):
-    """Each harmonic's variance, and the `shares` (3, 1) of it in a level, line and parabola."""
+    """The prior of a wave.
+
+    Attributes:
+        strength: Each harmonic's variance.
+        shares: (3, 1), the shares of that in a sector's level, line and parabola.
+        gain: The steady weights, times the share by which a sector's amplitudes may all be off.
+    """
 
     strength: Array
     shares: Array
+    gain: Array
 
 
 class _WaveColumns:
@@ -51,33 +58,46 @@ class _WaveColumns:
 
     def fit(self, y: Array, prior: _Prior, power: Power) -> Regressed:
         sizes = np.tile(np.sqrt(prior.shares * prior.strength[:_CHANGING]).ravel(), 2)[:, None]
-        changes = [sizes * self.changing[:, block.modes] for block in self.spectrum.blocks]
+        columns = np.vstack([sizes * self.changing, prior.gain @ self.steady])
+        changes = [columns[:, block.modes] for block in self.spectrum.blocks]
         errors = self.spectrum.errors(power, changes)
         return regress(errors, y, self.steady, np.tile(prior.strength, 2))
 
-    def of_changes(self, whitened: Array) -> Array:
-        """(blocks, 2, 3, harmonics), the part of a whitened vector that belongs to the changes."""
-        blocks, size = self.spectrum.blocks, len(self.changing)
+    def _own(self, whitened: Array) -> Array:
+        """(blocks, …), the part of a whitened vector that belongs to the changes and the gain."""
+        blocks, size = self.spectrum.blocks, len(self.changing) + 1
         starts = np.cumsum([self.steady.shape[1], *(size + len(x.band) for x in blocks[:-1])])
-        return whitened[starts[:, None] + np.arange(size)].reshape(len(blocks), 2, 3, _CHANGING)
+        return whitened[starts[:, None] + np.arange(size)]
+
+    def of_changes(self, whitened: Array) -> Array:
+        """(blocks, 2, 3, harmonics), the part of it that belongs to the changes."""
+        return self._own(whitened)[:, :-1].reshape(-1, 2, 3, _CHANGING)
+
+    def is_changing(self, fit: Regressed) -> bool:
+        """Whether changes within the sectors are measured. Noise gives any pulsator some."""
+        return self.of_changes(fit.free)[:, :, 1:].mean(axis=(0, 1)).max() > const.MEASURED_CHANGE
+
+    def known(self, prior: _Prior, fit: Regressed) -> Array:
+        """(2, harmonics), the share of each steady weight's prior variance that the data remove."""
+        return np.maximum(1 - np.diag(fit.covariance).reshape(2, -1) / prior.strength, 1e-6)
 
     def improved(self, prior: _Prior, fit: Regressed) -> _Prior:
         """One step of MacKay's iteration."""
         squares, used = (self.of_changes(x).sum(axis=(0, 1)) for x in (fit.residual**2, fit.free))
         own = fit.weights.reshape(2, -1) ** 2 / prior.strength
-        known = np.maximum(1 - np.diag(fit.covariance).reshape(2, -1) / prior.strength, 1e-6)
-        own, known = own.sum(axis=0), known.sum(axis=0)
+        own, known = own.sum(axis=0), self.known(prior, fit).sum(axis=0)
         own[:_CHANGING] += squares.sum(axis=0)
         known[:_CHANGING] += used.sum(axis=0)
         strength = falling(prior.strength * own / known, known)
         strength = np.maximum(strength, 1e-4 / np.sum(self.spectrum.noise**-2.0))
-        squares = squares * (prior.strength / strength)[:_CHANGING]
         shares = prior.shares[:, 0] * squares.sum(axis=1) / used.sum(axis=1)
         shares = np.clip(shares, *const.MODULATION_RANGE)
         # What changes within a sector has changed more by the next one, as in a random walk.
         sectors = self.spectrum.span / max(block.span for block in self.spectrum.blocks)
-        shares[0] = max(shares[0], min(shares[1] * (sectors - 1), 1)) * (prior.shares[0, 0] > 0)
-        return _Prior(strength, shares[:, None])
+        walked = min(shares[1] * (sectors - 1), 1) * self.is_changing(fit)
+        several = len(self.spectrum.blocks) > 1
+        shares[0] = max(shares[0], walked) * several
+        return _Prior(strength, shares[:, None], const.SENSITIVITY_ERROR * several * fit.weights)
 
     def parts(self, prior: _Prior, fit: Regressed) -> tuple[Array, Array]:
         """(harmonics, N), each complex harmonic with its sector's level; and (N,), the rest."""
@@ -85,7 +105,9 @@ class _WaveColumns:
         changes = np.moveaxis(self.of_changes(fit.residual) * sizes, 1, -1) @ [1, -1j]
         harmonics = ([1, -1j] @ fit.weights.reshape(2, -1))[:, None] * self.waves
         rest = np.zeros(len(self.days))
-        for block, change in zip(self.spectrum.blocks, changes, strict=True):
+        gains = np.outer(self._own(fit.residual)[:, -1], [1, -1j] @ prior.gain.reshape(2, -1))
+        for block, change, gain in zip(self.spectrum.blocks, changes, gains, strict=True):
+            harmonics[:, block.cadences] += gain[:, None] * self.waves[:, block.cadences]
             waves = self.waves[:_CHANGING, block.cadences]
             harmonics[:_CHANGING, block.cadences] += change[0, :, None] * waves
             changed = self.envelopes[1:, block.cadences] * (change[1:] @ waves).real
@@ -122,32 +144,29 @@ def _converged(
     count = min(count, max(int(spectrum.limits[1] / frequency), _CHANGING))
     order, y = np.arange(1, count + 1), rival.modes
     shares = const.FIRST_MODULATION * np.array([[len(spectrum.blocks) > 1], [1], [1]])
-    prior = _Prior(flux[spectrum.used].var() / order**2 + 1e-30, shares)
+    prior = _Prior(flux[spectrum.used].var() / order**2 + 1e-30, shares, np.zeros(2 * count))
     power, before, model = rival.power, -np.inf, _WaveColumns(spectrum, frequency, count)
     for number in range(const.WAVE_ROUNDS):
         fit = model.fit(y, prior, power)
         harmonics, changes = model.parts(prior, fit)
-        turning = -2 * np.pi * order @ harmonics.imag
+        # A harmonic that was fitted to noise would hold the frequency where it is.
+        trust = model.known(prior, fit).mean(axis=0) ** const.HARMONIC_TRUST
+        turning = -2 * np.pi * (order * trust / trust.max()) @ harmonics.imag
         step, error = model.newton(turning, model.days, fit)
         largest = const.LARGEST_FREQUENCY_STEP / spectrum.covered
         frequency = model.frequency + float(np.clip(step, -largest, largest))
         found = _FittedWave(model, prior, power, fit, harmonics, changes, turning, frequency, error)
         gain, rise = fit.evidence - rival.fit.evidence, abs(fit.evidence - before)
-        if (
-            rise < const.SETTLED_EVIDENCE
-            or gain + const.HOPEFUL_ROUNDS * rise < const.DETECTED_PERIOD
-        ):
+        settled = rise < const.SETTLED_EVIDENCE and abs(step) < const.SETTLED_FREQUENCY * error
+        if (settled and number > 2) or gain + const.HOPEFUL_ROUNDS * rise < const.DETECTED_PERIOD:
             break
-        prior, power, before = (
-            model.improved(prior, fit),
-            spectrum.refitted(power, fit),
-            fit.evidence,
-        )
+        prior, power = model.improved(prior, fit), spectrum.refitted(power, fit)
+        before = fit.evidence
         if number == 1:  # they would take the place of a wave that the first rounds had not found
             variances = np.mean(harmonics[: const.FEWEST_HARMONICS].real ** 2, axis=1)
             wings = const.FIRST_WINGS * spectrum.wings(frequency, variances)
             power = power._replace(wings=np.vstack([power.wings, wings]))
-        if abs(step) > error:
+        if abs(step) > const.SETTLED_FREQUENCY * error:
             model = _WaveColumns(spectrum, frequency, count)
     return found
 
@@ -177,16 +196,14 @@ def _described(found: _FittedWave, flux: Array, rival: StarAlone) -> Cycle:
     spectrum, steady = model.spectrum, found.harmonics.real.sum(axis=0)
     curve, wings = steady + found.changes, found.power.wings[len(rival.power.wings) :]
     variance = max(curve.var(), 1e-300)
-    # Changes count only as far as they are measured, or noise would give every pulsator some.
-    known = model.of_changes(fit.free)[:, :, 1:].mean(axis=(0, 1)).max()
     changing = found.changes.var() / variance
-    modulation = changing if known > const.MEASURED_CHANGE else 0.0
+    modulation = changing if model.is_changing(fit) else 0.0
     # A phase that drifts as much as the pattern changes cannot be told from another period, and in
     # few cycles the continuum can hide such changes. Sharp features are timed better.
     sector, cycles = max(x.span for x in spectrum.blocks), max(frequency * spectrum.covered, 1)
     drift = modulation + (const.HIDDEN_DRIFT_CYCLES / cycles) ** 3
     drift *= (2 * np.pi) ** 2 * variance / max(found.turning.var(), 1e-300)
-    error = np.hypot(found.error, const.DRIFT_ERROR * np.sqrt(drift / sector / spectrum.covered))
+    error = np.hypot(found.error, const.DRIFT_ERROR * np.sqrt(drift / sector / spectrum.span))
     error *= 1 + (const.FEW_CYCLES_INFLATION / cycles) ** 2
 
     score = fit.evidence - rival.fit.evidence + frequency_odds(abs(frequency), found.error)
@@ -207,9 +224,11 @@ def _described(found: _FittedWave, flux: Array, rival: StarAlone) -> Cycle:
         wings=wings,
     )
     share = variance / max(flux[spectrum.used].var(), 1e-300)
-    # A pattern that changes within a few cycles can fit part of any irregular curve.
-    vague = cycles < const.FEW_CYCLES and changing > const.CHANGING_MODULATION
-    vague = frequency < spectrum.limits[0] or (vague and share < const.MAJOR_SHARE)
+    # Two cycles, or a few that change, can fit a part of any irregular curve.
+    few = const.FEW_CYCLES if changing > const.CHANGING_MODULATION else const.FEWEST_MINOR_CYCLES
+    vague = frequency < spectrum.limits[0] or (cycles < few and share < const.MAJOR_SHARE)
+    # A comb without its first teeth has only gathered unrelated peaks.
+    vague |= wave.harmonics[:4].mean() < const.LEAST_FIRST_HARMONICS * wave.harmonics.max()
     sound = not vague and (not wave.detected or _repeats(found, wave, share))
     return wave if sound else wave._replace(score=-np.inf)
 

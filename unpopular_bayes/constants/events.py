@@ -78,6 +78,12 @@ DIP_WIDTHS_TRIED = (0.8, 1.0, 1.25, 1.6)
 SHAPE_FREEDOM = 0.5
 """The share of the usual shape by which each node may depart from it. Chosen."""
 
+SLOW_TAIL = (0.3, 3)
+"""The height and the width of a further tail that a flare may have, over its own. Chosen."""
+
+SECOND_PEAK_SIGMAS = 3
+"""A flare that rises again by so many errors has another on it. Chosen."""
+
 TAIL_SIGMAS = 2.5
 """An event is more than one cadence if its other cadences have this S/N together. Chosen."""
 

@@ -58,6 +58,9 @@ SETTLED_EVIDENCE = 0.5
 HARMLESS_FLARES = 0.1
 """Flares with under this share of the white noise's power hide no period. Chosen."""
 
+UNEXPLAINED_FLARES = 0.3
+"""Flares are a wave's crests if it leaves under this share of their power. Chosen."""
+
 FLARE_BRIDGE = 0.15
 """The days of the running median that stands in for a flare. Chosen."""
 
@@ -96,6 +99,12 @@ FEW_CYCLES = 8
 
 CHANGING_MODULATION = 0.05
 """The share of its variance in changes from which that holds. Chosen."""
+
+FEWEST_MINOR_CYCLES = 3
+"""With fewer cycles, no minor signal is. Chosen."""
+
+LEAST_FIRST_HARMONICS = 0.15
+"""The least mean variance of the first four harmonics, as a share of the largest one's. Chosen."""
 
 # Proposing waves
 
@@ -144,6 +153,12 @@ MODULATION_RANGE = (1e-6, 0.5)
 LARGEST_FREQUENCY_STEP = 0.3
 """The largest step of Newton's method, in cycles over the days with data. Chosen."""
 
+SETTLED_FREQUENCY = 0.5
+"""It has converged when a step is under this share of the frequency's error. Chosen."""
+
+HARMONIC_TRUST = 4
+"""In that step, each harmonic counts as this power of the share to which it is measured. Chosen."""
+
 HOPEFUL_ROUNDS = 2
 """A fit is given up if so many more rounds like the last would not make a detection. Chosen."""
 
@@ -162,11 +177,11 @@ STEADY_MODULATION = 1e-3
 
 DRIFT_ERROR = 0.5
 """The error in cycles over a sector that a wholly changing signal has. Measured: with the next
-two, it puts the periods of evolving rotators within their errors.
+two, it covers the misses of evolving rotators.
 """
 
 HIDDEN_DRIFT_CYCLES = 0.4
-"""In n cycles, the continuum can hide changes of (this / n)³ of the variance. Measured: as above."""
+"""In n cycles, the continuum hides changes of (this / n)³ of the variance. Measured: as above."""
 
 FEW_CYCLES_INFLATION = 3
 """The error of a period of n cycles grows by the factor 1 + (this / n)². Measured: as above."""
@@ -193,6 +208,11 @@ HARMONIC_SIGMAS = 3
 
 HARMONIC_TOLERANCE = 0.05
 """The cycles over the span that are allowed on top of that. Chosen."""
+
+HIGHEST_ODD_HARMONIC = 5
+"""Two waves may be the second harmonic and an odd one up to this, of a period that neither shows.
+Chosen: binaries with like eclipses have those.
+"""
 
 SIDEBAND_DISTANCE = 8
 """The furthest sideband, in cycles over a sector. Chosen."""
@@ -234,6 +254,9 @@ FOLDING_RESOLUTION = 0.125
 """The step in frequency for it, in cycles over the span. Derived: no phase is then off by more than
 0.2 radians.
 """
+
+DEEPEST_FOLDS = 0.05
+"""The share of the trial periods, with the deepest sums, whose S/N is worked out. Chosen."""
 
 LEAST_DIPS = 1.3
 """A trial train needs the weight of so many whole dips. Chosen."""

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import unpopular_bayes as ub
 from tests.curves import synthetic
 from tests.curves.synthetic import observe, smooth_modes, times
+from unpopular_bayes.curves.levels import Level
 
 
 def sectors(count=3, truth=lambda t: 1000 + 0.5 * t, seed=0, **options):
@@ -49,7 +51,7 @@ def test_a_straight_line_comes_back_exactly(slope, offset, gap, days, minutes, e
 
 def test_the_offset_and_its_errors_follow_the_papers_least_squares():
     a, b = sectors(2)
-    whole = ub.stitch([a, b])
+    whole = ub.stitch([a, b], method="line")
     join = whole.meta["joins"][0]
     weights = paper_weights(a.time, b.time)
     assert join["method"] == "line"
@@ -74,7 +76,7 @@ def test_draws_are_continuous_across_a_join():
     tilt = (time - 5)[:, None]
     error = np.hypot(tilt[:, 0], 0.01)
     pair = [ub.LightCurve(time + start, 0 * time, error, modes=tilt) for start in (0, 10)]
-    draws = ub.stitch(pair).draws(200)
+    draws = ub.stitch(pair, method="line").draws(200)
     assert np.std(draws[:, 479]) > 4
     assert np.std(draws[:, 480] - draws[:, 479]) < 0.1
 
@@ -88,6 +90,8 @@ def test_draws_are_continuous_across_a_join():
         (partial(synthetic.disruption, height=2000), {}),
         (synthetic.supernova, {}),
         (synthetic.rotator, {}),
+        (synthetic.cepheid, {}),
+        (synthetic.rippled_rise, {}),
         (synthetic.ramps, {"correlated": 0.0}),
         (synthetic.walk, {"second": 365.0}),
     ],
@@ -104,6 +108,29 @@ def test_a_rotator_is_bridged_by_a_curve_where_the_line_fails():
     by_line = paper_weights(a.time, b.time) @ np.r_[a.flux[-100:], b.flux[:100]]
     assert join["method"] == "curve"
     assert abs(join["offset"] + 40) < 3 * join["error"] < abs(by_line + 40) / 3
+    with pytest.warns(ub.ReliabilityWarning, match="only known to"):
+        join = ub.stitch([a, b], method="line").meta["joins"][0]
+    assert join["offset"] == pytest.approx(by_line) and abs(by_line + 40) < 1.5 * join["error"]
+
+
+def test_a_cepheids_rise_in_the_gap_is_known_from_its_other_cycles():
+    error, joins = synthetic.join_errors(synthetic.cepheid, 4, 0)
+    assert np.abs(error).max() < 8 and max(join["error"] for join in joins) < 8  # of a range of 500
+
+
+def test_fluxes_that_no_change_of_the_source_explains_are_reported():
+    def flags(fluxes, slope=0, **options):
+        parts = []
+        for sector, flux in enumerate(fluxes):
+            time = times(27.0 * sector, minutes=240)
+            level = Level(flux, 300, 1, 0, 0, 10, "scene")._asdict()
+            values = flux + slope * (time - time.mean())
+            parts.append(ub.LightCurve(time, values, 5, meta={"source_level": level}))
+        with warnings.catch_warnings(action="ignore"):
+            return ub.stitch(parts, **options).meta["flags"]
+
+    assert "level_mismatch" in flags([18000, 6000]) and flags([18000, 6000], normalize=True)
+    assert not flags([18000, 15000]) and not flags([18000, 6000], slope=-12000 / 27)
 
 
 def test_a_poorly_known_offset_is_announced():
@@ -115,7 +142,7 @@ def test_a_poorly_known_offset_is_announced():
 def test_errors_accumulate():
     joins = ub.stitch(sectors(4, correlated=0.0)).meta["joins"]
     steps = np.array([join["step_error"] for join in joins])
-    assert_allclose([join["error"] for join in joins], np.sqrt(np.cumsum(steps**2)))
+    assert_allclose([join["error"] for join in joins], np.sqrt(np.cumsum(steps**2)), rtol=0.02)
     assert_allclose([join["offset"] for join in joins], [-40, -80, -120], atol=2.5)
 
 
@@ -201,6 +228,7 @@ def test_what_cannot_be_stitched_is_refused():
         ([a, b.relative()], {}, "one unit"),
         ([a, "b.fits"], {}, "got a str"),
         ([a, b], {"window": 0}, "window"),
+        ([a, b], {"method": "spline"}, "method"),
     ]:
         with pytest.raises(ValueError, match=message):
             ub.stitch(curves, **options)

@@ -1,0 +1,87 @@
+"""Flares and dips of a known size."""
+
+import numpy as np
+import pytest
+
+import unpopular_bayes as ub
+from tests.curves.synthetic import observe, times
+from tests.sources import dips, random_flares
+from unpopular_bayes.simulator import shapes
+
+TIME = np.r_[times(1400, 13), times(1414.2, 13)]
+SPOTS = shapes.rotator(TIME, period=1.3, amplitude=0.02, evolution_time=40)
+
+
+def events(change, seed=0, time=TIME):
+    """Of a star of 1,000 e-/s with a noise of 1."""
+    return observe(time, 1000 * (1 + change), np.random.default_rng(seed)).find_events()
+
+
+def test_flares_on_a_rotator_have_their_equivalent_durations_within_the_errors():
+    z = []
+    for seed in range(6):
+        flares, peaks, areas = random_flares(TIME, np.random.default_rng(seed), 6)
+        found = events(SPOTS + flares, seed)
+        apart = np.abs(found["peak_time"][:, None] - peaks)
+        assert apart.min(axis=1).max() < 0.15 and np.mean(apart.min(axis=0) < 0.05) > 0.8
+        alone = np.sort(np.abs(peaks - peaks[:, None]))[:, 1] > 0.5
+        rows = found[apart.argmin(axis=0)[alone]]
+        z += list(
+            (rows["equivalent_duration"] - 86400 * areas[alone]) / rows["equivalent_duration_err"]
+        )
+        assert np.median(rows["equivalent_duration_err"] / rows["equivalent_duration"]) < 0.25
+    assert 0.55 < np.sqrt(np.mean(np.square(z))) < 1.6
+
+
+def test_a_flare_a_dip_and_a_spike_are_told_apart():
+    flare = shapes.flare(TIME, peak_time=TIME[100], amplitude=0.05, width=0.05)
+    change = flare - 0.01 * dips(TIME, 99, 1408, 0.3, 0.1)
+    change[[800, 1000]] += 0.03, -0.03  # one low cadence is a bad frame
+    found = events(SPOTS + change)
+    assert list(found["kind"]) == ["flare", "dip", "spike"]
+    assert list(found["peak_time"]) == pytest.approx([TIME[100], 1408, TIME[800]], abs=0.015)
+    assert list(found["amplitude"]) == pytest.approx([50, -10, 30], rel=0.12)
+    assert (found["start"][1], found["stop"][1]) == pytest.approx((1407.85, 1408.15), abs=0.04)
+    assert found["equivalent_duration"][1] == pytest.approx(-0.01 * 0.285 * 86400, rel=0.15)
+    assert found["equivalent_duration"].unit == "s" and found["amplitude"].unit == "electron / s"
+
+
+def test_a_flare_in_the_tail_of_another_is_listed_by_itself():
+    first, second = (
+        shapes.flare(TIME, peak_time=TIME[index], amplitude=size, width=0.05)
+        for index, size in ((300, 0.2), (311, 0.08))
+    )
+    found = events(first + second)
+    expected = [first.sum() * 1800, second.sum() * 1800]
+    assert list(found["equivalent_duration"]) == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        SPOTS,
+        0.02 * (TIME > 1407.3),
+        0.03 * (TIME > 1414) * np.exp(-np.abs(TIME - 1414.2) / 0.1),
+        shapes.supernova(TIME, explosion_time=1405, amplitude=3),
+        shapes.eclipsing_binary(TIME, period=2.6, depth=0.1),
+    ],
+    ids=["spots", "step", "ramp after a gap", "supernova", "eclipses"],
+)
+def test_other_changes_are_no_events(change):
+    assert not len(events(change))
+
+
+def test_short_flares_are_found_at_two_minutes():
+    time = times(1400, 5, 2)
+    flare = shapes.flare(time, peak_time=1402.5, amplitude=0.02, width=0.004)
+    (row,) = events(0.02 * np.sin(2 * np.pi * time / 0.7) + flare, time=time)
+    assert row["kind"] == "flare" and row["stop"] - row["start"] < 0.04
+    assert abs(row["equivalent_duration"] - 120 * flare.sum()) < 3 * row["equivalent_duration_err"]
+
+
+def test_a_source_without_light_of_its_own_has_no_equivalent_duration():
+    flare = shapes.flare(TIME, peak_time=TIME[100], amplitude=50)
+    noise = np.random.default_rng(0).standard_normal(len(TIME))
+    lc = ub.LightCurve(TIME, 100 + flare + noise, 1, meta={"sky": 100, "sky_err": 2})
+    (row,) = lc.find_events()
+    assert np.isnan(row["equivalent_duration"]) and row["amplitude"] == pytest.approx(50, rel=0.1)
