@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import unpopular_bayes as ub
+from benchmarks.posterior_tools import each
 from tests.curves import synthetic as s
 
 CASES = {
@@ -36,10 +37,15 @@ CASES = {
 }
 
 
-def calibration(trials=60):
+def errors_of(job):
+    source, options = CASES[job[0]]
+    return s.join_errors(source, job[1], 9000, **options)
+
+
+def calibration(trials=40):
     print(f"{'source':32} RMS error  RMS of z  within 2σ  methods")
-    for name, (source, options) in CASES.items():
-        error, records = s.join_errors(source, trials, 1, **options)
+    results = each(errors_of, [(name, trials) for name in CASES])
+    for name, (error, records) in zip(CASES, results, strict=True):
         z = error / [record["error"] for record in records]
         methods = dict(Counter(record["method"] for record in records))
         rms = [np.sqrt(np.mean(values**2)) for values in (error, z)]

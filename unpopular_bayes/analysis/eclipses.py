@@ -179,21 +179,18 @@ def _rival_counts(
     numbers = _each_dip(spectrum, found, fit)[0]
     train, count, target = found.train, int(np.ptp(numbers)), fit.errors.whiten(y)
     first, base = train.epoch + numbers[0] * train.period, count * train.period
-    own, gain = train.shape(spectrum) * spectrum.used, target @ target - found.chi2
-    weights, odds = spectrum.noise**-2.0, []
-    trains: list[Train] = []
+    weights, odds = spectrum.used / spectrum.noise**2, []
+    own, trains = train.shape(spectrum), list[Train]()
     counts = np.arange(1, min(3 * count + const.MOST_ALIASES, base / train.width / 3))
-    for other in counts[np.argsort(np.abs(counts - count), kind="stable")][1:][
-        : const.COUNTS_TRIED
-    ]:
+    nearest = counts[np.argsort(np.abs(counts - count), kind="stable")]
+    for other in nearest[1 : const.COUNTS_TRIED]:
         start = train._replace(period=base / other, epoch=first)
-        shape = start.shape(spectrum) * spectrum.used
-        white = (
-            fit.errors.whiten(spectrum.forward(shape)) if other in (2 * count, 3 * count) else None
-        )
+        shape = start.shape(spectrum)
         overlap = (weights @ (shape * own)) ** 2 / (weights @ shape**2) / (weights @ own**2)
-        if white is not None:  # these hold dips that the train lacks
-            overlap = max(overlap, (white @ target) ** 2 / (white @ white) / max(gain, 1))
+        if other in (2 * count, 3 * count):  # these may hold dips that the train lacks
+            white = fit.errors.whiten(spectrum.forward(shape))
+            gain = max(target @ target - found.chi2, 1)
+            overlap = max(overlap, (white @ target) ** 2 / (white @ white) / gain)
         if overlap > const.ALIAS_OVERLAP and len(trains) < const.MOST_ALIASES:
             rival = _least_squares(spectrum, fit.errors, y, start)
             trains.append(rival.train)
@@ -201,12 +198,36 @@ def _rival_counts(
     return trains, np.array(odds)
 
 
+def _has_deeper_rival(spectrum: Spectrum, fit: Regressed, width: float, depth: float) -> bool:
+    """Whether the curve, with the star's variability left in it, has another dip like these."""
+    left = spectrum.backward(fit.residual[: len(fit.errors.scale)] / fit.errors.scale)
+    for own in (block.cadences for block in spectrum.blocks):
+        time, flux = spectrum.time[own], np.where(spectrum.used, left, np.nan)[own]
+        smooth, slow = (running_median(time, flux, x) for x in (width, const.EVENT_WINDOW))
+        least = max(const.RIVAL_DIP * depth, 2 * np.median(spectrum.noise[own]))
+        if np.nanmax(slow - smooth) > least:
+            return True
+    return False
+
+
+def _other_dips(spectrum: Spectrum, fit: Regressed, width: float, least: float) -> int:
+    """How many boxes of this width have that S/N in a fit's residual."""
+    from scipy.signal import find_peaks
+
+    order = np.argsort(spectrum.time, kind="stable")
+    time = spectrum.time[order]
+    ends = np.searchsorted(time, time + width)
+    both = np.array([spectrum.pull(fit), box_weights(spectrum, fit.errors, width)])[:, order]
+    sums = np.cumsum(np.pad(both, ((0, 0), (1, 0))), axis=1)
+    pull, weight = sums[:, ends] - sums[:, :-1]
+    apart = max(2 * np.median(ends - np.arange(len(time))), 1)
+    return len(find_peaks(-pull / np.sqrt(np.abs(weight) + 1e-300), least, distance=apart)[0])
+
+
 def _is_chance(
     spectrum: Spectrum, width: float, fit: Regressed, depths: Array, weights: Array
 ) -> bool:
     """Whether the dips are one event, or unlike each other, or a few that line up among others."""
-    from scipy.signal import find_peaks
-
     snr = depths * np.sqrt(weights)
     squares = np.sort(np.maximum(snr, 0) ** 2)
     if squares[:-1].sum() < max((1 - const.EVENT_SUPPORT) * squares.sum(), const.SECOND_DIP**2):
@@ -214,29 +235,12 @@ def _is_chance(
     mismatch = weights @ (depths - np.average(depths, weights=weights)) ** 2
     if mismatch > const.DEPTH_MISMATCH * squares.sum() + const.BAND_MARGIN * (len(snr) - 1):
         return True
-    if len(snr) == 2:  # nothing else confirms their period, so they must be the curve's only dips
-        left = spectrum.backward(fit.residual[: len(fit.errors.scale)] / fit.errors.scale)
-        for own in (block.cadences for block in spectrum.blocks):
-            time, flux = spectrum.time[own], np.where(spectrum.used, left, np.nan)[own]
-            fast = running_median(time, flux, width) - running_median(
-                time, flux, const.EVENT_WINDOW
-            )
-            if -np.nanmin(fast) > max(
-                const.RIVAL_DIP * depths.mean(), 2 * np.median(spectrum.noise[own])
-            ):
-                return True
-    order = np.argsort(spectrum.time, kind="stable")
-    time, ends = (
-        spectrum.time[order],
-        np.searchsorted(spectrum.time[order], spectrum.time[order] + width),
-    )
-    both = np.array([spectrum.pull(fit), box_weights(spectrum, fit.errors, width)])[:, order]
-    sums = np.cumsum(np.pad(both, ((0, 0), (1, 0))), axis=1)
-    pull, weight = sums[:, ends] - sums[:, :-1]
+    # If two dips hold nearly all the evidence, nothing confirms their period.
+    only_two = squares[-2:].sum() > const.EVENT_SUPPORT * squares.sum()
+    if only_two and _has_deeper_rival(spectrum, fit, width, depths.mean()):
+        return True
     least = max(const.RIVAL_DIP * np.median(snr), const.RIVAL_DIP_SIGMAS)
-    apart = max(2 * np.median(ends - np.arange(len(time))), 1)
-    others = len(find_peaks(-pull / np.sqrt(weight + 1e-300), least, distance=apart)[0])
-    events = others + len(snr)
+    events = (others := _other_dips(spectrum, fit, width, least)) + len(snr)
     chance = others * events / 2 * min(events * width / spectrum.covered, 1) ** (len(snr) - 2)
     return bool(chance > const.CHANCE_ALIGNMENT)
 

@@ -203,7 +203,9 @@ def _described(found: _FittedWave, flux: Array, rival: StarAlone) -> Cycle:
     sector, cycles = max(x.span for x in spectrum.blocks), max(frequency * spectrum.covered, 1)
     drift = modulation + (const.HIDDEN_DRIFT_CYCLES / cycles) ** 3
     drift *= (2 * np.pi) ** 2 * variance / max(found.turning.var(), 1e-300)
-    error = np.hypot(found.error, const.DRIFT_ERROR * np.sqrt(drift / sector / spectrum.span))
+    # New spots come at any longitude, so a gap adds nothing to what is known of their rotation.
+    days = spectrum.covered if modulation else spectrum.span
+    error = np.hypot(found.error, const.DRIFT_ERROR * np.sqrt(drift / sector / days))
     error *= 1 + (const.FEW_CYCLES_INFLATION / cycles) ** 2
 
     score = fit.evidence - rival.fit.evidence + frequency_odds(abs(frequency), found.error)
