@@ -24,7 +24,8 @@ nav:
   - Start here: index.md
   - Tasks:
       - A transit: transit.md
-      - A rotator: rotator.md
+      - Periods: rotator.md
+      - Flares and dips: flares.md
       - A transient: transient.md
       - A crowded field: crowding.md
       - Every star of a cutout: field.md

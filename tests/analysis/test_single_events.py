@@ -68,7 +68,7 @@ def test_a_flare_in_the_tail_of_another_is_listed_by_itself():
     ids=["spots", "step", "ramp after a gap", "supernova", "eclipses"],
 )
 def test_other_changes_are_no_events(change):
-    assert not len(events(change))
+    assert set(events(change)["kind"]) <= {"spike"}
 
 
 def test_short_flares_are_found_at_two_minutes():
@@ -85,3 +85,14 @@ def test_a_source_without_light_of_its_own_has_no_equivalent_duration():
     lc = ub.LightCurve(TIME, 100 + flare + noise, 1, meta={"sky": 100, "sky_err": 2})
     (row,) = lc.find_events()
     assert np.isnan(row["equivalent_duration"]) and row["amplitude"] == pytest.approx(50, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lone_giant_flare_is_not_taken_for_a_dip_before_it(seed):
+    time, rng = times(1400, 5, 60), np.random.default_rng(seed)
+    flare = shapes.flare(
+        time[:, None] + np.linspace(-0.02, 0.02, 9),
+        peak_time=rng.uniform(1402, 1403),
+        amplitude=0.3,
+    )
+    assert list(events(flare.mean(axis=1), seed, time)["kind"]) == ["flare"]

@@ -73,3 +73,10 @@ def test_the_command_advises_a_quiet_time_only_if_there_is_none(supernova, tmp_p
         output = ["-o", str(tmp_path / "sn.csv"), "--overwrite"]
         assert main(["magnitudes", str(file), *output, *words]) == 0
         assert ("--quiet" in capsys.readouterr().out) == (not words)
+
+
+def test_one_quiet_point_gives_finite_magnitudes(supernova):
+    lc = supernova[0]
+    table = lc.magnitude_table(quiet=lc.time == lc.time[0])
+    assert table["upper_limit"][0] and np.isfinite(table["magnitude"]).all()
+    assert table["magnitude"][0] == pytest.approx(table["magnitude"][1], abs=1.5)

@@ -183,3 +183,12 @@ def test_arguments_that_change_nothing_say_so(bright):
     assert "unused_argument" not in used.flags
     model = ub.CPM(small, n_predictors=20, exclusion=2)
     assert ["unused_argument" in model.fit(lambda_p=x).flags for x in (0.01, 1)] == [False, True]
+
+
+@pytest.mark.parametrize("place", [(-7.3, 2.0), (1.0, 7.9), (7.6, -7.6)])
+def test_a_bright_star_on_or_just_beyond_the_edge_is_listed(place):
+    simulation = ub.simulate(magnitude=13, size=15, duration=3, seed=1)
+    stars = ub.Field(crowds.with_stars(simulation, (place, 9.0, 0.0))).stars
+    edge = np.clip(np.add(simulation.cutout.target, place), -0.5, 14.5)
+    assert np.hypot(stars["row"][0] - edge[0], stars["column"][0] - edge[1]) < 0.7
+    assert 8.5 < stars["magnitude"][0] < 10.5

@@ -160,3 +160,28 @@ def test_the_folded_panel_shows_means_and_is_not_scaled_by_flares():
     (ax,) = (ax for ax in plot.summary(fit).axes if ax.get_xlabel().startswith("Phase"))
     assert 35 < np.ptp(labelled(ax, "binned means")[1]) < 65 and np.ptp(ax.get_ylim()) < 150
     assert "RA " in ax.figure.figure.get_suptitle()
+
+
+def test_the_periodogram_peaks_at_the_period_that_it_marks():
+    time = 1400 + np.arange(600) / 48
+    lc = ub.LightCurve(time, noise() + 3 * np.sin(2 * np.pi * time / 0.7), 1)
+    (ax,) = plot.periodogram(lc).axes
+    period, amplitude = ax.lines[0].get_data()
+    assert (period[amplitude.argmax()], amplitude.max()) == pytest.approx((0.7, 3), rel=0.08)
+    assert ax.lines[1].get_xdata()[0] == pytest.approx(0.7, rel=0.003)
+    assert ax.lines[1].get_label().endswith("d, periodic")
+    with pytest.raises(ValueError, match="too short"):
+        plot.periodogram(lc[:5])
+
+
+def test_the_summary_of_a_stitched_curve_describes_every_sector():
+    parts = []
+    for sector, word in (3, "first words"), (4, "second words"):
+        time = 1400 + 14 * sector + np.arange(600) / 48
+        flux = noise(seed=sector) + 3 * np.sin(2 * np.pi * time / 0.7)
+        parts.append(
+            ub.LightCurve(time, flux, 1, sector=sector, meta={"choices": {"signal": word}})
+        )
+    page = " ".join(texts(plot.summary(ub.stitch(parts))))
+    assert "sector 3 signal: first words" in page and "sector 4 signal: second words" in page
+    assert "over all the sectors" in page and "joined by curve" in page

@@ -87,6 +87,21 @@ def _least_squares(spectrum: Spectrum, errors: Errors, y: Array, start: Train) -
     return _FittedTrain(train(found.x), found.x[4] * depth, 2 * found.cost, sigma)
 
 
+def _widened(spectrum: Spectrum, rival: StarAlone, start: Train) -> Train:
+    """The best of some wider trains that share an edge with it. A search may have met only that."""
+    trains = [
+        start._replace(
+            width=ratio * start.width, epoch=start.epoch + side * (ratio - 1) * start.width / 2
+        )
+        for ratio in const.WIDER_DIPS
+        for side in (-1, 0, 1)
+        if ratio * start.width < start.period / 2
+    ]
+    trains = [start, *trains]
+    white = rival.fit.errors.whiten(spectrum.forward(np.array([x.shape(spectrum) for x in trains])))
+    return trains[np.argmax(white @ rival.fit.residual / (np.linalg.norm(white, axis=1) + 1e-300))]
+
+
 def _with_power(
     spectrum: Spectrum, rival: StarAlone, start: Train
 ) -> tuple[_FittedTrain, Regressed]:
@@ -159,17 +174,19 @@ def _whole_orbit(
     # A dip that a gap cuts short has no sure baseline.
     scatter = const.DEPTH_SCATTER * found.depth * weights.max() / weights
     weights = 1 / (1 / weights + np.minimum(scatter, 1e3 * found.depth) ** 2)
-    best, chosen = const.ALTERNATION_SIGMAS**2, (1, np.ones(len(numbers), bool))
+    choices = []
     for multiple in range(2, min(const.MOST_MULTIPLES, len(numbers) - 1) + 1):
         group = numbers % multiple
         total = np.bincount(group, weights, multiple) + 1e-300
         means = np.bincount(group, weights * depths, multiple) / total
-        excess = weights @ (depths - means[group]) ** 2 / (len(numbers) - multiple)
+        within = weights @ (depths - means[group]) ** 2 / (len(numbers) - multiple)
         between = total @ (means - np.average(means, weights=total)) ** 2
-        gain = between / max(excess, 1) / (multiple - 1)
-        if gain > best and np.sum(deepest := group == np.argmax(means)) > 1:
-            best, chosen = gain, (multiple, deepest)
-    return chosen
+        clear = between / (multiple - 1) > const.ALTERNATION_SIGMAS**2 * max(within, 1)
+        if clear and np.sum(deepest := group == np.argmax(means)) > 1:
+            choices.append((between, multiple, deepest))
+    # Every multiple of the true orbit explains as much as that does.
+    enough = const.MULTIPLE_SHARE * max((choice[0] for choice in choices), default=0)
+    return next((x[1:] for x in choices if x[0] >= enough), (1, np.ones(len(numbers), bool)))
 
 
 def _rival_counts(
@@ -187,20 +204,28 @@ def _rival_counts(
         start = train._replace(period=base / other, epoch=first)
         shape = start.shape(spectrum)
         overlap = (weights @ (shape * own)) ** 2 / (weights @ shape**2) / (weights @ own**2)
-        if other in (2 * count, 3 * count):  # these may hold dips that the train lacks
-            white = fit.errors.whiten(spectrum.forward(shape))
-            gain = max(target @ target - found.chi2, 1)
-            overlap = max(overlap, (white @ target) ** 2 / (white @ white) / gain)
-        if overlap > const.ALIAS_OVERLAP and len(trains) < const.MOST_ALIASES:
+        if overlap < const.ALIAS_OVERLAP or len(trains) == const.MOST_ALIASES:
+            continue
+        white = fit.errors.whiten(spectrum.forward(shape))
+        if (white @ target) ** 2 / (white @ white) > const.ALIAS_GAIN * (
+            target @ target - found.chi2
+        ):
             rival = _least_squares(spectrum, fit.errors, y, start)
             trains.append(rival.train)
             odds.append((found.chi2 - rival.chi2) / 2 + np.log(other / count))
     return trains, np.array(odds)
 
 
-def _has_deeper_rival(spectrum: Spectrum, fit: Regressed, width: float, depth: float) -> bool:
-    """Whether the curve, with the star's variability left in it, has another dip like these."""
+def _has_rival(spectrum: Spectrum, fit: Regressed, train: Train, depth: float) -> bool:
+    """Whether the star by itself has a dip like these, or changes by more around them."""
     left = spectrum.backward(fit.residual[: len(fit.errors.scale)] / fit.errors.scale)
+    width, numbers = train.width, _numbers(spectrum, train)
+    days = np.abs(from_nearest(spectrum.time, train.epoch, train.period))
+    near = (days < const.DIP_SURROUNDINGS * width) & spectrum.used
+    if max(left[near & (numbers == x)].std() for x in np.unique(numbers[near])) > max(
+        depth, 2 * np.median(spectrum.noise)
+    ):
+        return True
     for own in (block.cadences for block in spectrum.blocks):
         time, flux = spectrum.time[own], np.where(spectrum.used, left, np.nan)[own]
         smooth, slow = (running_median(time, flux, x) for x in (width, const.EVENT_WINDOW))
@@ -225,10 +250,10 @@ def _other_dips(spectrum: Spectrum, fit: Regressed, width: float, least: float) 
 
 
 def _is_chance(
-    spectrum: Spectrum, width: float, fit: Regressed, depths: Array, weights: Array
+    spectrum: Spectrum, train: Train, fit: Regressed, depths: Array, weights: Array
 ) -> bool:
     """Whether the dips are one event, or unlike each other, or a few that line up among others."""
-    snr = depths * np.sqrt(weights)
+    snr, width = depths * np.sqrt(weights), train.width
     squares = np.sort(np.maximum(snr, 0) ** 2)
     if squares[:-1].sum() < max((1 - const.EVENT_SUPPORT) * squares.sum(), const.SECOND_DIP**2):
         return True
@@ -237,7 +262,7 @@ def _is_chance(
         return True
     # If two dips hold nearly all the evidence, nothing confirms their period.
     only_two = squares[-2:].sum() > const.EVENT_SUPPORT * squares.sum()
-    if only_two and _has_deeper_rival(spectrum, fit, width, depths.mean()):
+    if only_two and _has_rival(spectrum, fit, train, depths.mean()):
         return True
     least = max(const.RIVAL_DIP * np.median(snr), const.RIVAL_DIP_SIGMAS)
     events = (others := _other_dips(spectrum, fit, width, least)) + len(snr)
@@ -276,7 +301,7 @@ def fit_train(
 
     If the guess is from a `wave`, that has shown already that it repeats.
     """
-    found, fit = _with_power(spectrum, rival, start)
+    found, fit = _with_power(spectrum, rival, start if wave else _widened(spectrum, rival, start))
     cycle = _as_cycle(spectrum, rival, found, fit)
     if cycle.dips.shape[1] < 2 or not (wave or cycle.detected):
         return None
@@ -290,7 +315,7 @@ def fit_train(
     if train.width > const.WIDEST_ECLIPSE * train.period * multiple:
         return None
     sure = wave and primary.sum() >= const.SURE_DIPS
-    if not sure and _is_chance(spectrum, train.width, fit, depths[primary], weights[primary]):
+    if not sure and _is_chance(spectrum, train, fit, depths[primary], weights[primary]):
         return None
     if multiple > 1:
         whole = train._replace(period=multiple * train.period, epoch=cycle.dips[0, primary][0])

@@ -54,7 +54,8 @@ class EventFilters:
     def _guess(self, kind: int, index: int) -> EventGuess:
         width, frames = self._widths[kind], self._frames[self._spectrum.used]
         flank = max(width, const.SHORTEST_FLANK)
-        edges = self._frames[index] + np.outer([-1, 1], [width / 2, width / 2 + flank])
+        inside = 0.5 if kind < self._flares else width / 2  # a flare's rise shows what it is
+        edges = self._frames[index] + np.outer([-1, 1], [inside, inside + flank])
         filled = np.ptp(np.searchsorted(frames, edges), axis=1).min() / flank
         return EventGuess(kind < self._flares, index, width, filled >= const.FLANK_FILLING)
 
@@ -65,17 +66,17 @@ class EventFilters:
         spectrum, block = self._spectrum, self._spectrum.blocks[0]
         pull = rfft(np.bincount(self._frames, spectrum.pull(fit), self._size))
         z = irfft(self._filters * pull, self._size)[:, self._frames] / self._norms
-        # The events have raised the spectrum, so each filter is judged by its own usual scatter.
-        # That is at least what the white noise gives it.
-        passed = (fit.free[block.modes] * fit.errors.scale**2) ** 2
+        passed = fit.free[block.modes] * fit.errors.scale**2
         passed = np.interp(np.fft.rfftfreq(self._size, block.step), block.frequency, passed)
         power = np.abs(self._filters) ** 2
-        least = np.sqrt(power @ passed / power.sum(axis=1))
-        z /= np.maximum(robust_std(z[:, spectrum.used], 1), least)[:, None]
-        z *= spectrum.used
+        expected, of_noise = np.sqrt([passed, passed**2] @ power.T / power.sum(axis=1))[..., None]
+        # The events have raised the spectrum, so a filter must stand out from its own scatter.
+        # That is at least what the white noise gives it. The likelihood then says which fits best.
+        usual = np.maximum(robust_std(z[:, spectrum.used], 1)[:, None], of_noise)
+        z = z / expected * (z > const.EPISODE_SIGMAS * usual) * spectrum.used
         kinds, best = np.argmax(z, axis=0), np.max(z, axis=0)
         # What rings beside a strong event waits until that has been taken out.
-        threshold, found = max(const.EPISODE_SIGMAS, const.RINGING_SHARE * best.max()), []
+        threshold, found = const.RINGING_SHARE * best.max(), []
         while best[index := int(np.argmax(best))] > threshold:
             found.append(self._guess(kinds[index], index))
             best[np.abs(spectrum.time - spectrum.time[index]) < const.EVENT_WINDOW] = 0

@@ -17,7 +17,7 @@ from unpopular_bayes.analysis.relatives import (
     orbit_of,
 )
 from unpopular_bayes.analysis.spectrum import Spectrum, StarAlone
-from unpopular_bayes.analysis.train_search import propose_train, train_in
+from unpopular_bayes.analysis.train_search import propose_pulses, propose_train, train_in
 from unpopular_bayes.analysis.wave_search import proposals
 from unpopular_bayes.analysis.waves import final_wave, first_wings, fit_wave
 from unpopular_bayes.arrays import Array
@@ -143,18 +143,15 @@ def _flares(spectrum: Spectrum, left: Array) -> Array:
 
 def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) -> Cycle | None:
     """The wave whose crests those flares are, if there is one."""
-    if np.sum(np.diff(flares > 0, prepend=False)) < 5:  # the edges of three
-        return None
     left, rival = _beside(spectrum, flux, waves)
-    frequency, count = max(proposals(spectrum, left, rival), key=lambda x: x[1])
-    if (
-        count > const.FEWEST_HARMONICS
-        and (wave := fit_wave(spectrum, left, rival, frequency, count)).detected
-    ):
-        rest = _flares(spectrum, left - wave.curve)
-        explained = rest @ rest < const.UNEXPLAINED_FLARES * (flares @ flares)
-        return wave if explained and wave.skewness > 0 else None
-    return None
+    if not (train := propose_pulses(spectrum, rival)):
+        return None
+    count = np.clip(2 * train.period / train.width, const.FEWEST_HARMONICS, const.MOST_HARMONICS)
+    wave = fit_wave(spectrum, left, rival, 1 / train.period, int(count))
+    if not (wave.detected and wave.skewness > 0):
+        return None
+    rest = _flares(spectrum, left - wave.curve)
+    return wave if rest @ rest < const.UNEXPLAINED_FLARES * (flares @ flares) else None
 
 
 def _fitted_again(spectrum: Spectrum, flux: Array, waves: list[Cycle], count: int) -> list[Cycle]:
@@ -172,6 +169,19 @@ def _waves_or_train(
     """The flux without flares, and its waves, as far as the first train of dips."""
     waves: list[Cycle] = []
     calm, sudden = flux, np.zeros(len(flux))
+    # An orbit's tides and secondary eclipse come first, or they would be found piecemeal.
+    for orbit in orbits:
+        left, rival = _beside(spectrum, flux, waves)
+        wave = fit_wave(spectrum, left, rival, orbit.frequency, 2 * const.FEWEST_HARMONICS)
+        # If it changes or slides away, it has caught some other wave.
+        steady = wave.changing < const.CHANGING_MODULATION * wave.curve.var()
+        caught = not (
+            steady and is_harmonic(wave._replace(error=0), orbit.frequency, orbit.error, spectrum)
+        )
+        if wave.detected and not caught and (own := _as_dips(spectrum, left, rival, wave, orbits)):
+            if own.has_dips:
+                return flux, waves, own
+            waves.append(own)
     for _ in range(const.MOST_PERIODS + 1):
         # Each wave that is found shows more of the flares, and clears crests that looked like them.
         flares = _flares(spectrum, flux - sudden - sum(wave.curve for wave in waves))

@@ -36,7 +36,11 @@ def is_sideband(wave: Cycle, other: Cycle, spectrum: Spectrum) -> bool:
     index, distance = _nearest_harmonic(wave, other, spectrum)
     if index >= const.CHANGING_HARMONICS:
         changing = other.harmonics[index] * (other.kind != "periodic")
-    weak = wave.curve.var() * max(distance, 1) ** 2 < const.SIDEBAND_MARGIN * changing
+    # A wave that lasts for a part of the sector has a wider peak. A sinusoid's kurtosis is 1.5.
+    lasting = min(
+        1.5 * other.curve.var() ** 2 / np.mean((other.curve - other.curve.mean()) ** 4), 1
+    )
+    weak = wave.curve.var() * max(distance * lasting, 1) ** 2 < const.SIDEBAND_MARGIN * changing
     return bool(weak and distance < const.SIDEBAND_DISTANCE)
 
 

@@ -6,6 +6,7 @@ variability and the systematics are integrated out, so the error of an event's a
 the curve beneath it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,12 @@ class Event(NamedTuple):
 
 
 class _Measured(NamedTuple):
-    """An event, the guess that it came from, and its `curve` at some `cadences`."""
+    """An event, the guess that it came from, and its `curve` at some `cadences`.
 
-    event: Event
+    A step, or a ramp beside a gap, is taken out in the same way, but is no event.
+    """
+
+    event: Event | None
     guess: EventGuess
     cadences: slice
     curve: Array
@@ -131,11 +135,13 @@ def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess
     white = errors.whiten(spectrum.forward(np.vstack([flux, hats, np.clip(x - nodes[-1], 0, 1)])))
     gram, pull = white[1:-1] @ white[1:-1].T, white[1:-1] @ white[0]
     heights, covariance, snr = _heights(guess, nodes, gram, pull)
-    # Neither a step nor a ramp beside a gap is an event, though each is taken out like one. A step
-    # is the sum of all the nodes from one on.
-    steps = np.cumsum(white[:0:-1], axis=0)
-    if not guess.is_flanked or np.any((steps @ white[0]) ** 2 > snr**2 * np.vecdot(steps, steps)):
-        snr = 0.0
+    # A step stands out from one side alone. It is the sum of all the nodes from one on.
+    steps = np.cumsum(white[:0:-1], axis=0)[::-1]
+    sizes = steps @ white[0] / (norms := np.vecdot(steps, steps) + 1e-300)
+    if (sizes**2 * norms)[at := np.argmax(sizes**2 * norms)] > snr**2:
+        return _Measured(
+            None, guess, slice(None), sizes[at] * np.interp(x, ends[at : at + 2], [0, 1])
+        )
     if guess.is_flare:
         heights = _one_peak(
             nodes, guess.width, heights, np.sqrt(np.maximum(np.diag(covariance), 0))
@@ -162,36 +168,35 @@ def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess
         area_err=float(np.sqrt(max(days @ covariance @ days, 0))),
         significance=snr,
     )
-    return _Measured(event, guess, cadences, heights @ hats[:, cadences])
+    return _Measured(
+        event if guess.is_flanked else None, guess, cadences, heights @ hats[:, cadences]
+    )
 
 
 def _whole_events(time: Array, parts: list[_Measured]) -> list[Event]:
     """A smaller event is a part of a larger if it is lost in that: a second peak, or a misfit."""
+    step, total = cadence(time), np.zeros(len(time))
+    events: list[Event] = []
     whole: list[_Measured] = []
-    for part in sorted(parts, key=lambda x: -abs(x.event.height)):
-        own = part.event
-        for index, (event, _, cadences, curve) in enumerate(whole):
-            # A dip may also be what a model of a steep rise misses just before it.
-            stop = own.stop + 2 * cadence(time) * (own.height < 0)
-            beneath = np.abs(curve[(time[cadences] > own.start) & (time[cadences] < stop)])
-            if beneath.max(initial=0) > abs(own.height):
-                error = float(np.hypot(event.area_err, own.area_err))
-                event = event._replace(area=event.area + own.area, area_err=error)
-                whole[index] = whole[index]._replace(event=event)
-                break
+    listed = [(part.event, part) for part in parts if part.event]
+    for own, part in sorted(listed, key=lambda pair: -abs(pair[0].height)):
+        # A dip may also be what a model of a steep rise misses just before it.
+        within = (time > own.start) & (time < own.stop + 2 * step * (own.height < 0))
+        beneath = [np.abs(x.curve[within[x.cadences]]).max(initial=0) for x in whole]
+        if max(beneath, default=0) > abs(own.height):
+            larger = events[index := int(np.argmax(beneath))]
+            error = math.hypot(larger.area_err, own.area_err)
+            events[index] = larger._replace(area=larger.area + own.area, area_err=error)
         else:
+            events.append(own)
             whole.append(part)
+            total[part.cadences] += np.abs(part.curve)
     # Where events overlap, only their usual shapes say which has the light.
-    total = np.zeros(len(time))
-    for part in whole:
-        total[part.cadences] += np.abs(part.curve)
-    shared = (np.minimum(np.abs(x.curve), total[x.cadences] - np.abs(x.curve)).sum() for x in whole)
-    return [
-        x.event._replace(
-            area_err=float(np.hypot(x.event.area_err, const.SHAPE_FREEDOM * area * cadence(time)))
-        )
-        for x, area in zip(whole, shared, strict=True)
-    ]
+    for index, (_, _, cadences, curve) in enumerate(whole):
+        shared = step * np.minimum(np.abs(curve), total[cadences] - np.abs(curve)).sum()
+        error = math.hypot(events[index].area_err, const.SHAPE_FREEDOM * shared)
+        events[index] = events[index]._replace(area_err=error)
+    return events
 
 
 def single_events(spectrum: Spectrum, flux: Array, wings: Array | None) -> list[Event]:

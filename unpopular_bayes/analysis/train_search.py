@@ -12,7 +12,7 @@ import numpy as np
 from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.cycles import Cycle, from_nearest
 from unpopular_bayes.analysis.eclipses import Train, box_weights
-from unpopular_bayes.analysis.spectrum import Spectrum, StarAlone
+from unpopular_bayes.analysis.spectrum import Spectrum, StarAlone, regress
 from unpopular_bayes.arrays import Array
 
 _FOLDED_AT_ONCE = 500_000  # phases times periods
@@ -64,6 +64,25 @@ def propose_train(spectrum: Spectrum, rival: StarAlone) -> Train | None:
     folds = (fold for width in widths for fold in _folds(spectrum, rival, pull, width))
     snr, train = max(folds, default=(0.0, None))
     return train if snr > const.HOPELESS_TRAIN else None
+
+
+def propose_pulses(spectrum: Spectrum, rival: StarAlone) -> Train | None:
+    """A train of at least three like pulses, which are sought as dips of the curve upside down."""
+    # A few strong pulses raise the continuum so far that they would be lost in it.
+    slow = np.concatenate([x.frequency < const.SLOWEST_PULSE for x in spectrum.blocks])
+    power = rival.power._replace(continuum=np.where(slow, rival.power.continuum, 1))
+    fit = regress(spectrum.errors(power), -rival.modes, np.zeros((0, len(slow))), np.zeros(0))
+    if not (train := propose_train(spectrum, rival._replace(fit=fit))):
+        return None
+    inside = (
+        np.abs(from_nearest(spectrum.time, train.epoch, train.period)) < train.width / 2
+    ) & spectrum.used
+    numbers = np.unique(
+        np.rint((spectrum.time[inside] - train.epoch) / train.period), return_inverse=True
+    )[1]
+    heights = np.bincount(numbers, -spectrum.backward(fit.residual)[inside]) / np.bincount(numbers)
+    alike = heights > const.RIVAL_DIP * np.percentile(heights, 75)
+    return train if alike.sum() >= 3 and alike.mean() > 0.5 else None
 
 
 def train_in(wave: Cycle, spectrum: Spectrum) -> Train | None:

@@ -182,7 +182,8 @@ def _repeats(found: _FittedWave, wave: Cycle, share: float) -> bool:
     time, support = spectrum.time[order], (white[0] * white[1] / spectrum.noise**2)[order]
     reach, total = const.EVENT_CYCLES / found.frequency, support.sum()
     if share < const.MAJOR_SHARE:  # a fast wave can fit the ripples of one outburst
-        reach = max(reach, spectrum.blocks[0].span * const.OUTBURST_SPAN)
+        ripples = const.OUTBURST_CYCLES / found.frequency
+        reach = max(reach, min(spectrum.blocks[0].span * const.OUTBURST_SPAN, ripples))
     # Any two flares are a whole number of some period apart, so pulses must come three times.
     for _ in range(1 + (wave.skewness > const.PULSE_SKEWNESS)):
         sums, ends = np.r_[0, np.cumsum(support)], np.searchsorted(time, time + reach)

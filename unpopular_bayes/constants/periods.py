@@ -61,6 +61,9 @@ HARMLESS_FLARES = 0.1
 UNEXPLAINED_FLARES = 0.3
 """Flares are a wave's crests if it leaves under this share of their power. Chosen."""
 
+SLOWEST_PULSE = 0.3
+"""Below this frequency, per day, the continuum still counts in the search for pulses. Chosen."""
+
 FLARE_BRIDGE = 0.15
 """The days of the running median that stands in for a flare. Chosen."""
 
@@ -88,6 +91,9 @@ MAJOR_SHARE = 0.5
 
 OUTBURST_SPAN = 1 / 6
 """A minor one is an event if its support lies within this share of a sector. Chosen."""
+
+OUTBURST_CYCLES = 10
+"""That holds for up to so many cycles. Chosen: no outburst has more ripples."""
 
 PULSE_SKEWNESS = 2
 """A wave that is so skewed is made of pulses or dips. Derived: they then fill under a seventh of
@@ -275,6 +281,9 @@ WIDEST_ECLIPSE = 0.17
 USUAL_INGRESS = (0.2, 0.25)
 """The mean and the standard deviation of the ingress, as a share of the width. Chosen."""
 
+WIDER_DIPS = (1.5, 2.2, 3.3, 5.0)
+"""The factors on a proposed width that are tried before the fit. Chosen."""
+
 SHAPE_COST = 2
 """The log evidence that a train pays for its fitted width and ingress. Chosen."""
 
@@ -293,8 +302,13 @@ ECLIPSE_REACH = 1.2
 MOST_ECLIPSED_SHARE = 0.75
 """Nothing more is sought once the eclipses fill this share of the cadences. Chosen."""
 
-MOST_MULTIPLES = 4
-"""The most dips of different depths in one orbit. Chosen."""
+MOST_MULTIPLES = 8
+"""The most dips of a train in one orbit. Chosen: an eccentric binary's two eclipses can both fall
+on a small part of its period.
+"""
+
+MULTIPLE_SHARE = 0.8
+"""The least such number is taken that explains this share of what the best does. Chosen."""
 
 ALTERNATION_SIGMAS = 4
 """Their depths must differ by so many errors. Chosen."""
@@ -305,8 +319,11 @@ DEPTH_SCATTER = 0.02
 COUNTS_TRIED = 100
 """The other counts of orbits between the first dip and the last that are tried. Chosen."""
 
-ALIAS_OVERLAP = 0.7
-"""Such a train is fitted if it has this share of the χ² of the first. Chosen."""
+ALIAS_OVERLAP = 0.3
+"""Such a train is looked at if it has this share of the first one's dips. Chosen."""
+
+ALIAS_GAIN = 0.7
+"""It is fitted if it explains this share of the χ² that the first does. Chosen."""
 
 DEEPEST_TRANSIT = 0.05
 """A deeper dip is called an eclipse. Derived: that is Jupiter before a star of half the Sun's

@@ -196,3 +196,21 @@ def test_supernovae_are_found_in_real_stamps(real_data, name):
         cutout, place = fields.with_supernova(real_data, clean, rng)
         found += "transient" in fields.rows_at(ub.Field(cutout).search(), place)["kind"]
     assert found >= 2
+
+
+def test_a_weak_rotator_in_a_crowd_whose_focus_changes_is_found(real_data):
+    found = ub.Field(stamps.read_stamp(real_data, "s8")).search()
+    (row,) = fields.rows_at(found, (5.2, 7.3), 0.7)
+    assert row["period"] == pytest.approx(1.02, abs=0.02)
+
+
+def test_an_empty_result_gives_a_limit_at_which_a_source_is_found():
+    simulation = ub.simulate(magnitude=np.inf, size=11, duration=13, seed=2)
+    with pytest.warns(ub.ReliabilityWarning, match="the search found nothing"):
+        found = ub.Field(simulation.cutout).search()
+    limit = found.meta["limiting_amplitude"]
+    assert flux_of(found.meta["limiting_magnitude"]) == pytest.approx(limit)
+    wave = np.sin(2 * np.pi * simulation.cutout.time / 0.83) / 2
+    for share, count in (1, 1), (0.1, 0):
+        pixels = fields.with_sources(simulation, [((5.2, 4.9), flux_of(16) + share * limit * wave)])
+        assert len(ub.Field(pixels).search()) == count
