@@ -7,6 +7,7 @@ cadence it is simulated. If AltaiPony is installed, it searches the same curves.
 """
 
 import argparse
+import sys
 from importlib.util import find_spec
 
 import numpy as np
@@ -40,6 +41,7 @@ def pixels(minutes, seed):
 
 
 def by_altaipony(lc):
+    sys.modules["numpy.linalg.linalg"] = np.linalg  # its dependency k2sc wants that old name
     from altaipony.flarelc import FlareLightCurve
 
     lc = lc[np.isfinite(lc.flux)].relative()

@@ -36,8 +36,22 @@ def periods(signal, seed=0):
             shapes.transit(TIME, period=6.1, depth=5, epoch=1401) + 30 * np.sin(WAVE / 4.3),
             [4.3, 6.1],
         ),
+        (-300 * np.abs(np.cos(WAVE / 0.36)) ** 3 * (1 + 0.08 * np.cos(WAVE / 0.36)), [0.36]),
+        (2 * np.sin(WAVE / 1.7) - 300 * (np.arange(len(TIME)) % 500 == 400), [1.7]),
+        (-9 * dips(TIME, 6.13, 2, 0.13, 0.2) - 4 * dips(TIME, 3.01, 1, 0.1, 0.2), [6.13, 3.01]),
     ],
-    ids=["two", "Cepheid", "double dip", "Nyquist", "deep binary", "twins", "spots and planet"],
+    ids=[
+        "two",
+        "Cepheid",
+        "double dip",
+        "Nyquist",
+        "deep binary",
+        "twins",
+        "spots and planet",
+        "contact binary",
+        "wild cadences",
+        "two planets",
+    ],
 )
 def test_fundamentals_are_found_strongest_first(signal, expected):
     found, error = periods(signal).T

@@ -1,7 +1,5 @@
 """The periodic signals of a curve. Periodograms propose them one by one, and evidence decides."""
 
-import math
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +8,8 @@ from unpopular_bayes import constants as const
 from unpopular_bayes.analysis.cycles import Cycle, from_nearest
 from unpopular_bayes.analysis.eclipses import fit_train, refit_train
 from unpopular_bayes.analysis.relatives import (
-    is_beside,
     is_combination,
+    is_folded,
     is_harmonic,
     is_sideband,
     orbit_of,
@@ -19,7 +17,8 @@ from unpopular_bayes.analysis.relatives import (
 from unpopular_bayes.analysis.spectrum import Spectrum, StarAlone
 from unpopular_bayes.analysis.train_search import propose_pulses, propose_train, train_in
 from unpopular_bayes.analysis.wave_search import proposals
-from unpopular_bayes.analysis.waves import final_wave, first_wings, fit_wave
+from unpopular_bayes.analysis.wave_sets import final_waves, fitted_again, with_wave, without
+from unpopular_bayes.analysis.waves import first_wings, fit_wave
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.numerics.cadences import running_median
 from unpopular_bayes.numerics.residuals import find_events
@@ -28,19 +27,12 @@ from unpopular_bayes.numerics.residuals import find_events
 class Found(NamedTuple):
     """The signals to be `listed`, strongest first, and the `implied` ones that follow from them.
 
-    Those are the tides and secondary eclipses of an orbit, and the sums and differences of two
-    pulsations.
+    Those are the tides and secondary eclipses of an orbit, the sums and differences of two
+    pulsations, and harmonics that sampling has folded.
     """
 
     listed: list[Cycle]
     implied: list[Cycle]
-
-
-def _beside(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> tuple[Array, StarAlone]:
-    """The flux less some waves, and its background, which has their wings."""
-    left = flux - sum(wave.curve for wave in waves)
-    wings = [wave.wings for wave in waves if wave.wings.size]
-    return left, spectrum.background(left, np.vstack(wings) if wings else None)
 
 
 def _as_dips(
@@ -54,9 +46,8 @@ def _as_dips(
     if index is not None:  # a secondary eclipse is only to be left out
         return whole._replace(epoch=start.epoch, duration=2 * start.width)
     days = from_nearest(spectrum.time, start.epoch, start.period)
-    rest = (wave.curve - np.median(wave.curve)) * (
-        np.abs(days) > const.DIP_SURROUNDINGS * start.width
-    )
+    outside = np.abs(days) > const.DIP_SURROUNDINGS * start.width
+    rest = (wave.curve - np.median(wave.curve)) * outside
     train = fit_train(spectrum, spectrum.background(flux - rest, rival.power.wings), start, wave)
     return train or (wave if wave.skewness > -const.PULSE_SKEWNESS else None)
 
@@ -77,53 +68,14 @@ def _strongest(
             best = wave
     best = best and _as_dips(spectrum, flux, rival, best, orbits)
     # Eclipses on a smooth wave are found once that is taken out.
-    if best and (
-        best.has_dips or best.harmonics[:2].sum() > const.SMOOTH_SHARE * best.harmonics.sum()
-    ):
+    smooth = best and best.harmonics[:2].sum() > const.SMOOTH_SHARE * best.harmonics.sum()
+    if best and (best.has_dips or smooth):
         return best
     start = propose_train(spectrum, rival)
     train = start and fit_train(spectrum, rival, start)
     if best and train and best.skewness > 0 and best.score > train.score:
         return best
     return train or best
-
-
-def _top_frequency(wave: Cycle, spectrum: Spectrum) -> float:
-    """That of its highest harmonic that stands above the white noise."""
-    clear = wave.harmonics * np.sum(spectrum.noise**-2.0) > const.HOPELESS_POWER
-    return wave.frequency * (np.flatnonzero(clear).max(initial=0) + 1)
-
-
-def _merged(
-    spectrum: Spectrum, flux: Array, others: list[Cycle], old: Cycle, new: Cycle, divisor: int
-) -> Cycle | None:
-    """One signal in place of two waves, if the slower is its harmonic number `divisor`."""
-    lower, higher = sorted((old, new), key=lambda wave: wave.frequency)
-    order = round(higher.frequency / lower.frequency * divisor)
-    # Harmonics that change may be found a little beside their place.
-    beside = (
-        divisor == 1 and order <= const.CHANGING_HARMONICS and is_beside(higher, lower, spectrum)
-    )
-    ratio = order / divisor
-    on = is_harmonic(higher, ratio * lower.frequency, ratio * lower.error, spectrum)
-    most = const.MOST_HARMONICS if divisor == 1 else const.HIGHEST_ODD_HARMONIC
-    if not (beside or (on and order <= most and math.gcd(order, divisor) == 1)):
-        return None
-    # The stronger has the better frequency.
-    stronger = max(old, new, key=lambda wave: wave.curve.var())
-    frequency = stronger.frequency / (divisor if stronger is lower else order)
-    top = max(_top_frequency(wave, spectrum) for wave in (old, new))
-    count = int(np.clip(top / frequency + 2, const.FEWEST_HARMONICS, const.MOST_HARMONICS))
-    if round(old.frequency / frequency) == 1 and count <= len(old.harmonics):
-        return None
-    flux, rival = _beside(spectrum, flux, others)
-    joint = fit_wave(spectrum, flux, rival, frequency, count)
-    apart = fit_wave(spectrum, flux, rival, old.frequency, len(old.harmonics)).score
-    if not beside:
-        apart += fit_wave(
-            spectrum, *_beside(spectrum, flux, [old]), new.frequency, len(new.harmonics)
-        ).score
-    return joint if joint.score > max(apart, const.DETECTED_PERIOD) else None
 
 
 def _flares(spectrum: Spectrum, left: Array) -> Array:
@@ -143,7 +95,7 @@ def _flares(spectrum: Spectrum, left: Array) -> Array:
 
 def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) -> Cycle | None:
     """The wave whose crests those flares are, if there is one."""
-    left, rival = _beside(spectrum, flux, waves)
+    left, rival = without(spectrum, flux, waves)
     if not (train := propose_pulses(spectrum, rival)):
         return None
     count = np.clip(2 * train.period / train.width, const.FEWEST_HARMONICS, const.MOST_HARMONICS)
@@ -154,13 +106,17 @@ def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) 
     return wave if rest @ rest < const.UNEXPLAINED_FLARES * (flares @ flares) else None
 
 
-def _fitted_again(spectrum: Spectrum, flux: Array, waves: list[Cycle], count: int) -> list[Cycle]:
-    """The waves, of which the first `count` are fitted again beside the others."""
-    waves = list(waves)
-    for index, old in enumerate(waves[:count]):
-        left, rival = _beside(spectrum, flux, waves[:index] + waves[index + 1 :])
-        waves[index] = fit_wave(spectrum, left, rival, old.frequency, len(old.harmonics))
-    return waves
+def _orbits_own(spectrum: Spectrum, flux: Array, waves: list[Cycle], orbit: Cycle) -> Cycle | None:
+    """What else repeats at an orbit's period. If it changes or slides away, it is another wave."""
+    left, rival = without(spectrum, flux, waves)
+    wave = fit_wave(spectrum, left, rival, orbit.frequency, 2 * const.FEWEST_HARMONICS)
+    steady = wave.changing < const.CHANGING_MODULATION * wave.curve.var()
+    stays = is_harmonic(wave._replace(error=0), orbit.frequency, orbit.error, spectrum)
+    return (
+        _as_dips(spectrum, left, rival, wave, [orbit])
+        if wave.detected and steady and stays
+        else None
+    )
 
 
 def _waves_or_train(
@@ -171,87 +127,39 @@ def _waves_or_train(
     calm, sudden = flux, np.zeros(len(flux))
     # An orbit's tides and secondary eclipse come first, or they would be found piecemeal.
     for orbit in orbits:
-        left, rival = _beside(spectrum, flux, waves)
-        wave = fit_wave(spectrum, left, rival, orbit.frequency, 2 * const.FEWEST_HARMONICS)
-        # If it changes or slides away, it has caught some other wave.
-        steady = wave.changing < const.CHANGING_MODULATION * wave.curve.var()
-        caught = not (
-            steady and is_harmonic(wave._replace(error=0), orbit.frequency, orbit.error, spectrum)
-        )
-        if wave.detected and not caught and (own := _as_dips(spectrum, left, rival, wave, orbits)):
+        if own := _orbits_own(spectrum, flux, waves, orbit):
             if own.has_dips:
                 return flux, waves, own
             waves.append(own)
     for _ in range(const.MOST_PERIODS + 1):
         # Each wave that is found shows more of the flares, and clears crests that looked like them.
         flares = _flares(spectrum, flux - sudden - sum(wave.curve for wave in waves))
-        if np.sum(((flux - flares - calm) / spectrum.noise) ** 2) > const.HARMLESS_FLARES * len(
-            flux
-        ):
+        if np.mean(((flux - flares - calm) / spectrum.noise) ** 2) > const.HARMLESS_FLARES:
             if pulses := _pulses(spectrum, flux - sudden, waves, flares):
-                calm, waves = flux, _joined(spectrum, flux - sudden, waves, pulses)
+                calm, waves = flux, with_wave(spectrum, flux - sudden, waves, pulses)
                 continue
             calm = flux - flares
-            waves = _fitted_again(spectrum, calm - sudden, waves, len(waves))
-        left, rival = _beside(spectrum, calm - sudden, waves)
+            waves = fitted_again(spectrum, calm - sudden, waves, len(waves))
+        left, rival = without(spectrum, calm - sudden, waves)
         if (new := _strongest(spectrum, left, rival, orbits)) is None:
             break
-        if any(is_sideband(new, x, spectrum) for x in waves) and not (
-            new.has_dips and sudden.any()
-        ):
+        absorbed = new.has_dips and sudden.any()  # dips that outlast this are no sudden change
+        if not absorbed and any(is_sideband(new, wave, spectrum) for wave in waves):
             sudden = sudden + spectrum.in_wings(rival.power.wings, rival.fit)
         elif new.has_dips:
             return calm, waves, new
         else:
-            waves = _joined(spectrum, calm - sudden, waves, new)
+            waves = with_wave(spectrum, calm - sudden, waves, new)
             if new.curve.var() > enough:
                 break
     if len(spectrum.blocks) > 1 or len(waves) > 1:
-        waves = _refitted(spectrum, calm, waves)
+        waves = final_waves(spectrum, calm, waves)
     for index, wave in enumerate(waves):
         if train_in(wave, spectrum):
-            left, rival = _beside(spectrum, calm, waves[:index] + waves[index + 1 :])
+            left, rival = without(spectrum, calm, waves[:index] + waves[index + 1 :])
             if (train := _as_dips(spectrum, left, rival, wave, orbits)) and train.has_dips:
                 return calm, waves, train
     return calm, waves, None
-
-
-def _joined(spectrum: Spectrum, flux: Array, waves: list[Cycle], new: Cycle) -> list[Cycle]:
-    """The waves with a new one, which may be a harmonic of one of them, or its fundamental."""
-    for index, old in enumerate(() if is_combination(new, waves, spectrum) else waves):
-        others = waves[:index] + waves[index + 1 :]
-        if joint := _merged(spectrum, flux, others, old, new, 1):
-            return [*others, joint]
-    # A strong signal had passed for noise in the fits before, and left those poor.
-    return _fitted_again(
-        spectrum, flux, [*waves, new], len(waves) * (new.score > const.STRONG_SCORE)
-    )
-
-
-def _refitted(spectrum: Spectrum, flux: Array, waves: list[Cycle]) -> list[Cycle]:
-    """Each wave fitted again beside the others, strongest first, until none is another's part."""
-    waves = sorted(waves, key=lambda wave: -wave.curve.var())
-    for index, old in enumerate(waves):
-        others = waves[:index] + waves[index + 1 :]
-        new = final_wave(spectrum, *_beside(spectrum, flux, others), old)
-        # The waves are fitted one by one, so each pulls a little on the others.
-        rest = np.sqrt(min(sum(x.curve.var() for x in others) / new.curve.var(), 1))
-        waves[index] = new._replace(
-            error=math.hypot(new.error, const.PULL_ERROR * rest / spectrum.span)
-        )
-    own = [
-        wave
-        for index, wave in enumerate(waves)
-        if wave.detected and not any(is_beside(wave, x, spectrum) for x in waves[:index])
-    ]
-    if len(own) < len(waves):
-        return _refitted(spectrum, flux, own)
-    for first, second in combinations(waves, 2):
-        others = [x for x in waves if x is not first and x is not second]
-        if joint := _merged(spectrum, flux, others, first, second, 2):
-            others = [x for x in others if not is_beside(x, joint, spectrum)]
-            return _refitted(spectrum, flux, [joint, *others])
-    return waves
 
 
 def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Found:
@@ -278,10 +186,8 @@ def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Foun
         if train.curve.var() > enough:
             return Found([train], [])
         spectrum = between(orbits + secondaries)
-        if (
-            len(orbits + secondaries) == const.MOST_PERIODS
-            or spectrum.used.mean() < 1 - const.MOST_ECLIPSED_SHARE
-        ):
+        eclipsed = 1 - spectrum.used.mean() > const.MOST_ECLIPSED_SHARE
+        if eclipsed or len(orbits + secondaries) == const.MOST_PERIODS:
             calm, waves = flux, []
             break
 
@@ -298,5 +204,6 @@ def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Foun
     for wave in waves:
         implied = orbit_of(wave, orbits, spectrum) is not None
         implied = implied or is_combination(wave, listed, spectrum)
+        implied = implied or is_folded(wave, listed, spectrum)
         (secondaries if implied else listed).append(wave)
     return Found(sorted(listed + orbits, key=lambda cycle: -cycle.curve.var()), secondaries)

@@ -57,7 +57,11 @@ def orbit_of(cycle: Cycle, orbits: list[Cycle], spectrum: Spectrum) -> int | Non
         # Beyond the tides, only a weak and steady signal is taken for the orbit's.
         steady = cycle.kind != "quasi-periodic"
         weak = order <= 2 or (steady and cycle.curve.var() < orbit.curve.var())
-        if weak and is_harmonic(cycle, order * orbit.frequency, order * orbit.error, spectrum):
+        if (
+            order
+            and weak
+            and is_harmonic(cycle, order * orbit.frequency, order * orbit.error, spectrum)
+        ):
             return index
     return None
 
@@ -69,3 +73,19 @@ def is_combination(wave: Cycle, stronger: list[Cycle], spectrum: Spectrum) -> bo
         for i, j in product((1, 2), (-2, -1, 1, 2))
         if abs(i * j) < 4
     )
+
+
+def is_folded(wave: Cycle, stronger: list[Cycle], spectrum: Spectrum) -> bool:
+    """Whether it is another's harmonic beyond Nyquist's frequency, as the cadences show that."""
+    block, nyquist = min(spectrum.blocks, key=lambda block: block.step), spectrum.limits[1]
+    for other in stronger:
+        order = round((2 * nyquist - wave.frequency) / other.frequency)
+        folded = float(block.folded(np.array(order * other.frequency)))
+        sharp = order * other.error * spectrum.covered < const.HARMONIC_TOLERANCE
+        if (
+            sharp
+            and order <= const.MOST_HARMONICS
+            and is_harmonic(wave, folded, order * other.error, spectrum)
+        ):
+            return True
+    return False

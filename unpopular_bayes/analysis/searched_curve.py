@@ -17,6 +17,7 @@ from unpopular_bayes.analysis.waves import first_wings
 from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.numerics.cadences import cadence, frame_numbers, running_median
+from unpopular_bayes.numerics.holes import without_spikes
 
 _MOST_FRAMES = 5e6  # between the first and the last; a search of those takes about 2 GB
 
@@ -74,8 +75,12 @@ class SearchedCurve:
 
     @cached_property
     def _flux(self) -> Array:
-        """Each segment about its own median."""
-        return np.hstack([x.model.flux - np.median(x.model.flux) for x in self._spectrum.segments])
+        """Each segment about its own median. One wild cadence would raise the whole spectrum."""
+        parts = []
+        for _, (flux, noise, _) in self._spectrum.segments:
+            reach = const.WILD_CADENCE * np.percentile(np.abs(np.diff(flux)), const.USUAL_STEPS)
+            parts.append(without_spikes(flux[None] - np.median(flux), reach + noise)[0])
+        return np.concatenate(parts)
 
     @cached_property
     def _found(self) -> Found:

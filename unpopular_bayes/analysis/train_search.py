@@ -56,11 +56,8 @@ def _folds(
 def propose_train(spectrum: Spectrum, rival: StarAlone) -> Train | None:
     """The train with the highest S/N, unless that is hopeless."""
     pull, shortest = spectrum.pull(rival.fit), min(block.step for block in spectrum.blocks)
-    widths = (
-        width
-        for width in const.DIP_WIDTHS
-        if shortest < width < spectrum.span / const.SHORTEST_ORBIT
-    )
+    longest = spectrum.span / const.SHORTEST_ORBIT
+    widths = [width for width in const.DIP_WIDTHS if shortest < width < longest]
     folds = (fold for width in widths for fold in _folds(spectrum, rival, pull, width))
     snr, train = max(folds, default=(0.0, None))
     return train if snr > const.HOPELESS_TRAIN else None
@@ -74,12 +71,12 @@ def propose_pulses(spectrum: Spectrum, rival: StarAlone) -> Train | None:
     fit = regress(spectrum.errors(power), -rival.modes, np.zeros((0, len(slow))), np.zeros(0))
     if not (train := propose_train(spectrum, rival._replace(fit=fit))):
         return None
-    inside = (
-        np.abs(from_nearest(spectrum.time, train.epoch, train.period)) < train.width / 2
-    ) & spectrum.used
-    numbers = np.unique(
-        np.rint((spectrum.time[inside] - train.epoch) / train.period), return_inverse=True
-    )[1]
+    days = from_nearest(spectrum.time, train.epoch, train.period)
+    inside = (np.abs(days) < train.width / 2) & spectrum.used
+    orbits = np.rint((spectrum.time[inside] - train.epoch) / train.period)
+    numbers = np.unique(orbits, return_inverse=True)[1]
+    if not len(numbers):
+        return None
     heights = np.bincount(numbers, -spectrum.backward(fit.residual)[inside]) / np.bincount(numbers)
     alike = heights > const.RIVAL_DIP * np.percentile(heights, 75)
     return train if alike.sum() >= 3 and alike.mean() > 0.5 else None
@@ -91,11 +88,9 @@ def train_in(wave: Cycle, spectrum: Spectrum) -> Train | None:
     curve -= np.median(curve)
     epoch = time[np.argmin(curve)]
     days = from_nearest(time, epoch, wave.period)
-    days = days[(curve < curve.min() / 2) & (np.abs(days) < const.WIDEST_ECLIPSE * wave.period)]
+    widest = const.WIDEST_ECLIPSE * wave.period
+    days = days[(curve <= curve.min() / 2) & (np.abs(days) < widest)]
     width = max(np.ptp(days), spectrum.blocks[0].step)
-    if (
-        -curve.min() < const.DIP_ASYMMETRY * curve.max()
-        or width > const.WIDEST_ECLIPSE * wave.period
-    ):
+    if -curve.min() <= const.DIP_ASYMMETRY * curve.max() or width > widest:
         return None
     return Train(wave.period, epoch + days.mean(), width)

@@ -25,6 +25,12 @@ SPARSEST_BINNED = 10
 FAST_BAND = 2000
 """The frequencies over which the usual power is measured for that test. Chosen."""
 
+WILD_CADENCE = 2
+"""A cadence counts up to so many large steps beyond both its neighbours. Chosen."""
+
+USUAL_STEPS = 99
+"""The percentile of the steps between cadences that is large in that sense. Chosen."""
+
 FEWEST_SEARCHED = 20
 """The fewest cadences of a sector that is searched. Chosen."""
 
