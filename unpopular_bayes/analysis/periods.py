@@ -107,16 +107,13 @@ def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) 
 
 
 def _orbits_own(spectrum: Spectrum, flux: Array, waves: list[Cycle], orbit: Cycle) -> Cycle | None:
-    """What else repeats at an orbit's period. If it changes or slides away, it is another wave."""
+    """What else is strong at an orbit's period. If it changes or slides away, it is another wave."""
     left, rival = without(spectrum, flux, waves)
     wave = fit_wave(spectrum, left, rival, orbit.frequency, 2 * const.FEWEST_HARMONICS)
     steady = wave.changing < const.CHANGING_MODULATION * wave.curve.var()
     stays = is_harmonic(wave._replace(error=0), orbit.frequency, orbit.error, spectrum)
-    return (
-        _as_dips(spectrum, left, rival, wave, [orbit])
-        if wave.detected and steady and stays
-        else None
-    )
+    sure = wave.score > const.STRONG_SCORE and steady and stays
+    return _as_dips(spectrum, left, rival, wave, [orbit]) if sure else None
 
 
 def _waves_or_train(

@@ -10,8 +10,10 @@ from unpopular_bayes.analysis.spectrum import Spectrum
 
 
 def is_harmonic(cycle: Cycle, frequency: float, error: float, spectrum: Spectrum) -> bool:
-    tolerance = const.HARMONIC_SIGMAS * np.hypot(cycle.error, error)
-    tolerance = min(tolerance + const.HARMONIC_TOLERANCE / spectrum.covered, 1 / spectrum.covered)
+    tolerance = const.HARMONIC_SIGMAS * np.hypot(cycle.error, error) * spectrum.covered
+    # In cycles over the data. Dips must stay within their own length, whatever their aliases.
+    most = cycle.duration * cycle.frequency if cycle.has_dips else 1
+    tolerance = min(tolerance + const.HARMONIC_TOLERANCE, most) / spectrum.covered
     return bool(abs(cycle.frequency - frequency) < tolerance)
 
 
@@ -81,11 +83,8 @@ def is_folded(wave: Cycle, stronger: list[Cycle], spectrum: Spectrum) -> bool:
     for other in stronger:
         order = round((2 * nyquist - wave.frequency) / other.frequency)
         folded = float(block.folded(np.array(order * other.frequency)))
-        sharp = order * other.error * spectrum.covered < const.HARMONIC_TOLERANCE
-        if (
-            sharp
-            and order <= const.MOST_HARMONICS
-            and is_harmonic(wave, folded, order * other.error, spectrum)
-        ):
+        beside = abs(folded - wave.frequency) * block.span < const.PEAK_WIDTH
+        # A gap shifts the cadences, and splits such a peak. It is no stronger than those below it.
+        if beside and wave.curve.var() < const.SIDEBAND_MARGIN * other.harmonics[-1]:
             return True
     return False

@@ -175,7 +175,7 @@ HOPEFUL_ROUNDS = 2
 """A fit is given up if so many more rounds like the last would not make a detection. Chosen."""
 
 STRONG_SCORE = 100
-"""The log Bayes factor of a new wave from which the earlier ones are fitted again. Chosen."""
+"""The log Bayes factor from which a wave can spoil the fits of others. Chosen."""
 
 MEASURED_CHANGE = 0.8
 """A change is measured if the data remove this share of its prior variance. Derived: noise alone
