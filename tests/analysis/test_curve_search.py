@@ -87,6 +87,7 @@ def test_two_transits_a_year_apart_give_every_period_that_the_data_allow():
     np.testing.assert_allclose(counts, np.rint(counts), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_rotators_error_allows_for_its_spots_across_a_year():
     z = []
     for seed in range(6):

@@ -139,6 +139,7 @@ def test_what_cannot_be_cotrended_is_refused_or_flagged(crowd, cases, tmp_path):
         assert lc.meta["flags"][-1] == "not_cotrended"
 
 
+@pytest.mark.slow
 def test_the_clusters_false_decay_is_covered_alone_and_removed_together(real_data):
     rotators = stamps.cluster_values(real_data, "period")
     curves = [shared_gain.cluster_curve(real_data, index) for index in rotators]

@@ -44,6 +44,7 @@ def on_a_grid(lc, scale_error):
     return np.array(means), np.sqrt(np.subtract(squares, np.square(means)))
 
 
+@pytest.mark.slow
 def test_a_models_posterior_is_the_one_on_a_grid_and_arviz_can_use_it(tmp_path):
     import arviz
 
@@ -105,6 +106,7 @@ def test_without_a_model_it_agrees_with_detrend_and_keeps_the_linear_model(tmp_p
     np.testing.assert_array_equal(again.flux, new.flux)
 
 
+@pytest.mark.slow
 def test_a_fast_stars_jump_across_a_gap_is_not_closed_with_systematics(real_data):
     lc = ub.detrend(stamps.cluster_star(real_data, 8)).lightcurve
     assert np.std(quietly(lc, **BRIEF).lightcurve.flux - lc.flux) < np.median(lc.flux_err) * 2

@@ -42,6 +42,7 @@ def run(*words, **settings):
     return Job(Inputs.parse([str(word) for word in words]), Settings.parse(settings)).run()
 
 
+@pytest.mark.slow
 def test_the_sectors_of_a_fast_star_are_stitched(mast, sectors):
     assert set(run("TIC 7", **RIDGE).lightcurve.sector) == {1, 88}
     assert np.ptp([fits.getval(path, "DEC_OBJ") for path in sectors.values()]) > 1 / 60

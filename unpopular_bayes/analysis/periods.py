@@ -107,7 +107,7 @@ def _pulses(spectrum: Spectrum, flux: Array, waves: list[Cycle], flares: Array) 
 
 
 def _orbits_own(spectrum: Spectrum, flux: Array, waves: list[Cycle], orbit: Cycle) -> Cycle | None:
-    """What else is strong at an orbit's period. If it changes or slides away, it is another wave."""
+    """What else is strong at an orbit's period. If it changes or slides away, it is another's."""
     left, rival = without(spectrum, flux, waves)
     wave = fit_wave(spectrum, left, rival, orbit.frequency, 2 * const.FEWEST_HARMONICS)
     steady = wave.changing < const.CHANGING_MODULATION * wave.curve.var()

@@ -167,7 +167,7 @@ MOVER_LAGS = (-1.6, -1.3, -1, 0, 1, 1.3, 1.6)
 
 SURELY_FOUND = 30
 """The S/N of a source's whole curve from which it is found. Measured: `benchmarks/search.py` finds
-95% of such sources.
+94% of such sources.
 """
 
 LIMIT_PLACES = (0.3, 0.5, 0.7)

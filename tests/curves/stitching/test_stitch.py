@@ -96,6 +96,7 @@ def test_draws_are_continuous_across_a_join():
         (synthetic.walk, {"second": 365.0}),
     ],
 )
+@pytest.mark.slow
 def test_offsets_are_calibrated(source, options):
     error, joins = synthetic.join_errors(source, 12, 7, **options)
     z = error / [join["error"] for join in joins]

@@ -140,6 +140,7 @@ def test_a_local_run_keeps_to_loopback_and_resumes_after_a_kill(inputs, logs, ca
     assert done.items() < identities().items()
 
 
+@pytest.mark.slow
 def test_the_summary_describes_each_light_curve(inputs, shared, capsys):
     inputs("a")
     Path("in/bad.fits").write_text("not FITS")

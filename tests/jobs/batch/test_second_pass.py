@@ -18,6 +18,7 @@ from unpopular_bayes.jobs.batch.summary import read_summary
 pytestmark = pytest.mark.filterwarnings("ignore::unpopular_bayes.ReliabilityWarning")
 
 
+@pytest.mark.slow
 def test_it_equals_the_function_and_resumes(client, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(second_pass, "_STARS_A_TASK", 3)
     path = ub.simulate(size=31, cadence=7200, duration=12, seed=2).write(tmp_path / "field.fits")
