@@ -169,3 +169,9 @@ def test_short_cadences_show_fast_and_slow_pulsations(period):
     options = {"size": 9, "cadence": 200, "duration": 5, "seed": 1}
     sim = ub.simulate(lambda t: 5 * np.sin(2 * np.pi * t / period), magnitude=12, **options)
     assert [found for found, _ in ub.detrend(sim.cutout).periods] == pytest.approx([period], 1e-3)
+
+
+@pytest.mark.parametrize("depth", [8, 60, 400])
+def test_two_dips_give_their_period_however_deep_they_are(depth):
+    found = table(-depth * dips(TIME, 20, 1402, 0.3, 0.3))
+    assert list(found["period"]) == pytest.approx([20], rel=1e-3)

@@ -53,7 +53,10 @@ def test_a_flare_in_the_tail_of_another_is_listed_by_itself():
     )
     found = events(first + second)
     expected = [first.sum() * 1800, second.sum() * 1800]
-    assert list(found["equivalent_duration"]) == pytest.approx(expected, rel=0.2)
+    # Their sum is well measured. Only their shapes say how it is shared, and the errors know that.
+    sizes, errors = found["equivalent_duration"], found["equivalent_duration_err"]
+    assert sizes.sum() == pytest.approx(sum(expected), rel=0.05)
+    assert (np.abs(sizes - expected) < 2 * errors).all() and (errors < 0.4 * sizes).all()
 
 
 @pytest.mark.parametrize(
@@ -96,3 +99,20 @@ def test_a_lone_giant_flare_is_not_taken_for_a_dip_before_it(seed):
         amplitude=0.3,
     )
     assert list(events(flare.mean(axis=1), seed, time)["kind"]) == ["flare"]
+
+
+@pytest.mark.parametrize("depth", [0.05, 0.2])
+def test_a_deep_single_eclipse_is_a_dip_of_its_size(depth):
+    shape = dips(TIME, 99, 1406, 0.3, 0.3)
+    (row,) = events(-depth * shape)
+    assert row["kind"] == "dip" and row["amplitude"] == pytest.approx(-1000 * depth, rel=0.1)
+    assert row["equivalent_duration"] == pytest.approx(-depth * 1800 * shape.sum(), rel=0.05)
+
+
+def test_cosmic_rays_are_spikes():
+    kinds = [
+        kind
+        for seed in range(3)
+        for kind in events(0.5 * (np.arange(len(TIME)) % 300 == 99), seed)["kind"]
+    ]
+    assert len(kinds) == 12 and kinds.count("spike") >= 11

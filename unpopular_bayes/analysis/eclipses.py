@@ -305,6 +305,8 @@ def fit_train(
     cycle = _as_cycle(spectrum, rival, found, fit)
     if cycle.dips.shape[1] < 2 or not (wave or cycle.detected):
         return None
+    if cycle.amplitude < const.SECOND_DIP * found.errors[2]:  # as when only some sectors have them
+        return None
     rivals, odds = _rival_counts(spectrum, rival.modes, found, fit)
     if odds.max(initial=0) > 0:
         found, fit = _with_power(spectrum, rival, rivals[np.argmax(odds)])

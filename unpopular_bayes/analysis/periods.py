@@ -71,7 +71,7 @@ def _strongest(
     smooth = best and best.harmonics[:2].sum() > const.SMOOTH_SHARE * best.harmonics.sum()
     if best and (best.has_dips or smooth):
         return best
-    start = propose_train(spectrum, rival)
+    start = propose_train(spectrum, spectrum.between_events(flux, rival))
     train = start and fit_train(spectrum, rival, start)
     if best and train and best.skewness > 0 and best.score > train.score:
         return best
@@ -192,7 +192,8 @@ def find_cycles(spectrum: Spectrum, flux: Array, enough: float = np.inf) -> Foun
     for index, orbit in enumerate(list(orbits)):
         apart = [x for x in secondaries if not orbit.near_dips(np.array(x.epoch), x.duration / 2)]
         own = between(orbits[:index] + orbits[index + 1 :] + apart)
-        if any(x.frequency == orbit.frequency for x in apart):
+        least = const.DEEPEST_OCCULTATION * orbit.amplitude
+        if any(x.frequency == orbit.frequency and x.amplitude > least for x in apart):
             orbit = orbit._replace(kind="eclipse")
         orbits[index] = refit_train(own, own.background(left, first_wings(own, waves)), orbit)
 

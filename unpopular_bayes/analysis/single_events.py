@@ -115,15 +115,18 @@ def _one_peak(nodes: Array, width: float, heights: Array, errors: Array) -> Arra
     return heights
 
 
-def _is_one_cadence(nodes: Array, gram: Array, pull: Array, heights: Array) -> bool:
-    """Whether the event is lost in the noise once its largest cadence is left free."""
-    peak = np.argmax(np.abs(heights))
+def _is_one_cadence(guess: EventGuess, nodes: Array, gram: Array, pull: Array, peak: int) -> bool:
+    """Whether the usual shape's other cadences are lost in the noise, once its peak is free."""
     if np.gradient(nodes)[peak] > 1:
         return False
-    rest = np.where(nodes == nodes[peak], 0, heights)
+    lags = nodes - nodes[peak]
+    rest = np.array([flare_shape(lags / guess.width), lags == -1])
+    if not guess.is_flare:
+        rest = dip_shape(nodes / guess.width)[None]
+    rest = rest * (lags != 0)
     overlap = rest @ gram[peak] / max(gram[peak, peak], 1e-300)
-    variance = rest @ gram @ rest - overlap**2 * gram[peak, peak]
-    return bool(rest @ pull - overlap * pull[peak] < const.TAIL_SIGMAS * np.sqrt(max(variance, 0)))
+    variance = np.maximum(np.vecdot(rest @ gram, rest) - overlap**2 * gram[peak, peak], 0)
+    return bool(np.all(rest @ pull - overlap * pull[peak] <= const.TAIL_SIGMAS * np.sqrt(variance)))
 
 
 def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess) -> _Measured:
@@ -159,7 +162,9 @@ def _measured(spectrum: Spectrum, errors: Errors, flux: Array, guess: EventGuess
         when, height = centre + step * ends[deep].mean(), -size[deep].mean()
     kind = "flare" if guess.is_flare else "dip"
     event = Event(
-        kind="spike" if _is_one_cadence(nodes, gram, pull, heights) else kind,
+        kind="spike"
+        if _is_one_cadence(guess, nodes, gram, pull, np.argmax(np.abs(heights)).item())
+        else kind,
         start=float(start),
         peak_time=float(when),
         stop=float(stop),
@@ -212,6 +217,8 @@ def single_events(spectrum: Spectrum, flux: Array, wings: Array | None) -> list[
     measured_under = np.inf
     for _ in range(const.EVENT_ROUNDS):
         background = spectrum.background(left, wings)
+        if not parts:
+            background = spectrum.between_events(left, background)
         errors, wings = background.fit.errors, background.power.wings
         tried = {part.guess for part in parts}
         guesses = [guess for guess in filters.guesses(background.fit) if guess not in tried]

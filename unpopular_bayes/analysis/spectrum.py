@@ -20,6 +20,8 @@ from unpopular_bayes.arrays import Array
 from unpopular_bayes.curves.linear_model import LinearModel
 from unpopular_bayes.numerics.cadences import cadence
 from unpopular_bayes.numerics.frequency_basis import FrequencyBasis
+from unpopular_bayes.numerics.holes import bridged
+from unpopular_bayes.numerics.residuals import find_events
 
 
 class Segment(NamedTuple):
@@ -274,6 +276,26 @@ class Spectrum:
                 break
             power, before = self.refitted(power, found.fit), found.fit.evidence
         return found
+
+    def between_events(self, flux: Array, whole: StarAlone) -> StarAlone:
+        """The curve under the power that it has without its flares and dips.
+
+        A few deep ones raise the power so far that only their edges would stand out.
+        """
+        calm = flux.copy()
+        for block in self.blocks:
+            own = np.arange(len(flux))[block.cadences][self.used[block.cadences]]
+            events = find_events(self.time[own], flux[own], self.noise[own])
+            calm[own] = bridged(self.time[own], flux[None, own], events)[0]
+        if np.mean(((flux - calm) / self.noise) ** 2) < const.SWAMPING_EVENTS:
+            return whole
+        power, none = (
+            self.background(calm, whole.power.wings).power,
+            np.zeros((0, len(whole.modes))),
+        )
+        return StarAlone(
+            whole.modes, power, regress(self.errors(power), whole.modes, none, np.zeros(0))
+        )
 
     def redness(self, flux: Array) -> float:
         """The log likelihood that a continuum gains over the errors, with half again to spare."""

@@ -64,6 +64,9 @@ SETTLED_EVIDENCE = 0.5
 HARMLESS_FLARES = 0.1
 """Flares with under this share of the white noise's power hide no period. Chosen."""
 
+SWAMPING_EVENTS = 1.0
+"""Events with more than this share of the white noise's power can hide themselves. Chosen."""
+
 UNEXPLAINED_FLARES = 0.3
 """Flares are a wave's crests if it leaves under this share of their power. Chosen."""
 
@@ -335,6 +338,9 @@ DEEPEST_TRANSIT = 0.05
 """A deeper dip is called an eclipse. Derived: that is Jupiter before a star of half the Sun's
 radius.
 """
+
+DEEPEST_OCCULTATION = 0.1
+"""So is one whose secondary has over this share of its depth. Chosen: few planets are so hot."""
 
 # Whether dips repeat
 

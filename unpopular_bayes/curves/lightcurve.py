@@ -352,7 +352,8 @@ class LightCurve:
         """The periodic signals, surest first: rotation, pulsations, transits and eclipses.
 
         The search spans all the sectors, and is made against the systematics and the star's other
-        variability. A warning says if the count of cycles across a gap is ambiguous.
+        variability. A wave needs 1.6 cycles in the data, and a transit must be seen twice. A
+        warning says if the count of cycles across a gap is ambiguous.
 
         Returns:
             An Astropy table of `period`, `period_err`, `amplitude`, `epoch`, `duration`,
