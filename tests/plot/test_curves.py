@@ -185,3 +185,5 @@ def test_the_summary_of_a_stitched_curve_describes_every_sector():
     page = " ".join(texts(plot.summary(ub.stitch(parts))))
     assert "sector 3 signal: first words" in page and "sector 4 signal: second words" in page
     assert "over all the sectors" in page and "joined by curve" in page
+    exact = [ub.LightCurve(x.time, x.flux, 0, sector=x.sector) for x in parts]
+    assert "sector 4" in texts(plot.summary(ub.stitch(exact)))

@@ -17,6 +17,7 @@ from unpopular_bayes.cpm.pixelwise import CPM
 from unpopular_bayes.curves.best_sector import SEARCH
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stitching.stitch import stitch
+from unpopular_bayes.errors import warn
 from unpopular_bayes.flags import Flag, announce, as_meta, flags_in
 from unpopular_bayes.jobs.frame_tiles import Tile
 from unpopular_bayes.jobs.settings import Settings
@@ -150,8 +151,12 @@ def with_meta(curve: LightCurve, **meta: Any) -> LightCurve:
 
 def searched(curve: LightCurve) -> LightCurve:
     """With the events and periods of the whole curve. A given `signal` keeps its periods."""
-    found, first = CurveSearch(curve).meta(), (curve.meta.get("parts") or [curve.meta])[0]
-    free = first["settings"].get("signal") == "auto"
+    try:
+        found = CurveSearch(curve).meta()
+    except ValueError as error:  # the curve is worth keeping without them
+        warn(f"the periods and events of the whole curve are left out, because {error}")
+        return curve
+    free = (curve.meta.get("parts") or [curve.meta])[0]["settings"].get("signal") == "auto"
     return with_meta(curve, **(found if free else {SEARCH: found[SEARCH]}))
 
 

@@ -134,9 +134,8 @@ class Field:
             been found, and `meta` has its `limiting_amplitude` and `limiting_magnitude`.
         """
         found = self.found(progress)
-        table = as_table(
-            self.cutout, found, ratio := self._starfield.calibration.sensitivity().ratio
-        )
+        ratio = self._starfield.calibration.sensitivity().ratio
+        table = as_table(self.cutout, found, ratio)
         if not found and (limit := faintest_change(self._starfield)) > 0:
             magnitude = float(ZERO_POINT - 2.5 * np.log10(limit / ratio))
             table.meta.update(limiting_amplitude=limit, limiting_magnitude=magnitude)

@@ -1,13 +1,14 @@
 """The words in which a saved light curve describes itself."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from unpopular_bayes.analysis.curve_search import CurveSearch
 from unpopular_bayes.curves import levels
-from unpopular_bayes.curves.best_sector import SEARCH, periods_of
+from unpopular_bayes.curves.best_sector import SEARCH, periods_of, whole_or_best
 from unpopular_bayes.curves.display import name_of
 from unpopular_bayes.curves.lightcurve import LightCurve
 from unpopular_bayes.curves.stitching.parts import name_part, take_apart
@@ -26,8 +27,9 @@ def periods_to_show(curve: LightCurve) -> Periods:
     """Those of its meta. A stitched curve that has none of its own is searched."""
     meta = curve.meta
     if "parts" in meta and not (SEARCH in meta and "periods" in meta):
-        return tuple((cycle.period, cycle.period_err) for cycle in CurveSearch(curve).cycles)
-    return periods_of(meta)
+        with suppress(ValueError):  # as for a curve without errors, which can still be drawn
+            return tuple((cycle.period, cycle.period_err) for cycle in CurveSearch(curve).cycles)
+    return periods_of(whole_or_best(meta))
 
 
 def _sector_rows(curve: LightCurve) -> dict[str, Any]:
